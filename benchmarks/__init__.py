@@ -1,0 +1,1 @@
+"""Campaigns, statistics, reports, simulator checks and speed benchmarks."""

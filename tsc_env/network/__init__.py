@@ -1,0 +1,1 @@
+"""Roads as plain data, on the host."""

@@ -1,0 +1,138 @@
+"""A lane-level road network, whatever its source. Units are metres and seconds.
+
+Parts refer to each other by their index in the network's tuples.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import IntEnum, IntFlag
+from math import inf
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Polyline = NDArray[np.float64]  # [points, 2] m, east and north, in the direction of travel
+
+
+class Access(IntFlag):
+    """Kinds of vehicle, as far as lane permissions tell them apart."""
+
+    CAR = 1
+    BUS = 2
+    TRUCK = 4
+    TAXI = 8
+    DELIVERY = 16
+    MOTORCYCLE = 32
+    BICYCLE = 64
+    ALL = 127
+
+
+class Turn(IntEnum):
+    """A movement's direction as its driver sees it, on either side of the road."""
+
+    STRAIGHT = 0
+    LEFT = 1
+    RIGHT = 2
+    U_TURN = 3
+
+
+class Aspect(IntEnum):
+    """What a signal shows to a connection."""
+
+    RED = 0
+    YELLOW = 1
+    PERMITTED = 2  # green, giving way to conflicting traffic
+    PROTECTED = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """One direction of a road between two junctions."""
+
+    id: str
+    lanes: tuple[int, ...]  # from the kerb to the centre of the road, side by side and of one length
+    road_class: str = "unclassified"  # OSM's highway value
+    name: str = ""
+    is_entry: bool = False  # traffic arrives here from outside the map
+    is_exit: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Lane:
+    segment: int
+    length: float  # as driven; positions are scaled onto the shape
+    speed_limit: float
+    shape: Polyline
+    access: Access = Access.ALL
+    osm_way: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Connection:
+    """A path across a junction, from the stop line of one lane to the start of another."""
+
+    from_lane: int
+    to_lane: int
+    length: float
+    speed_limit: float  # with the effect of the curve
+    shape: Polyline
+    turn: Turn
+    junction: int  # shared by the connections of one junction
+    sight: float = inf  # drivers approach ready to stop until this near the line, where they see their foes
+    access: Access = Access.ALL
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """Two connections from different lanes that cross or merge. Each pair is listed once.
+
+    `minor` gives way, unless a signal protects it. A zone is the stretch of the connection, from its start,
+    on which a vehicle is in the other's way.
+    """
+
+    minor: int
+    major: int
+    minor_zone: tuple[float, float]
+    major_zone: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Phase:
+    """A green, and the clearance that follows it."""
+
+    aspects: tuple[Aspect, ...]  # one for each of the signal's connections; never YELLOW
+    green: float  # planned
+    yellow: float
+    all_red: float
+    weight: float  # discharge weight: this phase's claim on a total green
+    # Positions in `aspects` that are stopped during the clearance even when the next phase serves them too.
+    interrupted: frozenset[int] = frozenset()
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A cluster of stop lines under one controller, with at least two phases: one agent."""
+
+    id: str
+    connections: tuple[int, ...]
+    phases: tuple[Phase, ...]
+    position: tuple[float, float]
+    # When the first phase's green begins, modulo the cycle. None: the plan is synthesised and has no offset.
+    offset: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    segments: tuple[Segment, ...]
+    lanes: tuple[Lane, ...]
+    connections: tuple[Connection, ...]
+    conflicts: tuple[Conflict, ...]
+    signals: tuple[Signal, ...]
+    driving_side: Literal["right", "left"] = "right"
+    # Runs of three or more segments that no route may follow: turn restrictions through ways.
+    forbidden_paths: tuple[tuple[int, ...], ...] = ()
+    projection: str | None = None  # PROJ string of the coordinates, when they lie on the Earth
+    attribution: str = ""  # credit to print on pictures and reports
+    report: dict[str, Any] = field(default_factory=dict)  # what was imputed or skipped, ready for JSON

@@ -1,0 +1,1 @@
+"""SUMO files to network and demand."""

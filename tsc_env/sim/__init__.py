@@ -1,0 +1,1 @@
+"""The simulator: pure JAX, one stage a file."""

@@ -1,0 +1,45 @@
+"""The rules' parameters. Defaults are the paper's; docs/model.md gives the reasons for the others."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Model:
+    time_step: float = 0.1  # s
+
+    # Car following
+    free_road_exponent: int = 4
+    look_ahead: float = 200.0  # m
+    standstill_speed: float = 0.1  # m/s
+    standstill_acceleration: float = 0.15  # m/s2
+    start_up_delay: float = 0.0  # reaction times for which a standing driver waits once free to move
+
+    # Lane changing
+    politeness: float = 0.5
+    lane_change_threshold: float = 0.2  # m/s2
+    safe_braking: float = 4.0  # m/s2
+    lane_change_cooldown: float = 4.0  # s
+
+    # Gap acceptance. Left and right swap where traffic keeps left.
+    critical_gap_left: float = 4.0  # s
+    critical_gap_straight: float = 3.0  # s
+    critical_gap_right: float = 2.5  # s
+    critical_gap_u_turn: float = 5.0  # s
+    critical_gap_floor: float = 1.5  # s
+    gap_horizon: float = 8.0  # s
+    patience: float = 12.0  # s of waiting, over which the critical gap falls to its floor
+
+    # Signals and detectors
+    min_green: float = 7.0  # s
+    detector_interval: float = 1.0  # s
+    detector_length: float = 30.0  # m
+
+    # Measurement and losses
+    stopped_speed: float = 0.5  # m/s
+    abandon_after: float = 300.0  # s
+    remove_after: float = 400.0  # s
+
+    def ticks(self, seconds: float) -> int:
+        return round(seconds / self.time_step)
