@@ -1,0 +1,172 @@
+"""Fastest routes at free flow, with turn penalties, lane permissions and turn restrictions."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from tsc_env.network.model import Access, Network, Turn
+
+Route = NDArray[np.int32]  # [steps] segments, the origin and the destination included
+_CELLS_PER_SEARCH = 2_000_000  # origins x states searched at once, which bounds memory
+
+
+@dataclass(frozen=True)
+class TurnPenalties:
+    """Seconds that drivers add to a movement's free-flow time when they choose a route."""
+
+    near_side: float = 3.0  # towards the kerb: braking and regaining speed
+    far_side: float = 8.0  # the same, and the wait for a gap in oncoming traffic
+    u_turn: float = 30.0  # a last resort
+    give_way: float = 3.0  # on top, for a minor movement without a signal
+
+    def of(self, turn: Turn, driving_side: str) -> float:
+        if turn in (Turn.LEFT, Turn.RIGHT):
+            return self.near_side if (turn == Turn.RIGHT) == (driving_side == "right") else self.far_side
+        return self.u_turn if turn == Turn.U_TURN else 0.0
+
+
+DEFAULT_PENALTIES = TurnPenalties()
+SUMO_PENALTIES = TurnPenalties(near_side=0.0, far_side=0.0, u_turn=5.0, give_way=1.5)  # SUMO 1.28
+
+
+def fastest_routes(
+    network: Network,
+    origins: ArrayLike,
+    destinations: ArrayLike,
+    access: Access = Access.CAR,
+    turn_penalties: TurnPenalties = DEFAULT_PENALTIES,
+    max_speed: float = inf,
+) -> list[Route | None]:
+    """The fastest route for each pair of segments, or None where there is none.
+
+    A segment's route to itself is that segment alone. An infinite penalty forbids the movement.
+    """
+    return Router(network, access, turn_penalties, max_speed).routes(origins, destinations)
+
+
+class Router:
+    """The search graph for one kind of vehicle. Build it once to ask many questions."""
+
+    def __init__(
+        self,
+        network: Network,
+        access: Access = Access.CAR,
+        turn_penalties: TurnPenalties = DEFAULT_PENALTIES,
+        max_speed: float = inf,
+    ) -> None:
+        from scipy.sparse import csr_array
+
+        drive = _driving_times(network, access, max_speed)
+        self.usable = np.isfinite(drive)  # [segments] has a lane that this vehicle may use
+        moves = _moves(network, access, turn_penalties, max_speed)
+        states, edges = _states(len(network.segments), moves, network.forbidden_paths)
+        self._segment = np.array(states, np.int32)  # [states]
+        table = np.array(edges, np.float64).reshape(-1, 3)
+        tails, heads = table[:, 0].astype(np.int32), table[:, 1].astype(np.int32)
+        costs = np.maximum(table[:, 2] + drive[self._segment[heads]], 1e-9)  # zero would mean no edge
+        self._graph = csr_array((costs, (tails, heads)), shape=(len(states),) * 2)
+
+    def routes(self, origins: ArrayLike, destinations: ArrayLike) -> list[Route | None]:
+        starts, row = np.unique(np.asarray(origins, np.int32), return_inverse=True)
+        ends = np.asarray(destinations, np.int32)
+        found: list[Route | None] = [None] * len(ends)
+        for first, arrival, before in self._search(starts):
+            pairs = np.flatnonzero((row >= first) & (row < first + len(arrival)))
+            last = arrival[row[pairs] - first, ends[pairs]]
+            pairs, last = pairs[last >= 0], last[last >= 0]
+            for pair, route in zip(pairs, self._walk_back(before, row[pairs] - first, last), strict=True):
+                found[pair] = route
+        return found
+
+    def reachable(self, origins: ArrayLike) -> NDArray[np.bool_]:
+        """[origins, segments] whether a route exists."""
+        rows = [arrival >= 0 for _, arrival, _ in self._search(np.asarray(origins, np.int32))]
+        return np.concatenate(rows) if rows else np.zeros((0, len(self.usable)), bool)
+
+    def _search(self, origins: Route) -> Iterator[tuple[int, NDArray[np.int32], NDArray[np.int32]]]:
+        """For each chunk: its first row, the best state on each segment (or -1), each state's predecessor."""
+        from scipy.sparse.csgraph import dijkstra
+
+        segments = len(self.usable)
+        size = max(1, _CELLS_PER_SEARCH // max(1, len(self._segment)))
+        for first in range(0, len(origins), size):
+            time, before = dijkstra(
+                self._graph, indices=origins[first : first + size], return_predecessors=True
+            )
+            best = time[:, :segments]
+            arrival = np.where(np.isfinite(best) & self.usable, np.arange(segments, dtype=np.int32), -1)
+            for state, segment in enumerate(self._segment[segments:], segments):
+                sooner = time[:, state] < best[:, segment]
+                best[sooner, segment], arrival[sooner, segment] = time[sooner, state], state
+            yield first, arrival, before
+
+    def _walk_back(self, before: NDArray[np.int32], rows: NDArray[np.intp], state: Route) -> list[Route]:
+        """Follow predecessors from all destinations at once."""
+        if not len(state):
+            return []
+        walking, steps = np.arange(len(state)), []
+        lengths = np.zeros(len(state), np.intp)
+        while len(walking):
+            steps.append((walking, self._segment[state]))
+            lengths[walking] += 1
+            state = before[rows[walking], state]
+            walking, state = walking[state >= 0], state[state >= 0]
+        ends = np.cumsum(lengths)
+        flat = np.empty(ends[-1], np.int32)
+        for back, (walking, segment) in enumerate(steps, 1):
+            flat[ends[walking] - back] = segment
+        return np.split(flat, ends[:-1])
+
+
+def _driving_times(network: Network, access: Access, max_speed: float) -> NDArray[np.float64]:
+    times = np.full(len(network.segments), inf)
+    for lane in network.lanes:
+        if lane.access & access:
+            times[lane.segment] = min(times[lane.segment], lane.length / min(lane.speed_limit, max_speed))
+    return times
+
+
+def _moves(
+    network: Network, access: Access, penalties: TurnPenalties, max_speed: float
+) -> dict[int, dict[int, float]]:
+    """The cost of crossing the junction from each segment to each of its successors."""
+    signalled = {index for signal in network.signals for index in signal.connections}
+    giving_way = {conflict.minor for conflict in network.conflicts} - signalled
+    moves: dict[int, dict[int, float]] = defaultdict(dict)
+    for index, connection in enumerate(network.connections):
+        source, target = network.lanes[connection.from_lane], network.lanes[connection.to_lane]
+        if not access & connection.access & source.access & target.access:
+            continue
+        cost = connection.length / min(connection.speed_limit, max_speed)
+        cost += penalties.of(connection.turn, network.driving_side)
+        cost += penalties.give_way if index in giving_way else 0.0
+        if cost < moves[source.segment].get(target.segment, inf):
+            moves[source.segment][target.segment] = cost
+    return moves
+
+
+def _states(
+    segments: int, moves: dict[int, dict[int, float]], forbidden_paths: Iterable[tuple[int, ...]]
+) -> tuple[list[int], list[tuple[int, int, float]]]:
+    """Each state's segment, and the edges between states.
+
+    A state is the longest tail of the route so far that begins a forbidden path, or else just its segment,
+    so overlapping restrictions are all remembered. States below `segments` are the segments themselves.
+    """
+    forbidden = set(forbidden_paths)
+    tails: list[tuple[int, ...]] = [(segment,) for segment in range(segments)]
+    tails += sorted({path[:length] for path in forbidden for length in range(2, len(path))})
+    index = {tail: state for state, tail in enumerate(tails)}
+    edges = []
+    for tail, state in index.items():
+        for successor, cost in moves[tail[-1]].items():
+            endings = [(*tail[start:], successor) for start in range(len(tail) + 1)]
+            if forbidden.isdisjoint(endings):
+                edges.append((state, next(index[ending] for ending in endings if ending in index), cost))
+    return [tail[-1] for tail in tails], edges
