@@ -1,1 +1,84 @@
-"""SUMO files to network and demand."""
+"""SUMO files to network and demand. SUMO itself is not needed."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from math import ceil, inf
+from os import PathLike
+from pathlib import Path
+
+from tsc_env.errors import InputError
+from tsc_env.network.imported import Imported
+from tsc_env.network.model import Network
+from tsc_env.network.sumo.config import model_settings, named_files, read_definitions, read_options, time_span
+from tsc_env.network.sumo.elements import Element
+from tsc_env.network.sumo.programs import add_signals
+from tsc_env.network.sumo.roads import read_roads
+from tsc_env.network.sumo.trips import read_demand
+from tsc_env.network.sumo.vehicles import Permissions, read_types
+from tsc_env.network.traffic import Timetable
+
+__all__ = ["load_sumo", "load_sumo_network"]
+
+DRAIN = 900.0  # s after the last departure, when the configuration gives no end
+LEFT_OUT = {
+    "person": "pedestrians and passengers",
+    "personFlow": "flows of pedestrians and passengers",
+    "container": "containers",
+    "containerFlow": "flows of containers",
+    "rerouter": "rerouters",
+    "variableSpeedSign": "variable speed signs",
+    "calibrator": "calibrators",
+    "vaporizer": "vaporizers",
+    "WAUT": "timed switches between signal programs",
+}
+OPTIONS_LEFT_OUT = (
+    "load-state",
+    "weight-files",
+    "random-depart-offset",
+    "max-num-vehicles",
+    "lateral-resolution",
+)
+
+
+def load_sumo(path: str | PathLike[str]) -> Imported:
+    """The scenario of a .sumocfg."""
+    options = read_options(Path(path))
+    begin, end = time_span(options)
+    definitions = read_definitions(options)
+    not_modelled = _count_left_out(definitions, options)
+    types = read_types(definitions, options)
+    in_use = {element.text("type", "DEFAULT_VEHTYPE") for element in definitions} & set(types)
+    permissions = Permissions(member.vehicle_class for name in in_use for member, _ in types[name])
+    net_files = named_files(options, "net-file")
+    if len(net_files) != 1:
+        raise InputError(f"{path}: net-file must name one file")
+    roads = read_roads(net_files[0], permissions, not_modelled)
+    network = add_signals(roads, definitions, options, not_modelled)
+    demand = read_demand(roads, definitions, types, options, not_modelled)
+    assert isinstance(demand.arrivals, Timetable)
+    duration = end - begin if end < inf else ceil(demand.arrivals.depart.max(initial=0.0)) + DRAIN
+    return Imported(_with_report(network, not_modelled), demand, duration, model_settings(options))
+
+
+def load_sumo_network(path: str | PathLike[str]) -> Network:
+    """The roads and signal programs of a .net.xml, gzipped or not."""
+    not_modelled: Counter[str] = Counter()
+    roads = read_roads(Path(path), Permissions(), not_modelled)
+    no_options = Element("configuration", {}, Path(path), 0)
+    return _with_report(add_signals(roads, [], no_options, not_modelled), not_modelled)
+
+
+def _count_left_out(definitions: Sequence[Element], options: Element) -> Counter[str]:
+    counts = Counter(LEFT_OUT[element.tag] for element in definitions if element.tag in LEFT_OUT)
+    for element in definitions:
+        if element.tag not in LEFT_OUT:
+            counts["stops (vehicles drive on)"] += sum(part.tag == "stop" for part in element.descendants())
+    counts.update(f"option {name}" for name in OPTIONS_LEFT_OUT if options.text(name, "0") not in ("0", "-1"))
+    return counts
+
+
+def _with_report(network: Network, not_modelled: Counter[str]) -> Network:
+    return replace(network, report={"source": "sumo", "not_modelled": dict(+not_modelled)})

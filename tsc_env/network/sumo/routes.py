@@ -1,0 +1,188 @@
+"""Where SUMO's vehicles go: the routes that they state, and the fastest routes of trips."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise, product
+
+from tsc_env.network.model import Access
+from tsc_env.network.routing import TurnPenalties, fastest_routes
+from tsc_env.network.sumo.elements import Element
+from tsc_env.network.sumo.roads import Roads
+from tsc_env.network.sumo.vehicles import listed_weights
+
+STOPPING_PLACES = ("busStop", "trainStop", "containerStop", "parkingArea", "chargingStation")
+MAX_ROUTE_EDGES = 100_000
+
+Path = tuple[int, ...]  # segments
+
+
+@dataclass(frozen=True)
+class Itinerary:
+    """Edges to pass in order. Given origins and destinations, the router picks one of each and fills in."""
+
+    edges: tuple[str, ...]
+    origins: tuple[str, ...] = ()
+    destinations: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        ends = (self.origins[0], self.destinations[0]) if self.origins else (self.edges[0], self.edges[-1])
+        return f"from {ends[0]!r} to {ends[1]!r}"
+
+
+class Itineraries:
+    """The named routes, districts and stopping places that vehicles may refer to."""
+
+    def __init__(self, roads: Roads, definitions: Sequence[Element]) -> None:
+        self.edges = roads.edges
+        places = [*roads.root.all("taz"), *definitions]
+        self.places = {(e.tag, e.text("id")): e for e in places if e.tag in ("taz", *STOPPING_PLACES)}
+        self.named: dict[str, list[tuple[Itinerary, float]]] = {}
+        for element in definitions:
+            if element.tag == "route":
+                self._define(element, [(self._route(element), element.number("probability", 1.0))])
+        for element in definitions:
+            if element.tag == "routeDistribution":
+                self._define(element, self._distribution(element))
+
+    def of(self, vehicle: Element) -> list[tuple[Itinerary, float]]:
+        """The itineraries that a vehicle, trip or flow may follow, and their weights."""
+        if "route" in vehicle:
+            return self._lookup(vehicle, vehicle.text("route"))
+        for child in vehicle.all("route", "routeDistribution"):
+            return [(self._route(child), 1.0)] if child.tag == "route" else self._distribution(child)
+        stops = [edge for stop in vehicle.all("stop") if (edge := self._stop_edge(stop))]
+        via = self._known(vehicle, vehicle.text("via", "").split() or stops)
+        origins = self._ends(vehicle, "from") or via[:1]
+        if not origins:
+            raise vehicle.error("needs a route, or from and to as edges, junctions or districts")
+        return [(Itinerary(via, origins, self._ends(vehicle, "to") or via[-1:] or origins), 1.0)]
+
+    def _define(self, element: Element, members: list[tuple[Itinerary, float]]) -> None:
+        if self.named.setdefault(element.text("id"), members) is not members:
+            raise element.error("defined twice")
+
+    def _lookup(self, element: Element, name: str) -> list[tuple[Itinerary, float]]:
+        if name not in self.named:
+            raise element.error(f"unknown route {name!r}")
+        return self.named[name]
+
+    def _known(self, element: Element, edges: Sequence[str]) -> tuple[str, ...]:
+        for edge in edges:
+            if edge not in self.edges:
+                raise element.error(f"unknown edge {edge!r}")
+        return tuple(edges)
+
+    def _route(self, route: Element) -> Itinerary:
+        if "refId" in route:
+            return self._lookup(route, route.text("refId"))[0][0]
+        edges, laps = self._known(route, route.text("edges").split()), route.integer("repeat", 0) + 1
+        if not 0 < len(edges) * laps <= MAX_ROUTE_EDGES:
+            raise route.error(f"must have from 1 to {MAX_ROUTE_EDGES:,} edges")
+        return Itinerary(edges * laps)
+
+    def _distribution(self, element: Element) -> list[tuple[Itinerary, float]]:
+        members = [
+            (self._lookup(element, name)[0][0], 1.0 if weight is None else weight)
+            for name, weight in listed_weights(element, "routes")
+        ]
+        for route in element.all("route"):
+            members.append((self._route(route), route.number("probability", 1.0, high=1e300)))
+            if "id" in route:
+                self.named.setdefault(route.text("id"), members[-1:])
+        if not sum(weight for _, weight in members) > 0:
+            raise element.error("no route has a probability above 0")
+        return members
+
+    def _ends(self, trip: Element, end: str) -> tuple[str, ...]:
+        """The edges on which a trip may start ("from") or finish ("to")."""
+        if end in trip:
+            return self._known(trip, [trip.text(end)])
+        if f"{end}Junction" in trip:
+            name = trip.text(f"{end}Junction")
+            edges = [edge for edge, element in self.edges.items() if element.attributes.get(end) == name]
+        elif f"{end}Taz" in trip:
+            name = trip.text(f"{end}Taz")
+            if ("taz", name) not in self.places:
+                raise trip.error(f"unknown district {name!r}")
+            district = self.places["taz", name]
+            edges = district.text("edges", "").split()
+            edges += [child.text("id") for child in district.all("tazSource" if end == "from" else "tazSink")]
+        elif f"{end}XY" in trip or f"{end}LonLat" in trip:
+            raise trip.error("trips between coordinates are not read; map them to edges with duarouter")
+        else:
+            return ()
+        if not edges:
+            raise trip.error(f"no edge leads {end} {name!r}")
+        return self._known(trip, edges)
+
+    def _stop_edge(self, stop: Element) -> str:
+        named = (self.places.get((tag, stop.text(tag, ""))) for tag in STOPPING_PLACES)
+        place = next(filter(None, named), stop)
+        return place.text("edge", "") or place.text("lane", "").rpartition("_")[0]
+
+
+class PathFinder:
+    """Itineraries as segments, for one kind of vehicle."""
+
+    def __init__(self, roads: Roads, access: Access, max_speed: float) -> None:
+        network, lanes = roads.network, roads.network.lanes
+        self.access, self.max_speed = access, max_speed
+        self.segment = {
+            segment.id: index
+            for index, segment in enumerate(network.segments)
+            if any(lanes[lane].access & access for lane in segment.lanes)
+        }
+        # SUMO's penalties go by link and not by turn, so the router sees them as extra length.
+        connections = []
+        self.step_time: dict[tuple[int, int], float] = {}  # s from one segment's end to the next one's
+        for connection, link in zip(network.connections, roads.links, strict=True):
+            if connection.access & access:
+                speed, lane = min(connection.speed_limit, max_speed), lanes[connection.to_lane]
+                connections.append(replace(connection, length=connection.length + link.penalty * speed))
+                time = connections[-1].length / speed + lane.length / min(lane.speed_limit, max_speed)
+                self.step_time[lanes[connection.from_lane].segment, lane.segment] = time
+        self.network = replace(network, connections=tuple(connections), conflicts=(), signals=())
+
+    def find(self, itineraries: Sequence[Itinerary]) -> list[Path | str]:
+        """For each itinerary its path, or else what is wrong with it."""
+        options = defaultdict(list)  # of each trip: lists of segments to pass
+        for trip in itineraries:
+            for origin, destination in product(trip.origins, trip.destinations):
+                edges = (origin, *trip.edges, destination)
+                if all(edge in self.segment for edge in edges):
+                    options[trip].append([self.segment[edge] for edge in edges])
+        legs = list({leg for choices in options.values() for stops in choices for leg in pairwise(stops)})
+        found = {}
+        if legs:
+            origins, destinations = zip(*legs, strict=True)
+            free = TurnPenalties(0.0, 0.0, 0.0, 0.0)
+            routes = fastest_routes(self.network, origins, destinations, self.access, free, self.max_speed)
+            found = {
+                leg: route.tolist() for leg, route in zip(legs, routes, strict=True) if route is not None
+            }
+
+        def fastest(trip: Itinerary) -> Path | str:
+            paths = [
+                (stops[0], *(segment for leg in pairwise(stops) for segment in found[leg][1:]))
+                for stops in options[trip]
+                if all(leg in found for leg in pairwise(stops))
+            ]
+            return min(paths, key=self._time) if paths else f"no route leads {trip}"
+
+        return [fastest(trip) if trip.origins else self._stated(trip.edges) for trip in itineraries]
+
+    def _time(self, path: Path) -> float:
+        lane = self.network.lanes[self.network.segments[path[0]].lanes[0]]
+        return lane.length / lane.speed_limit + sum(self.step_time[step] for step in pairwise(path))
+
+    def _stated(self, edges: Sequence[str]) -> Path | str:
+        for edge in edges:
+            if edge not in self.segment:
+                return f"edge {edge!r} is closed"
+        for before, after in pairwise(edges):
+            if (self.segment[before], self.segment[after]) not in self.step_time:
+                return f"no connection leads from {before!r} to {after!r}"
+        return tuple(self.segment[edge] for edge in edges)
