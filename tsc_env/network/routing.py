@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from math import inf
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -73,38 +74,47 @@ class Router:
         self._graph = csr_array((costs, (tails, heads)), shape=(len(states),) * 2)
 
     def routes(self, origins: ArrayLike, destinations: ArrayLike) -> list[Route | None]:
-        starts, row = np.unique(np.asarray(origins, np.int32), return_inverse=True)
-        ends = np.asarray(destinations, np.int32)
-        found: list[Route | None] = [None] * len(ends)
-        for first, arrival, before in self._search(starts):
-            pairs = np.flatnonzero((row >= first) & (row < first + len(arrival)))
-            last = arrival[row[pairs] - first, ends[pairs]]
-            pairs, last = pairs[last >= 0], last[last >= 0]
-            for pair, route in zip(pairs, self._walk_back(before, row[pairs] - first, last), strict=True):
+        found: list[Route | None] = [None] * np.size(origins)
+        for pairs, _, last, rows, before in self._search(origins, destinations):
+            for pair, route in zip(pairs, self._walk_back(before, rows, last), strict=True):
                 found[pair] = route
         return found
 
-    def reachable(self, origins: ArrayLike) -> NDArray[np.bool_]:
-        """[origins, segments] whether a route exists."""
-        rows = [arrival >= 0 for _, arrival, _ in self._search(np.asarray(origins, np.int32))]
-        return np.concatenate(rows) if rows else np.zeros((0, len(self.usable)), bool)
+    def costs(self, origins: ArrayLike, destinations: ArrayLike) -> NDArray[np.float64]:
+        """[pairs] s from the end of the origin to the end of the destination; inf where no route exists."""
+        found = np.full(np.size(origins), inf)
+        for pairs, cost, *_ in self._search(origins, destinations):
+            found[pairs] = cost
+        return found
 
-    def _search(self, origins: Route) -> Iterator[tuple[int, NDArray[np.int32], NDArray[np.int32]]]:
-        """For each chunk: its first row, the best state on each segment (or -1), each state's predecessor."""
+    def reachable(self, origin: int) -> NDArray[np.bool_]:
+        """[segments] whether a route leads there from the origin."""
+        from scipy.sparse.csgraph import breadth_first_order
+
+        reached = np.zeros_like(self.usable)
+        reached[self._segment[breadth_first_order(self._graph, origin, return_predecessors=False)]] = True
+        return reached & self.usable
+
+    def _search(self, origins: ArrayLike, destinations: ArrayLike) -> Iterator[tuple[NDArray[Any], ...]]:
+        """For each chunk of origins: connected pairs, costs, last states, rows, and the predecessors."""
         from scipy.sparse.csgraph import dijkstra
 
+        starts, row = np.unique(np.asarray(origins, np.int32), return_inverse=True)
+        ends = np.asarray(destinations, np.int32)
         segments = len(self.usable)
         size = max(1, _CELLS_PER_SEARCH // max(1, len(self._segment)))
-        for first in range(0, len(origins), size):
-            time, before = dijkstra(
-                self._graph, indices=origins[first : first + size], return_predecessors=True
+        for first in range(0, len(starts), size):
+            cost, before = dijkstra(
+                self._graph, indices=starts[first : first + size], return_predecessors=True
             )
-            best = time[:, :segments]
-            arrival = np.where(np.isfinite(best) & self.usable, np.arange(segments, dtype=np.int32), -1)
+            best_state = np.tile(np.arange(segments, dtype=np.int32), (len(cost), 1))
             for state, segment in enumerate(self._segment[segments:], segments):
-                sooner = time[:, state] < best[:, segment]
-                best[sooner, segment], arrival[sooner, segment] = time[sooner, state], state
-            yield first, arrival, before
+                sooner = cost[:, state] < cost[:, segment]
+                cost[sooner, segment], best_state[sooner, segment] = cost[sooner, state], state
+            pairs = np.flatnonzero((row >= first) & (row < first + size) & self.usable[ends])
+            pairs = pairs[np.isfinite(cost[row[pairs] - first, ends[pairs]])]
+            rows = row[pairs] - first
+            yield pairs, cost[rows, ends[pairs]], best_state[rows, ends[pairs]], rows, before
 
     def _walk_back(self, before: NDArray[np.int32], rows: NDArray[np.intp], state: Route) -> list[Route]:
         """Follow predecessors from all destinations at once."""
