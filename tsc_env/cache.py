@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-import io
+import json
 import os
 import pickle
 import sys
@@ -11,9 +11,12 @@ import uuid
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import is_dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
+
+import numpy as np
 
 T = TypeVar("T")
 _FORMAT = b"tsc-env cache 1\n"  # then the SHA-256 of the pickle, then the pickle
@@ -63,12 +66,22 @@ def remembered(kind: str, key: Any, build: Callable[[], T]) -> T:
 
 
 def digest(value: Any) -> str:
-    """A hash of plain data, for keys. It may change with the versions of Python and NumPy."""
-    buffer = io.BytesIO()
-    pickler = pickle.Pickler(buffer, protocol=4)
-    pickler.fast = True  # else the bytes depend on which equal objects are the same object
-    pickler.dump(value)
-    return hashlib.sha256(buffer.getbuffer()).hexdigest()[:32]
+    """A hash of plain data, the same in every process."""
+    return hashlib.sha256(json.dumps(value, default=_as_json).encode()).hexdigest()[:32]
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()
+    if is_dataclass(value):
+        return type(value).__name__, [getattr(value, name) for name in value.__dataclass_fields__]
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, set | frozenset):
+        return sorted(value)
+    if isinstance(value, bytes):
+        return hashlib.sha256(value).hexdigest()
+    return repr(value)
 
 
 @cache

@@ -2,11 +2,34 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, is_dataclass, replace
+from importlib.resources import files
+from math import inf, isfinite
+from pathlib import Path
+from typing import Any
 
+from tsc_env.cache import digest, remembered
+from tsc_env.config import choose, from_table, located
+from tsc_env.errors import InputError, NotModelledWarning
+from tsc_env.fingerprint import demand_fingerprint, fingerprint
+from tsc_env.inputs import arrivals
+from tsc_env.inputs.presets import PRESETS, changed_model
+from tsc_env.inputs.roads import Roads, file_format, load_roads
+from tsc_env.inputs.settings import Settings, Table, merged, overridden, read_settings, with_absolute_paths
+from tsc_env.inputs.timings import retimed
+from tsc_env.inputs.traffic import load_demand
 from tsc_env.network.model import Network
-from tsc_env.network.traffic import Demand
+from tsc_env.network.traffic import Demand, Timetable
 from tsc_env.sim.settings import Model
+
+__all__ = ["BUILT_IN", "Scenario", "describe", "fingerprint", "load_scenario"]
+
+BUILT_IN = ("demo", "grid", "intersection", "tel-aviv")
+DEFAULT_WARMUP, DEFAULT_WINDOW = 600.0, 3600.0  # s
+MAX_TICKS = 1_000_000_000  # the sum of two still fits in int32
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,3 +42,209 @@ class Scenario:
     window: float  # s
     arrival_rate: float  # vehicles/s; for a timetable or a varying rate, the mean over the window
     default_policy: str = "fixed-time"
+    settings: Table = field(default_factory=dict, repr=False)  # what it was loaded from, as in its TOML
+
+    def __repr__(self) -> str:
+        return (
+            f"<Scenario {self.name!r}: {len(self.network.signals)} signals, "
+            f"{self.arrival_rate:.4g} arrivals/s, {self.warmup:g} s of warm-up, {self.window:g} s measured>"
+        )
+
+
+def load_scenario(
+    source: Any = None,
+    *,
+    map: str | os.PathLike[str] | None = None,
+    arrival_rate: float | None = None,
+    warmup: float | None = None,
+    window: float | None = None,
+    place: str | None = None,
+    bbox: Sequence[float] | None = None,
+    driving_side: str | None = None,
+    preset: str | None = None,
+    model: Mapping[str, Any] | None = None,
+    demand: Mapping[str, Any] | None = None,
+    signals: Mapping[str, Any] | None = None,
+    network: Mapping[str, Any] | None = None,
+) -> Scenario:
+    """Load a scenario, with the keywords laid over its own settings.
+
+    `source` is a built-in name, a scenario TOML, a map file, a .sumocfg or .net.xml, a CityFlow config or
+    folder, an osmnx graph or a Scenario. `model`, `demand`, `signals` and `network` mirror the tables of
+    the TOML file. `bbox` is west, south, east, north.
+    """
+    tables = _given(model=model, demand=demand, signals=signals, network=network)
+    for name, value in tables.items():
+        if not isinstance(value, Mapping):
+            raise InputError(f"{name} must be a dict of settings, not {type(value).__name__}")
+    changes = _given(arrival_rate=arrival_rate, warmup=warmup, window=window, preset=preset) | tables
+    changes["network"] = {
+        **(network or {}),
+        **_given(map=map, place=place, bbox=bbox, driving_side=driving_side),
+    }
+    changes = with_absolute_paths(changes, Path())
+
+    before, where = _settings_of(source)
+    table = _overridden(before, changes)
+    settings = from_table(Settings, table, where)
+    if not isinstance(source, Scenario):
+        graph = source if _is_graph(source) else None
+        return _assemble(_loaded(settings, graph), settings, table, where)
+
+    old = from_table(Settings, before, where)
+    if all(getattr(old, key) == getattr(settings, key) for key in ("network", "demand", "signals", "preset")):
+        from_file = isinstance(source.demand.arrivals, Timetable) or settings.demand.flows
+        span = source.warmup + source.window if from_file else None
+        scenario = replace(source, model=changed_model(source.model, model or {}, f"{where}: model"))
+        return _timed(scenario, settings, table, span, where)
+    return _assemble(_roads_of(source, old, settings), settings, table, where)
+
+
+def describe(scenario: Scenario) -> dict[str, Any]:
+    """Every setting that affects a run, ready for JSON. Files appear only through the fingerprints."""
+    settings = from_table(Settings, scenario.settings, scenario.name)
+    left_out = ("fleet", "trips", "flows", "rates", "skip_unconnected")
+    return _plain(
+        {
+            "name": scenario.name,
+            "preset": settings.preset,
+            "arrival_rate": scenario.arrival_rate,
+            "warmup": scenario.warmup,
+            "window": scenario.window,
+            "driving_side": scenario.network.driving_side,
+            "model": scenario.model,
+            "fleet": {vehicle.name: vehicle for vehicle in scenario.demand.vehicle_types},
+            "demand": {key: value for key, value in vars(settings.demand).items() if key not in left_out},
+            "signals": settings.plan,
+            "network_fingerprint": fingerprint(scenario.network),
+            "demand_fingerprint": demand_fingerprint(scenario.demand),
+        }
+    )
+
+
+def _settings_of(source: Any) -> tuple[Table, str]:
+    """The source's own settings, and how messages name it."""
+    if isinstance(source, Scenario):
+        by_hand = {
+            "warmup": 0,
+            "window": 0,
+            "default_policy": source.default_policy,
+            "model": {
+                key: value for key, value in vars(source.model).items() if value != getattr(Model, key)
+            },
+        }
+        if not isinstance(source.demand.arrivals, Timetable) and len(source.demand.arrivals.rates) == 1:
+            by_hand["arrival_rate"] = 0
+        table = source.settings or by_hand
+        current = {key: getattr(source, key) for key in ("arrival_rate", "warmup", "window") if key in table}
+        return table | current | {"name": source.name}, source.name
+    if source is None or _is_graph(source):
+        return {}, "scenario"
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"a scenario is a name, a file, an osmnx graph or a Scenario, not {type(source).__name__}"
+        )
+    name = os.fspath(source)
+    if name in BUILT_IN and (isinstance(source, str) or not os.path.exists(name)):
+        return read_settings(Path(str(files("tsc_env.configs") / f"{name}.toml"))), name
+    path = Path(os.path.expanduser(name))
+    if not name or not (os.path.exists(path) or path.suffix or len(path.parts) > 1):
+        choose(name, BUILT_IN, "scenario")
+    if path.suffix.lower() == ".toml":
+        return read_settings(path), name
+    return {"name": _name_of(path), "network": {"map": path.absolute()}}, name
+
+
+def _overridden(before: Table, changes: Table) -> Table:
+    """As `overridden`, and a generated scenario that is given real roads takes their name."""
+    path, place = changes["network"].get("map"), changes["network"].get("place")
+    brings_traffic = isinstance(path, Path) and file_format(path) in ("sumo", "cityflow")
+    table = overridden(before, changes, brings_traffic=brings_traffic)
+    was_generated = "generator" in before.get("network", {}) and "generator" not in table["network"]
+    if "name" not in table or (table["name"] in BUILT_IN and (was_generated or place or brings_traffic)):
+        return merged(table, {"name": _name_of(path) if isinstance(path, Path) else str(place or "map")})
+    return table
+
+
+def _name_of(path: Path) -> str:
+    path = Path(os.path.abspath(path))
+    name = path.name if os.path.isdir(path) else Path(path.name.removesuffix(".gz").removesuffix(".bz2")).stem
+    name = name.removesuffix(".osm").removesuffix(".net")
+    return path.parent.name if name == "config" else name
+
+
+def _loaded(settings: Settings, graph: Any = None) -> Roads:
+    roads = load_roads(settings.network, settings.plan, graph)
+    if left_out := roads.network.report.get("not_modelled"):
+        listed = ", ".join(f"{what} ({count})" for what, count in left_out.items())
+        warnings.warn(f"{settings.name}: not modelled: {listed}", NotModelledWarning, stacklevel=3)
+    return roads
+
+
+def _roads_of(scenario: Scenario, old: Settings, new: Settings) -> Roads:
+    """A loaded scenario's roads: read again where that is possible, else as they are."""
+    if new.network.names_roads:
+        return _loaded(new)
+    if (old.network, old.plan) != (new.network, new.plan):
+        raise InputError(
+            f"{scenario.name}: its roads came from memory, so pass these settings with the graph"
+        )
+    listed = isinstance(scenario.demand.arrivals, Timetable) and not old.demand.trips
+    return Roads(scenario.network, demand=scenario.demand) if listed else Roads(scenario.network)
+
+
+def _assemble(roads: Roads, settings: Settings, table: Table, where: str) -> Scenario:
+    model = changed_model(
+        Model(), roads.model | PRESETS[settings.preset].model | settings.model, f"{where}: model"
+    )
+    network = roads.network
+    if settings.timings:
+        timed = retimed(network, settings.timings, model.min_green)
+        network = remembered("timed network", digest(timed), lambda: timed)
+    demand, span = load_demand(roads, settings, where)
+    policy = settings.default_policy or (
+        "scenario-plan" if roads.has_own_plans or settings.timings else "fixed-time"
+    )
+    warmup = DEFAULT_WARMUP if span is None else 0.0
+    scenario = Scenario(settings.name, network, demand, model, warmup, DEFAULT_WINDOW, 0.0, policy)
+    return _timed(scenario, settings, table, span, where)
+
+
+def _timed(scenario: Scenario, settings: Settings, table: Table, span: float | None, where: str) -> Scenario:
+    """Settle the times and the rate. Without a window of its own, a run ends where a file's `span` does."""
+    model, demand = scenario.model, scenario.demand
+    warmup = scenario.warmup if settings.warmup is None else settings.warmup
+    window = settings.window or (scenario.window if span is None else span - warmup)
+    if window <= 0:
+        raise InputError(f"{where}: a warm-up of {warmup:g} s leaves nothing of its {span:g} s of traffic")
+    if window < model.time_step:
+        raise InputError(f"{where}: the window of {window:g} s is shorter than one time step")
+    spans = {"warmup + window": warmup + window, "abandon_after": model.abandon_after}
+    for name, seconds in (spans | {"remove_after": model.remove_after}).items():
+        if MAX_TICKS * model.time_step < seconds and (seconds < inf or name == "warmup + window"):
+            raise InputError(f"{where}: {name} is {seconds:g} s, above the limit of {MAX_TICKS:,} time steps")
+    rate = settings.arrival_rate
+    if rate is None:
+        rate = arrivals.mean_rate(demand.arrivals, warmup, window)
+    demand = located(where, arrivals.scaled, demand, rate, warmup, window)
+    located(where, arrivals.check_volume, demand.arrivals, warmup, window)
+    return replace(scenario, demand=demand, warmup=warmup, window=window, arrival_rate=rate, settings=table)
+
+
+def _given(**values: Any) -> Table:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _is_graph(source: Any) -> bool:
+    return hasattr(source, "nodes") and hasattr(source, "edges")
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no infinity, so it is written "inf"."""
+    if is_dataclass(value) and not isinstance(value, type):
+        value = asdict(value)
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, float) and not isfinite(value) else value

@@ -1,0 +1,135 @@
+"""When trips arrive: rates that vary over time, directional peaks, and scaling to a mean rate."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from math import inf, isclose, radians
+from pathlib import Path
+
+import numpy as np
+
+from tsc_env.config import Range
+from tsc_env.demand import Floats, segment_ends
+from tsc_env.errors import InputError
+from tsc_env.inputs.settings import MAX_RATE, DemandSettings, Peak
+from tsc_env.inputs.table import Column, Row, Table
+from tsc_env.network.model import Network
+from tsc_env.network.traffic import Demand, RandomArrivals, Timetable
+
+MAX_PERIODS = 2000
+MAX_WEIGHTS = 30_000_000  # periods x routes
+MAX_TRIPS = 10_000_000  # expected in one run
+RATE_COLUMNS = {
+    "vehicles_per_hour": Column(
+        ("veh/h", "veh per hour", "vph", "flow (veh/h)"), Range(high=MAX_RATE * 3600)
+    ),
+    "arrival_rate": Column(("vehicles per second", "veh/s"), Range(high=MAX_RATE)),
+}
+_BEARINGS = {"north": 0.0, "east": 90.0, "south": 180.0, "west": 270.0}
+
+
+def time_column(*names: str) -> Column:
+    spellings = tuple(f"{name} {unit}" for name in names for unit in ("", "s", "sec", "seconds"))
+    return Column(spellings, Range(high=1e8))
+
+
+def rate_of(row: Row) -> float:
+    """Vehicles a second, from whichever of RATE_COLUMNS the table has."""
+    column = row.table.one_of(*RATE_COLUMNS)
+    return row.number(column) / (3600 if column == "vehicles_per_hour" else 1)
+
+
+def check_periods(periods: int, routes: int) -> None:
+    if periods > (most := min(MAX_PERIODS, MAX_WEIGHTS // routes)):
+        raise InputError(f"the demand changes {periods:,} times, and the limit with its routes is {most:,}")
+
+
+def varied(demand: Demand, network: Network, settings: DemandSettings) -> Demand:
+    """Constant random arrivals, with the settings' rates and peaks laid over them."""
+    steady = demand.arrivals
+    if not isinstance(steady, RandomArrivals) or (settings.rates is None and not settings.peaks):
+        return demand
+    profile = [(0.0, steady.rates[0])] if settings.rates is None else _profile(settings.rates)
+    starts, rates = np.transpose(profile)
+    edges = [time for peak in settings.peaks for time in (peak.start, peak.end) if time < inf]
+    periods = np.unique([*starts, *edges])
+    check_periods(len(periods), len(demand.routes))
+    weights = np.tile(steady.weights, (len(periods), 1))
+    for peak in settings.peaks:
+        during = (periods >= peak.start) & (periods < peak.end)
+        weights[during] *= peak.ratio ** (_alignment(demand, network, peak) / 2)
+        weights /= weights.sum(axis=1, keepdims=True)
+    rates = rates[np.searchsorted(starts, periods, side="right") - 1]
+    return replace(demand, arrivals=RandomArrivals(periods, rates, weights, steady.starts_inside))
+
+
+def _profile(rates: Path | tuple[tuple[float, float], ...]) -> list[tuple[float, float]]:
+    if isinstance(rates, Path):
+        table = Table(rates, {"start": time_column("start", "begin", "start time", "time")} | RATE_COLUMNS)
+        [starts] = table.times(table.one_of("start"))
+        if None in starts:
+            table.rows[starts.index(None)].required("start")
+        profile = [(start or 0.0, rate_of(row)) for start, row in zip(starts, table.rows, strict=True)]
+    else:
+        profile = list(rates)
+    where = rates if isinstance(rates, Path) else "demand: rates"
+    profile.sort()
+    if not profile or profile[0][0] != 0:
+        raise InputError(f"{where}: the first period must start at 0")
+    if len(dict(profile)) < len(profile):
+        raise InputError(f"{where}: two periods start at the same time")
+    return profile
+
+
+def _alignment(demand: Demand, network: Network, peak: Peak) -> Floats:
+    """[routes] from 1, for a trip that heads straight the peak's way, to -1 for one straight against it."""
+    ends, routes = segment_ends(network), demand.routes
+    origin = ends[routes.segments[routes.starts[:-1]], 0]
+    destination = ends[routes.segments[routes.starts[1:] - 1], 1]
+    if peak.toward in ("centre", "edge"):
+        centre = (ends.min(axis=(0, 1)) + ends.max(axis=(0, 1))) / 2
+        gain = np.hypot(*(origin - centre).T) - np.hypot(*(destination - centre).T)
+        gain *= 1 if peak.toward == "centre" else -1
+    else:
+        bearing = radians(_BEARINGS[peak.toward] if isinstance(peak.toward, str) else peak.toward)
+        gain = (destination - origin) @ np.array([np.sin(bearing), np.cos(bearing)])
+    return gain / np.maximum(np.hypot(*(destination - origin).T), 1.0)
+
+
+def mean_rate(arrivals: RandomArrivals | Timetable, start: float, span: float) -> float:
+    """Vehicles a second that are expected over a span of time."""
+    if isinstance(arrivals, Timetable):
+        return float(
+            arrivals.chance[(arrivals.depart >= start) & (arrivals.depart < start + span)].sum() / span
+        )
+    overlap = np.diff(np.clip([*arrivals.period_starts, inf], start, start + span))
+    return float(arrivals.rates @ (overlap / overlap.sum()))
+
+
+def scaled(demand: Demand, rate: float, warmup: float, window: float) -> Demand:
+    """The same pattern with this mean rate over the window. A timetable can only be thinned at random."""
+    arrivals, now = demand.arrivals, mean_rate(demand.arrivals, warmup, window)
+    if isclose(rate, now, rel_tol=1e-12):
+        return demand
+    if isinstance(arrivals, RandomArrivals) and np.ptp(arrivals.rates) == 0:
+        return replace(demand, arrivals=replace(arrivals, rates=np.full(len(arrivals.rates), rate)))
+    if not now:
+        raise InputError(f"arrival_rate cannot be {rate:g}: the demand has no trips in the window to scale")
+    if isinstance(arrivals, RandomArrivals):
+        return replace(demand, arrivals=replace(arrivals, rates=arrivals.rates / now * rate))
+    if rate > (most := now / arrivals.chance.max()) * (1 + 1e-9):
+        raise InputError(
+            f"arrival_rate cannot be {rate:g}: the scenario's trips are listed one by one, at {most:.6g} a "
+            "second. A lower rate leaves some out at random, but none can be added."
+        )
+    return replace(demand, arrivals=replace(arrivals, chance=np.minimum(arrivals.chance / now * rate, 1.0)))
+
+
+def check_volume(arrivals: RandomArrivals | Timetable, warmup: float, window: float) -> None:
+    if isinstance(arrivals, Timetable):
+        if warmup > (last := arrivals.depart.max(initial=0.0)):
+            raise InputError(f"the warm-up of {warmup:g} s ends after the last departure, at {last:g} s")
+    elif (peak := arrivals.rates.max()) > MAX_RATE:
+        raise InputError(f"the demand reaches {peak:g} vehicles a second, and the limit is {MAX_RATE:g}")
+    if (trips := mean_rate(arrivals, 0.0, warmup + window) * (warmup + window)) > MAX_TRIPS:
+        raise InputError(f"a run would offer {trips:,.0f} trips, and the limit is {MAX_TRIPS:,}")

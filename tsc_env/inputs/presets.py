@@ -1,0 +1,108 @@
+"""Driver behaviour: the named presets, and a user's changes to the model and the fleet."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from tsc_env.config import Range, choose, from_table
+from tsc_env.errors import InputError
+from tsc_env.network.traffic import PAPER_FLEET, Normal, VehicleType
+from tsc_env.sim.settings import Model
+
+Fleet = tuple[VehicleType, ...]
+
+
+@dataclass(frozen=True)
+class Preset:
+    model: dict[str, float] = field(default_factory=dict)
+    fleet: Fleet = PAPER_FLEET
+
+
+PRESETS = {
+    "paper": Preset(),
+    "calibrated": Preset(
+        {"start_up_delay": 1.0},
+        tuple(replace(vehicle, headway=replace(vehicle.headway, mean=1.1)) for vehicle in PAPER_FLEET),
+    ),
+}
+
+MAX_VEHICLE_TYPES = 1000
+_POSITIVE = Range(positive=True, high=10_000)
+_MODEL_RANGES = {name: Range(high=10_000) for name in vars(Model())} | {
+    "time_step": Range(low=0.001, high=1, positive=True),
+    "free_road_exponent": Range(low=1, high=16),
+    "look_ahead": Range(positive=True, high=2000),
+    "safe_braking": _POSITIVE,
+    "gap_horizon": _POSITIVE,
+    "patience": _POSITIVE,
+    "detector_interval": _POSITIVE,
+    "detector_length": _POSITIVE,
+    "stopped_speed": _POSITIVE,
+    "abandon_after": Range(infinite=True),
+    "remove_after": Range(positive=True, infinite=True),
+}
+_VEHICLE_RANGES = {
+    "share": Range(high=1e6),
+    "length": Range(positive=True, high=100),
+    "min_gap": Range(high=100),
+    "acceleration": Range(positive=True, high=20),
+    "deceleration": Range(positive=True, high=20),
+    "emergency_deceleration": Range(positive=True, high=20),
+    "max_speed": Range(positive=True, high=100),
+}
+
+
+def changed_model(model: Model, changes: Mapping[str, Any], where: str) -> Model:
+    return from_table(Model, changes, where, base=model, ranges=_MODEL_RANGES)
+
+
+def changed_fleet(fleet: Fleet, changes: Mapping[str, Any], where: str, *, closed: bool = False) -> Fleet:
+    """Change types by name, or add types that start from the first. A closed fleet takes no new ones."""
+    if not changes:
+        return fleet
+    if len(changes) > MAX_VEHICLE_TYPES:
+        raise InputError(f"{where}: more than {MAX_VEHICLE_TYPES:,} vehicle types")
+    types = {vehicle.name: vehicle for vehicle in fleet}
+    for name, table in changes.items():
+        if name not in types and (closed or "share" not in table):
+            try:
+                choose(name, types, "vehicle type")
+            except InputError as error:
+                hint = "" if closed else " To add a type, give its share."
+                raise InputError(f"{where}: {error}{hint}") from None
+        base, place = types.get(name, fleet[0]), f"{where}.{name}"
+        table = {key: _spread(getattr(base, key, None), value) for key, value in table.items()}
+        types[name] = from_table(
+            VehicleType, table | {"name": name}, place, base=base, ranges=_VEHICLE_RANGES
+        )
+        _check(types[name], place)
+    if closed:
+        return tuple(types.values())
+    total = sum(vehicle.share for vehicle in types.values())
+    if not total:
+        raise InputError(f"{where}: every share is zero")
+    return tuple(replace(vehicle, share=round(vehicle.share / total, 12)) for vehicle in types.values())
+
+
+def _spread(before: Any, value: Any) -> Any:
+    """A bare number in place of a distribution is the same for every driver."""
+    if isinstance(before, Normal) and isinstance(value, int | float):
+        return {"mean": value, "deviation": 0.0, "low": value, "high": value}
+    return value
+
+
+def _check(vehicle: VehicleType, where: str) -> None:
+    if vehicle.emergency_deceleration < vehicle.deceleration:
+        raise InputError(f"{where}: emergency_deceleration must be at least the deceleration")
+    for name, spread in vars(vehicle).items():
+        if not isinstance(spread, Normal):
+            continue
+        if not spread.low <= spread.mean <= spread.high:
+            raise InputError(
+                f"{where}: {name}: the mean, {spread.mean:g}, must lie between "
+                f"low ({spread.low:g}) and high ({spread.high:g})"
+            )
+        Range(positive=name != "reaction_time").check(spread.low, f"{where}: {name}: low")
+        Range(high=100).check(max(spread.high, spread.deviation), f"{where}: {name}")

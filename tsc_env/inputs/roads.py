@@ -1,0 +1,133 @@
+"""From a scenario's source to its network, and whatever else the source's files hold."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import re
+from dataclasses import dataclass, field, make_dataclass
+from pathlib import Path
+from typing import Any, Literal, get_type_hints
+
+from tsc_env.cache import cached, digest, remembered
+from tsc_env.config import from_table
+from tsc_env.errors import InputError
+from tsc_env.inputs.settings import NetworkSettings
+from tsc_env.network.model import Network
+from tsc_env.network.plans import PlanSettings
+from tsc_env.network.traffic import Demand
+
+Format = Literal["osm", "sumo-network", "sumo", "cityflow"]
+_MAX_HASHED_BYTES = 2 << 30
+
+
+@dataclass(frozen=True, eq=False)
+class Roads:
+    network: Network
+    has_own_plans: bool = False
+    demand: Demand | None = None
+    duration: float | None = None  # s that the demand spans
+    model: dict[str, float] = field(default_factory=dict)
+
+
+def load_roads(settings: NetworkSettings, plan: PlanSettings, graph: Any = None) -> Roads:
+    """Equal inputs give the very same objects."""
+    if settings.generator:
+        return Roads(cached("network", (settings, plan), lambda: _generate(settings, plan)))
+    if graph is not None and not settings.map and not settings.place:
+        return _shared(Roads(_from_osm(graph, settings, plan)))
+    if not settings.names_roads:
+        raise InputError(
+            "the scenario names no roads: give its network a map, a place, a bbox or a generator"
+        )
+    path = settings.map or _download(settings)
+    kind = file_format(path)
+    if kind != "osm":
+        return _shared(_import(path, kind, settings, plan))
+    key = (_content(path), path.name, settings.bbox, settings.driving_side, plan)
+    return Roads(cached("network", key, lambda: _from_osm(path, settings, plan)))
+
+
+def file_format(path: Path) -> Format:
+    """Told by the name, or else by how the file begins. Each reader reports a wrong kind of file itself."""
+    name = path.name.lower().removesuffix(".gz")
+    if name.endswith((".sumocfg", ".sumo.cfg")):
+        return "sumo"
+    if name.endswith(".net.xml"):
+        return "sumo-network"
+    try:
+        if path.is_dir():
+            return "cityflow"
+        with path.open("rb") as file:
+            head = file.read(1 << 14).replace(b"\0", b"")  # UTF-16 reads as ASCII without its zeros
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    marks: dict[Format, bytes] = {
+        "sumo": rb"<(sumoC|c)onfiguration[\s>]|<routes[\s>]",
+        "sumo-network": rb"<net[\s>]",
+        "cityflow": rb'"(roadnetFile|intersections|roads|vehicle)"\s*:\s*["\[{]',
+    }
+    if re.search(rb'<osm[\s>]|"elements"\s*:', head):
+        return "osm"
+    return next((kind for kind, mark in marks.items() if re.search(mark, head)), "osm")
+
+
+def _generate(settings: NetworkSettings, plan: PlanSettings) -> Network:
+    from tsc_env.network import generated
+
+    generator = getattr(generated, str(settings.generator))
+    hints = get_type_hints(generator, include_extras=True)
+    parameters = inspect.signature(generator).parameters.values()
+    schema = make_dataclass(
+        "Options",
+        [(p.name, hints[p.name], p.default) for p in parameters if p.name not in ("plan", "driving_side")],
+    )
+    options = vars(from_table(schema, settings.options, f"options of {settings.generator}"))
+    return generator(**options, driving_side=settings.driving_side or "right", plan=plan)
+
+
+def _from_osm(source: Any, settings: NetworkSettings, plan: PlanSettings) -> Network:
+    from tsc_env.network.osm import load_network
+
+    return load_network(source, bbox=settings.bbox, driving_side=settings.driving_side, plan=plan)
+
+
+def _download(settings: NetworkSettings) -> Path:
+    from tsc_env.network.osm.download import download_map
+
+    date = str(settings.date) if settings.date else None
+    return download_map(place=settings.place, bbox=None if settings.place else settings.bbox, date=date)
+
+
+def _import(path: Path, kind: Format, settings: NetworkSettings, plan: PlanSettings) -> Roads:
+    if settings.bbox or settings.place:
+        raise InputError(f"{path}: a bbox or place applies to OpenStreetMap data only")
+    if plan != PlanSettings():
+        raise InputError(f"{path} has its own signal plans, so the only signals setting it takes is timings")
+    if kind == "sumo-network":
+        from tsc_env.network.sumo import load_sumo_network
+
+        roads = Roads(load_sumo_network(path), has_own_plans=True)
+    else:
+        from tsc_env.network.cityflow import load_cityflow
+        from tsc_env.network.sumo import load_sumo
+
+        imported = (load_sumo if kind == "sumo" else load_cityflow)(path)
+        roads = Roads(imported.network, True, imported.demand, imported.duration, imported.model)
+    if settings.driving_side not in (None, roads.network.driving_side):
+        raise InputError(f"{path} is drawn for driving on the {roads.network.driving_side}")
+    return roads
+
+
+def _shared(roads: Roads) -> Roads:
+    """For sources that must be read again each time, as their content is not one file."""
+    network = remembered("imported network", digest(roads.network), lambda: roads.network)
+    demand = remembered("imported demand", digest(roads.demand), lambda: roads.demand)
+    return Roads(network, roads.has_own_plans, demand, roads.duration, roads.model)
+
+
+def _content(path: Path) -> str:
+    if path.stat().st_size > _MAX_HASHED_BYTES or not path.is_file():
+        raise InputError(f"{path}: not a map file of at most {_MAX_HASHED_BYTES >> 30} GiB")
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

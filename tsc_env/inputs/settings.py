@@ -1,0 +1,190 @@
+"""A scenario's settings: the keys of its TOML file, and how overrides are laid over them."""
+
+from __future__ import annotations
+
+import datetime
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from math import inf
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from tsc_env.config import Positive, Range, Signed, choose, from_table, located, read_toml
+from tsc_env.demand import TripSettings
+from tsc_env.errors import InputError
+from tsc_env.inputs.presets import PRESETS
+from tsc_env.network.plans import PlanSettings
+
+VERSION = 1
+MAX_RATE = 100.0  # vehicles/s
+Table = dict[str, Any]
+Rate = Annotated[float, Range(high=MAX_RATE)]
+Longitude = Annotated[float, Range(low=-180, high=180)]
+Latitude = Annotated[float, Range(low=-90, high=90)]
+Green = Annotated[float, Range(positive=True, high=3600)]
+Toward = Literal["north", "east", "south", "west", "centre", "edge"]
+_FILE_KEYS = {"network": ("map",), "demand": ("trips", "flows", "rates"), "signals": ("timings",)}
+
+
+@dataclass(frozen=True)
+class NetworkSettings:
+    generator: Literal["demo", "grid", "intersection"] | None = None
+    options: dict[str, Any] = field(default_factory=dict)  # the generator's arguments
+    map: Path | None = None
+    place: str | None = None
+    bbox: tuple[Longitude, Latitude, Longitude, Latitude] | None = None  # west, south, east, north
+    date: datetime.date | str | None = None  # of a download
+    driving_side: Literal["right", "left"] | None = None
+
+    def __post_init__(self) -> None:
+        if self.generator and (self.map or self.place or self.bbox or self.date):
+            raise InputError("a generator takes no map, place, bbox or date")
+        if self.options and not self.generator:
+            raise InputError("options are for a generator, and none is named")
+        if self.bbox and not (self.bbox[0] < self.bbox[2] and self.bbox[1] < self.bbox[3]):
+            raise InputError(f"bbox must be west, south, east, north, in that order, not {list(self.bbox)}")
+
+    @property
+    def names_roads(self) -> bool:
+        return bool(self.generator or self.map or self.place or self.bbox)
+
+
+@dataclass(frozen=True)
+class Peak:
+    toward: Toward | Annotated[float, Range(high=360)]  # a number: degrees clockwise from north
+    ratio: Annotated[float, Range(low=1, high=1000)] = 2.0  # trips that way, for each the other way
+    start: float = 0.0  # s
+    end: Annotated[float, Range(infinite=True)] = inf  # s
+
+    def __post_init__(self) -> None:
+        if self.end <= self.start:
+            raise InputError("end must come after start")
+
+
+@dataclass(frozen=True)
+class DemandSettings(TripSettings):
+    rates: Path | tuple[tuple[float, Rate], ...] | None = None  # (start, rate) of each period
+    peaks: tuple[Peak, ...] = ()
+    trips: Path | None = None
+    flows: Path | None = None
+    skip_unconnected: bool = False  # rows of trips or flows that have no route
+    fleet: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.trips and self.flows:
+            raise InputError("give trips or flows, not both")
+        if (self.trips or self.flows) and self.synthetic_keys:
+            raise InputError(f"{self.synthetic_keys[0]} cannot be combined with a file of trips or flows")
+
+    @property
+    def synthetic_keys(self) -> list[str]:
+        """The keys in use that only shape synthetic demand."""
+        used = [key for key in ("edge_weights", "inner_weights", "rates", "peaks") if getattr(self, key)]
+        return used + [
+            key for key in ("mix", "pool_size") if getattr(self, key) != getattr(TripSettings, key)
+        ]
+
+
+@dataclass(frozen=True)
+class Timing:
+    greens: tuple[Green, ...] | None = None  # s, one for each phase
+    offset: Signed | None = None  # s
+
+
+@dataclass(frozen=True)
+class _Timings:
+    timings: Path | dict[str, Timing] | None = None
+
+
+@dataclass(frozen=True)
+class Settings:
+    version: int = VERSION
+    name: str = "scenario"
+    preset: str = "paper"
+    arrival_rate: Rate | None = None
+    warmup: float | None = None
+    window: Positive | None = None
+    default_policy: str | None = None
+    network: NetworkSettings = field(default_factory=NetworkSettings)
+    demand: DemandSettings = field(default_factory=DemandSettings)
+    signals: dict[str, Any] = field(default_factory=dict)  # PlanSettings, and the timings
+    model: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        choose(self.preset, PRESETS, "preset")
+        for key in self.signals:
+            located(
+                "signals", choose, key, [*(field.name for field in fields(PlanSettings)), "timings"], "key"
+            )
+        _ = self.plan, self.timings  # a mistake is reported with its file
+
+    @property
+    def plan(self) -> PlanSettings:
+        return from_table(PlanSettings, {k: v for k, v in self.signals.items() if k != "timings"}, "signals")
+
+    @property
+    def timings(self) -> Path | dict[str, Timing] | None:
+        return from_table(_Timings, {"timings": self.signals.get("timings")}, "signals").timings
+
+
+def read_settings(path: Path) -> Table:
+    """A scenario file as a checked table, with its file names made absolute."""
+    table = read_toml(path)
+    version = table.get("version", VERSION)
+    if isinstance(version, int) and version > VERSION:
+        raise InputError(f"{path}: version {version} is from a newer tsc-env, and this one reads {VERSION}")
+    if table.keys() & {"seeds", "policies", "arrival_rates"}:
+        raise InputError(f"{path}: this is a campaign, not a scenario. Run it with `tsc-env campaign`.")
+    table = {"name": path.stem} | with_absolute_paths(table, path.parent)
+    from_table(Settings, table, str(path))
+    return table
+
+
+def with_absolute_paths(table: Table, folder: Path) -> Table:
+    changes: Table = {}
+    for section, keys in _FILE_KEYS.items():
+        for key in keys:
+            name = table[section].get(key) if isinstance(table.get(section), Mapping) else None
+            if isinstance(name, str | os.PathLike):
+                name = os.path.expanduser(os.fspath(name).replace("\\", "/"))
+                changes.setdefault(section, dict(table[section]))[key] = (folder / name).absolute()
+    return table | changes
+
+
+def overridden(table: Table, changes: Table, *, brings_traffic: bool) -> Table:
+    """Lay changes over a table, dropping what only described the roads or the traffic that they replace.
+
+    `brings_traffic`: the changes name a map file that holds its own traffic.
+    """
+    network, demand = (changes.get(key) or {} for key in ("network", "demand"))
+    stale: Table = {"network": {}, "demand": {}}
+    if any(network.get(key) for key in ("map", "place", "bbox")):
+        stale["network"] |= dict.fromkeys(["generator", "options"])
+    if network.get("place") or network.get("generator") or brings_traffic:
+        stale["network"] |= dict.fromkeys(["generator", "options", "map", "place", "bbox", "date"])
+    if network.get("generator") and network["generator"] == table.get("network", {}).get("generator"):
+        del stale["network"]["options"]
+    if network.get("bbox"):
+        stale["network"]["place"] = None
+    if demand.get("rates") is not None:
+        stale["arrival_rate"] = None
+    if demand.get("trips") or demand.get("flows") or brings_traffic:
+        stale |= dict.fromkeys(["arrival_rate", "warmup", "window"])
+        stale["demand"] = {
+            key: None for key in table.get("demand", {}) if key not in ("fleet", "turn_penalties")
+        }
+    return merged(merged(table, stale), changes)
+
+
+def merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> Table:
+    """Tables merge key by key, and None removes a key."""
+    result = dict(table)
+    for key, value in changes.items():
+        if isinstance(value, Mapping):
+            result[key] = merged(result[key] if isinstance(result.get(key), Mapping) else {}, value)
+        elif value is None:
+            result.pop(key, None)
+        else:
+            result[key] = value
+    return result
