@@ -1,0 +1,202 @@
+"""Builds a lane-level network from ways whose nodes are in metres.
+
+Where traffic keeps left, the map is mirrored, built as if it kept right, and mirrored back.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from math import inf
+from typing import Any, Literal
+
+import numpy as np
+import shapely
+
+from tsc_env.errors import InputError
+from tsc_env.network.conflicts import find_conflicts
+from tsc_env.network.model import Conflict, Connection, Lane, Network, Polyline, Segment, Turn
+from tsc_env.network.osm import geometry
+from tsc_env.network.osm.carriageways import TagReader
+from tsc_env.network.osm.controls import Controls, find_controls, is_signal
+from tsc_env.network.osm.edge import edge_nodes
+from tsc_env.network.osm.extract import Extract
+from tsc_env.network.osm.junctions import Junction, find_junctions
+from tsc_env.network.osm.lanes import LanePair, pair_lanes
+from tsc_env.network.osm.movements import Movement, Trimmed, find_movements
+from tsc_env.network.osm.priority import RightOfWay
+from tsc_env.network.osm.restrictions import Bans
+from tsc_env.network.osm.streets import Link, StreetGraph, street_graph
+from tsc_env.network.plans import PlanSettings, plan_signals
+
+Side = Literal["right", "left"]
+
+MIN_LENGTH = 0.5  # m, of any lane or connection
+MIN_ENTRY_LENGTH = 20.0  # m; the road goes on beyond the map, so the longest vehicle always fits
+
+
+def checked_side(side: str) -> Side:
+    if side not in ("right", "left"):
+        raise InputError(f"The driving side is 'right' or 'left', not {side!r}.")
+    return "left" if side == "left" else "right"
+
+
+def build_network(extract: Extract, side: Side, plan: PlanSettings, outside: Collection[int] = ()) -> Network:
+    keeps_left = side == "left"
+    points = extract.points
+    if keeps_left:
+        extract = replace(extract, points={node: point.conjugate() for node, point in points.items()})
+    reader = TagReader(keeps_left)
+    carriageways = reader.read(extract.ways)
+    graph = street_graph(extract, carriageways)
+    controls = find_controls(extract, graph)
+    bans = Bans(extract.restrictions, graph)
+    edge = edge_nodes(extract, graph, outside)
+    junctions, setbacks = find_junctions(graph, controls, edge)
+    trimmed = {link: Trimmed.of(link, setbacks) for link in graph.links if (link.street, 0) in setbacks}
+    movements = [find_movements(each, graph, trimmed, bans, set(each.nodes) <= edge) for each in junctions]
+    paths = [movement.path for group in movements for movement in group]
+
+    roads = _Roads(keeps_left)
+    continued, reached = {path[0] for path in paths}, {path[-1] for path in paths}
+    for link, road in trimmed.items():
+        is_entry = link not in reached and (link.nodes[0] in edge or not link.street.is_two_way)
+        roads.add_segment(road, is_entry, is_exit=link not in continued)
+    for index, (junction, group) in enumerate(zip(junctions, movements, strict=True)):
+        roads.add_junction(index, group, RightOfWay(group, controls.giving_way, junction.is_signalised))
+    network = Network(
+        tuple(roads.segments),
+        tuple(roads.lanes),
+        tuple(roads.connections),
+        tuple(roads.conflicts),
+        signals=(),
+        driving_side=side,
+        forbidden_paths=tuple(
+            sorted({tuple(map(roads.index.__getitem__, run)) for run in bans.across(paths)})
+        ),
+    )
+
+    sites = {
+        index: [points[node] for node in junction.nodes if node in controls.lights]
+        for index, junction in enumerate(junctions)
+        if junction.is_signalised
+    }
+    signals = plan_signals(network, sites, plan)
+    controlled = [junctions[index] for cluster in signals for index in cluster]
+    report: dict[str, Any] = {
+        "ways": {"built": sum(map(bool, carriageways)), "closed_to_cars": carriageways.count({})},
+        "untrimmed_lane_km": round(sum(link.street.length * link.lanes for link in graph.links) / 1000, 3),
+        **reader.report(),
+        "merged_junctions": sum(len(junction.nodes) > 1 for junction in junctions),
+        "signal_nodes": _signal_nodes(extract, graph, controls, controlled),
+        "restrictions": {"total": len(extract.restrictions), **bans.outcomes},
+    }
+    return replace(network, signals=tuple(signals.values()), report=report)
+
+
+class _Roads:
+    """The network's parts, as they are added."""
+
+    def __init__(self, keeps_left: bool) -> None:
+        self.keeps_left = keeps_left
+        self.segments: list[Segment] = []
+        self.lanes: list[Lane] = []
+        self.connections: list[Connection] = []
+        self.conflicts: list[Conflict] = []
+        self.index: dict[Link, int] = {}
+        self._pieces: Counter[tuple[int, bool]] = Counter()
+
+    def add_segment(self, road: Trimmed, is_entry: bool, is_exit: bool) -> None:
+        link, way = road.link, road.link.street.way
+        self.index[link] = len(self.segments)
+        name = f"{way.id}#{self._pieces[way.id, link.is_forward]}{'' if link.is_forward else 'r'}"
+        self._pieces[way.id, link.is_forward] += 1
+        lanes = tuple(range(len(self.lanes), len(self.lanes) + link.lanes))
+        length = max(geometry.length(road.centre), MIN_ENTRY_LENGTH if is_entry or is_exit else MIN_LENGTH)
+        for lane in range(link.lanes):
+            shape = self._polyline(road.lane(lane))
+            self.lanes.append(
+                Lane(self.index[link], length, link.carriageway.speed_limit, shape, osm_way=way.id)
+            )
+        street_name = way.tags.get("name", way.tags.get("ref", ""))
+        self.segments.append(Segment(name, lanes, link.street.road_class, street_name, is_entry, is_exit))
+
+    def add_junction(self, index: int, movements: Sequence[Movement], right_of_way: RightOfWay) -> None:
+        pairs = pair_lanes(movements)
+        connections = [self._connection(pair, index) for pair in pairs]
+        places = [right_of_way.place(pair) for pair in pairs]
+
+        def gives_way(a: int, b: int) -> bool | None:
+            if _pass_by(pairs[a].movement, pairs[b].movement, connections[a], connections[b]):
+                return None
+            return (places[a], a) > (places[b], b)
+
+        is_plain = len(connections) == len({each.to_lane for each in connections}) and _is_one_road(movements)
+        conflicts = () if is_plain else find_conflicts(connections, gives_way)
+        yielding = {
+            c.minor for c in conflicts if pairs[c.minor].movement.source != pairs[c.major].movement.source
+        }
+        first = len(self.connections)
+        self.conflicts += [
+            replace(each, minor=each.minor + first, major=each.major + first) for each in conflicts
+        ]
+        self.connections += [
+            replace(connection, sight=right_of_way.sight(pair.movement) if number in yielding else inf)
+            for number, (pair, connection) in enumerate(zip(pairs, connections, strict=True))
+        ]
+
+    def _connection(self, pair: LanePair, junction: int) -> Connection:
+        movement = pair.movement
+        source, target = movement.source, movement.target
+        start, end = source.lane(pair.from_lane)[-1], target.lane(pair.to_lane)[0]
+        line = geometry.curve(start, source.headings[-1], end, target.headings[0])
+        length = max(geometry.length(line), MIN_LENGTH)
+        mirrored: Mapping[Turn, Turn] = (
+            {Turn.LEFT: Turn.RIGHT, Turn.RIGHT: Turn.LEFT} if self.keeps_left else {}
+        )
+        return Connection(
+            self.segments[self.index[source.link]].lanes[pair.from_lane],
+            self.segments[self.index[target.link]].lanes[pair.to_lane],
+            length,
+            movement.speed_limit(length),
+            self._polyline(line),
+            mirrored.get(movement.turn, movement.turn),
+            junction,
+        )
+
+    def _polyline(self, line: geometry.Line) -> Polyline:
+        return np.column_stack((line.real, -line.imag if self.keeps_left else line.imag))
+
+
+def _is_one_road(movements: Sequence[Movement]) -> bool:
+    return len({frozenset((each.path[0].street, each.path[-1].street)) for each in movements}) <= 1
+
+
+def _pass_by(a: Movement, b: Movement, first: Connection, second: Connection) -> bool:
+    """Whether two paths that are drawn close belong to streams that keep to their own lanes."""
+    if first.to_lane == second.to_lane:
+        return False
+    side_by_side = a.source is b.source
+    facing = (a.source.headings[-1] / b.source.headings[-1]).real < 0
+    oncoming = a.path[0].reverses(b.path[-1]) and b.path[0].reverses(a.path[-1])
+    oncoming |= facing and a.turn == b.turn == Turn.STRAIGHT
+    crosses = shapely.LineString(first.shape).intersects(shapely.LineString(second.shape))
+    return side_by_side or (oncoming and not crosses)
+
+
+def _signal_nodes(
+    extract: Extract, graph: StreetGraph, controls: Controls, controlled: Sequence[Junction]
+) -> dict[str, int]:
+    """What became of each node tagged as a traffic signal."""
+    nodes = {node for node, tags in extract.node_tags.items() if is_signal(tags)}
+    on_roads = nodes & {node for street in graph.streets for node in street.nodes}
+    guarding = {
+        light.node for each in controlled for node in each.nodes for light in controls.lights.get(node, ())
+    }
+    return {
+        "total": len(nodes),
+        "controlling": len(guarding),
+        "without_conflict": len(on_roads - guarding),
+        "off_the_network": len(nodes - on_roads),
+    }

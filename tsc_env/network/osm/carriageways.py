@@ -1,0 +1,150 @@
+"""The lanes and limit of each direction of a way, with what is missing imputed from its road class."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from statistics import median_low
+from typing import Any, TypeVar
+
+from tsc_env.network.osm import tags as osm
+from tsc_env.network.osm.extract import Way
+from tsc_env.network.osm.tags import Arrows, Direction, Tags
+
+T = TypeVar("T")
+ZONE_KEYS = ("maxspeed:type", "zone:maxspeed", "source:maxspeed", "zone:traffic")
+
+
+@dataclass(frozen=True)
+class Carriageway:
+    """The lanes of one direction that cars may use."""
+
+    lanes: int  # 0 until imputed
+    speed_limit: float  # m/s, likewise
+    arrows: Arrows = ()  # from the kerb, as if traffic kept right
+
+
+class TagReader:
+    """Reads ways, and counts what it imputes, leaves out or does not understand."""
+
+    def __init__(self, keeps_left: bool) -> None:
+        self.keeps_left = keeps_left
+        self.imputed = Counter({"lanes": 0, "speed_limit": 0})
+        self.not_understood: Counter[str] = Counter()
+        self.reserved_lanes = 0
+        self._puzzles: set[str] = set()
+
+    def read(self, ways: Sequence[Way]) -> list[dict[Direction, Carriageway]]:
+        """For each way, the directions that are open to cars."""
+        tagged = [self._way(way.tags) for way in ways]
+        lanes, speeds = defaultdict(list), defaultdict(list)
+        for way, directions in zip(ways, tagged, strict=True):
+            for carriageway in directions.values():
+                if carriageway.lanes:
+                    lanes[way.tags["highway"], len(directions)].append(carriageway.lanes)
+                if carriageway.speed_limit:
+                    speeds[way.tags["highway"]].append(carriageway.speed_limit)
+        median_lanes = {key: median_low(values) for key, values in lanes.items()}
+        median_speeds = {key: median_low(values) for key, values in speeds.items()}
+        for way, directions in zip(ways, tagged, strict=True):
+            name = way.tags["highway"]
+            usual_lanes = median_lanes.get((name, len(directions)), osm.ROAD_CLASSES[name].lanes)
+            usual_speed = median_speeds.get(name, osm.ROAD_CLASSES[name].speed * osm.KMH)
+            self.imputed["lanes"] += any(not each.lanes for each in directions.values())
+            self.imputed["speed_limit"] += any(not each.speed_limit for each in directions.values())
+            for direction, each in directions.items():
+                directions[direction] = replace(
+                    each, lanes=each.lanes or usual_lanes, speed_limit=each.speed_limit or usual_speed
+                )
+        return tagged
+
+    def report(self) -> dict[str, Any]:
+        return {
+            "imputed": dict(self.imputed),
+            "not_understood": dict(sorted(self.not_understood.items())),
+            "reserved_lanes_left_out": self.reserved_lanes,
+        }
+
+    def _way(self, tags: Tags) -> dict[Direction, Carriageway]:
+        directions = self._parse(tags, osm.parse_oneway, "oneway:motorcar", "oneway:motor_vehicle", "oneway")
+        if directions is None:
+            implied = osm.is_roundabout(tags) or tags["highway"] in ("motorway", "motorway_link")
+            directions = ("forward",) if implied else ("forward", "backward")
+        found = {
+            direction: carriageway
+            for direction in directions
+            if osm.is_open(tags, direction)
+            and (carriageway := self._carriageway(tags, direction, one_way=len(directions) == 1))
+        }
+        self.not_understood.update(self._puzzles)  # once a way, though both directions met them
+        self._puzzles.clear()
+        return found
+
+    def _parse(self, tags: Tags, parser: Callable[[str], T | None], *keys: str) -> T | None:
+        """The value of the first of the keys that makes sense."""
+        for key in keys:
+            if key in tags:
+                if (value := parser(tags[key])) is not None:
+                    return value
+                self._puzzles.add(f"{key}={tags[key][:60]}")
+        return None
+
+    def _carriageway(self, tags: Tags, direction: Direction, one_way: bool) -> Carriageway | None:
+        suffixes = (f":{direction}", "") if one_way else (f":{direction}",)
+        zones = (osm.parse_speed(tags[key]) for key in ZONE_KEYS if key in tags)
+        speed = self._parse(tags, osm.parse_speed, f"maxspeed:{direction}", "maxspeed")
+        speed = speed or next(filter(None, zones), 0.0)
+        arrows = self._parse(tags, osm.parse_arrows, *(f"turn:lanes{end}" for end in suffixes)) or ()
+        reserved = osm.reserved_lanes(tags, suffixes)
+        lanes = self._lanes(tags, direction, one_way) or len(arrows) or len(reserved or ())
+        if not self.keeps_left:
+            arrows, reserved = arrows[::-1], reserved and reserved[::-1]
+        if reserved is None or len(reserved) < lanes:
+            at_kerb = self._bus_lanes(tags, direction, one_way)
+            reserved = [lane < min(at_kerb, lanes - 1) for lane in range(lanes)]
+        if reserved and all(reserved):
+            return None
+        lanes = min(lanes, reserved.count(False))  # cycle lanes are listed lane by lane, but not counted
+        self.reserved_lanes += sum(reserved)
+        if len(arrows) == len(reserved):
+            arrows = tuple(lane for lane, closed in zip(arrows, reserved, strict=True) if not closed)
+        if arrows and len(arrows) != lanes:
+            self._puzzles.add("turn:lanes for another number of lanes")
+            arrows = ()
+        if self.keeps_left:
+            arrows = tuple(frozenset(map(_mirrored, lane)) for lane in arrows)
+        return Carriageway(lanes, speed, arrows)
+
+    def _lanes(self, tags: Tags, direction: Direction, one_way: bool) -> int:
+        other = "backward" if direction == "forward" else "forward"
+        own, opposite, shared, total = (
+            self._parse(tags, osm.parse_lanes, key) or 0
+            for key in (f"lanes:{direction}", f"lanes:{other}", "lanes:both_ways", "lanes")
+        )
+        if own or not total:
+            return own
+        if one_way:
+            contraflow = self._parse(tags, osm.parse_lanes, f"lanes:bus:{other}", f"lanes:psv:{other}")
+            return max(total - (opposite or contraflow or 0), 1)
+        opposite = opposite or len(osm.parse_arrows(tags.get(f"turn:lanes:{other}", "?")) or ())
+        marked = len(osm.parse_arrows(tags.get(f"turn:lanes:{direction}", "?")) or ())
+        if opposite:
+            return max(total - shared - opposite, 1)
+        return marked if 0 < marked < total else max((total - shared) // 2, 1)
+
+    def _bus_lanes(self, tags: Tags, direction: Direction, one_way: bool) -> int:
+        """Bus lanes that are counted but not placed."""
+        keys = [f"lanes:{kind}:{direction}" for kind in ("bus", "psv")]
+        if (own := self._parse(tags, osm.parse_lanes, *keys)) is not None:
+            return own
+        if (both := self._parse(tags, osm.parse_lanes, "lanes:bus", "lanes:psv")) is not None:
+            return both if one_way else both // 2
+        kerb = "left" if self.keeps_left == (direction == "forward") else "right"
+        sides = ("left", "right") if one_way else (kerb,)
+        keys = ["busway", "busway:both", *(f"busway:{side}" for side in sides)]
+        return int(any(tags.get(key) == "lane" for key in keys))
+
+
+def _mirrored(arrow: str) -> str:
+    return arrow.replace("left", "right") if "left" in arrow else arrow.replace("right", "left")
