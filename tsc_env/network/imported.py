@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tsc_env.errors import InputError
-from tsc_env.network.model import Access, Aspect, Conflict, Connection, Network, Signal
+from tsc_env.network.model import Access, Aspect, Conflict, Connection, Network, Phase, Signal
 from tsc_env.network.traffic import Demand, Normal, Routes, Timetable, VehicleType
 
 MAX_DEPARTURES = 5_000_000  # rows of a timetable
@@ -22,7 +22,8 @@ MAX_TIME = 1e12  # s; beyond it, float64 loses milliseconds
 MAX_FILE_BYTES = 2**30
 MAX_GZIP_RATIO = 200  # real scenarios unpack to between 5 and 50 times their size
 MIN_LENGTH = 0.1  # m
-PERMITTED_WEIGHT = 0.35  # of a lane that a phase serves only with a green that gives way
+MAX_CROSSING = 2000.0  # m of path across a junction; finding conflicts costs its square
+LANE_WEIGHTS = {Aspect.RED: 0.0, Aspect.PERMITTED: 0.35, Aspect.PROTECTED: 1.0}  # the paper's
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,27 +104,35 @@ def constant(value: float) -> Normal:
     return Normal(value, 0.0, value, value)
 
 
+# The vehicle types of other simulators start from a driver who varies in nothing.
+PLAIN_DRIVER = VehicleType(
+    speed_factor=constant(1.0),
+    reaction_time=constant(1.0),
+    acceleration_factor=constant(1.0),
+    deceleration_factor=constant(1.0),
+)
+
+
 def settle_priorities(
-    signal: Signal, connections: Sequence[Connection], conflicts: Sequence[Conflict]
-) -> Signal:
+    signals: Sequence[Signal], connections: Sequence[Connection], conflicts: Sequence[Conflict]
+) -> tuple[Signal, ...]:
     """Make the minor of two conflicting protected greens give way, then weigh each phase by its lanes."""
-    position = {connection: index for index, connection in enumerate(signal.connections)}
-    pairs = [
-        (position[conflict.minor], position[conflict.major])
-        for conflict in conflicts
-        if conflict.minor in position and conflict.major in position
-    ]
-    phases = []
-    for phase in signal.phases:
-        aspects = list(phase.aspects)
-        for minor, major in pairs:
-            if phase.aspects[minor] == phase.aspects[major] == Aspect.PROTECTED:
-                aspects[minor] = Aspect.PERMITTED
+    majors = defaultdict(set)
+    for conflict in conflicts:
+        majors[conflict.minor].add(conflict.major)
+
+    def settle(signal: Signal, phase: Phase) -> Phase:
+        shown = dict(zip(signal.connections, phase.aspects, strict=True))
+        protected = {connection for connection, aspect in shown.items() if aspect == Aspect.PROTECTED}
+        shown |= {connection: Aspect.PERMITTED for connection in protected if majors[connection] & protected}
         claims: dict[int, float] = defaultdict(float)
-        for connection, aspect in zip(signal.connections, aspects, strict=True):
-            if aspect != Aspect.RED:
-                lane = connections[connection].from_lane
-                claims[lane] = max(claims[lane], 1.0 if aspect == Aspect.PROTECTED else PERMITTED_WEIGHT)
+        for connection, aspect in shown.items():
+            lane = connections[connection].from_lane
+            claims[lane] = max(claims[lane], LANE_WEIGHTS[aspect])
         # A stage that stops all traffic keeps a small claim, so that weights never sum to zero.
-        phases.append(replace(phase, aspects=tuple(aspects), weight=sum(claims.values()) or PERMITTED_WEIGHT))
-    return replace(signal, phases=tuple(phases))
+        weight = round(sum(claims.values()), 6) or LANE_WEIGHTS[Aspect.PERMITTED]
+        return replace(phase, aspects=tuple(shown.values()), weight=weight)
+
+    return tuple(
+        replace(signal, phases=tuple(settle(signal, phase) for phase in signal.phases)) for signal in signals
+    )

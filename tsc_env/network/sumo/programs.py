@@ -46,9 +46,6 @@ def add_signals(
     for index, link in enumerate(roads.links):
         if "tl" in link.element and link.element.integer("linkIndex", low=-1) >= 0:
             controlled[link.element.text("tl")].append(index)
-    conflicts = defaultdict(list)
-    for conflict in network.conflicts:
-        conflicts[roads.links[conflict.minor].element.text("tl", "")].append(conflict)
 
     connections, signals = list(network.connections), []
     for name, members in controlled.items():
@@ -76,9 +73,9 @@ def add_signals(
         cycle = sum(step.duration for step in steps)
         x, y = np.mean([connections[index].shape[0] for index in members], axis=0)
         offset = round((offset + first_green - begin) % cycle, 3) % round(cycle, 3)
-        signal = Signal(name, tuple(members), phases, (float(x), float(y)), offset)
-        signals.append(settle_priorities(signal, connections, conflicts[name]))
-    return replace(network, connections=tuple(connections), signals=tuple(signals))
+        signals.append(Signal(name, tuple(members), phases, (float(x), float(y)), offset))
+    settled = settle_priorities(signals, connections, network.conflicts)
+    return replace(network, connections=tuple(connections), signals=settled)
 
 
 def _active_programs(

@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
-from math import inf
+from math import dist, inf
 from pathlib import Path
 
 import numpy as np
 
 from tsc_env.errors import InputError
-from tsc_env.network.imported import MIN_LENGTH
+from tsc_env.network.imported import MAX_CROSSING, MIN_LENGTH
 from tsc_env.network.model import Access, Connection, Lane, Network, Segment, Turn
 from tsc_env.network.sumo.elements import Element, read_xml, to_float
 from tsc_env.network.sumo.right_of_way import Link, find_junction_conflicts
@@ -183,6 +183,8 @@ def _connection(
     else:  # vehicles jump the junction, whose width is part of the lanes' lengths
         length, speed = MIN_LENGTH, lanes[end].speed_limit
         shape = np.array([lanes[start].shape[-1], lanes[end].shape[0]])
+    if max(length, dist(shape[0], shape[-1])) > MAX_CROSSING:
+        raise element.error(f"its path across the junction is over {MAX_CROSSING:g} m long")
     turn = TURNS.get(element.text("dir", "s"), Turn.STRAIGHT)
     sight = sight_for(element, element.text("state", "M")) if "tl" not in element else inf
     return Connection(start, end, length, speed, shape, turn, junction, sight, access)

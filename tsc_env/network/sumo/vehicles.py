@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from tsc_env.network.imported import constant
+from tsc_env.network.imported import PLAIN_DRIVER, constant
 from tsc_env.network.model import Access
 from tsc_env.network.sumo.elements import Element, to_float
 from tsc_env.network.traffic import Normal, VehicleType
@@ -170,7 +170,8 @@ def _read_type(element: Element, options: Element) -> SumoType:
 
     deviation = options.number("default.speeddev", -1.0, low=-1.0)
     decel = positive("decel", defaults.decel)
-    vehicle = VehicleType(
+    vehicle = replace(
+        PLAIN_DRIVER,
         name=element.text("id"),
         length=positive("length", defaults.length),
         min_gap=element.number("minGap", defaults.min_gap, high=1e3),
@@ -182,9 +183,6 @@ def _read_type(element: Element, options: Element) -> SumoType:
         else defaults.max_speed,
         speed_factor=_speed_factor(element, defaults.speed_dev if deviation < 0 else deviation),
         headway=constant(element.number("tau", 1.0, high=1e3)),
-        reaction_time=constant(1.0),
-        acceleration_factor=constant(1.0),
-        deceleration_factor=constant(1.0),
     )
     return SumoType(name, vehicle, probability, scale)
 
