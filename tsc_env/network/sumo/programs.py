@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
+from math import floor
 from statistics import fmean
 
 import numpy as np
@@ -162,7 +163,7 @@ def to_phases(program: Sequence[Step]) -> tuple[tuple[Phase, ...], float, bool]:
         if steps[stage].greens and not clearance.stopped:
             # Nobody stops when the next stage follows, but a policy may choose another. Calling the end of
             # the green a yellow looks the same in the plan, and makes any other change safe.
-            yellow = min(usual_yellow, max(green - 1, green / 2))
+            yellow = min(usual_yellow, max(green - 1, floor(5 * green) / 10))  # leaves 1 s, or half
             green -= yellow
         aspects = tuple(Aspect.RED if aspect == Aspect.YELLOW else aspect for aspect in steps[stage].aspects)
         green, yellow, all_red = (round(time, 3) for time in (green, yellow, clearance.all_red))
@@ -228,10 +229,25 @@ def _clearance(stage: Step, between: Sequence[Step], following: Step) -> Clearan
     early_start = min(round(fmean(early), 1), total - yellow - late_end)
     if not stopped and stage.greens:
         late_end = total - early_start
-    exact = (
-        all(len(set(times)) <= 1 for times in (late, early, yellows))
-        and abs(early[0] - early_start) < 1e-3
-        and all(step.greens <= stage.greens | following.greens for step in between)
-    )
     all_red = max(total - late_end - yellow - early_start, 0.0)
+
+    def shown(aspect: Aspect) -> list[Aspect]:
+        return [
+            aspect if index in stopped else Aspect.PROTECTED if index in held else Aspect.RED
+            for index in range(len(stage.aspects))
+        ]
+
+    replay = [
+        (stage.aspects, late_end),
+        (shown(Aspect.YELLOW), yellow),
+        (shown(Aspect.RED), all_red),
+        (following.aspects, early_start),
+    ]
+    exact = _colours(replay) == _colours([(step.aspects, step.duration) for step in between])
     return Clearance(late_end, yellow, all_red, early_start, stopped, interrupted, exact)
+
+
+def _colours(steps: Sequence[tuple[Sequence[Aspect], float]]) -> list[tuple[list[Aspect], float]]:
+    """Steps as a driver sees them, to whom all greens look alike."""
+    seen = [([min(a, Aspect.PERMITTED) for a in aspects], time) for aspects, time in steps if time > 1e-6]
+    return [(colours, round(sum(t for _, t in run), 3)) for colours, run in groupby(seen, lambda s: s[0])]
