@@ -10,7 +10,7 @@ from math import cos, isfinite, radians
 import numpy as np
 
 from tsc_env.errors import InputError
-from tsc_env.network.model import Aspect, Conflict, Connection, Network, Phase, Signal, Turn
+from tsc_env.network.model import Aspect, Conflict, Network, Phase, Signal, Turn
 
 OPPOSING_ANGLE = 130.0  # degrees between the headings of approaches that face each other
 PARALLEL_ANGLE = 25.0  # degrees between those of approaches that run side by side
@@ -59,9 +59,11 @@ class _Approach:
     connections: list[int]
     heading: complex
     lanes: int
+    exits: frozenset[int]  # the segments that it leads to
 
 
 _Stage = list[_Approach]  # approaches of one junction that are green together
+_Pairs = set[tuple[_Approach, _Approach]]
 
 
 def plan_signals(
@@ -116,28 +118,32 @@ def _stages(
     for segment, indices in by_segment.items():
         east, north = np.diff(network.lanes[network.connections[indices[0]].from_lane].shape[-2:], axis=0)[0]
         heading = complex(np.exp(1j * np.arctan2(north, east)))
-        approach = _Approach(indices, heading, len(network.segments[segment].lanes))
+        exits = frozenset(network.lanes[network.connections[index].to_lane].segment for index in indices)
+        approach = _Approach(indices, heading, len(network.segments[segment].lanes), exits)
         approach_of.update(dict.fromkeys(indices, approach))
     meeting, clashing = set(), set()
     for conflict in conflicts:
         a, b = approach_of[conflict.minor], approach_of[conflict.major]
         if a is not b:
             meeting |= {(a, b), (b, a)}
-            if not (settings.permitted_turns and _may_filter(network.connections[conflict.minor], a, b)):
+            if not (settings.permitted_turns and _may_filter(network, conflict, a, b)):
                 clashing |= {(a, b), (b, a)}
     approaches = sorted({a for a, _ in meeting}, key=lambda a: (-a.lanes, a.connections))
     # Where turns across oncoming traffic are the only conflicts, the signal is there to protect them.
-    return _colour(approaches, clashing or meeting)
+    return _colour(approaches, clashing or meeting, meeting)
 
 
-def _may_filter(minor: Connection, own: _Approach, other: _Approach) -> bool:
-    """Turning drivers can give way to traffic that is oncoming or alongside, but not to cross traffic."""
+def _may_filter(network: Network, conflict: Conflict, own: _Approach, other: _Approach) -> bool:
+    """Drivers can give way when they turn across traffic in line with them, or merge from a slip lane."""
+    minor, major = network.connections[conflict.minor], network.connections[conflict.major]
+    if own.exits == {network.lanes[major.to_lane].segment} and minor.to_lane == major.to_lane:
+        return True
     alignment = (own.heading / other.heading).real
     in_line = not cos(radians(OPPOSING_ANGLE)) < alignment < cos(radians(PARALLEL_ANGLE))
     return in_line and minor.turn != Turn.STRAIGHT
 
 
-def _colour(approaches: Sequence[_Approach], clashing: set[tuple[_Approach, _Approach]]) -> list[_Stage]:
+def _colour(approaches: Sequence[_Approach], clashing: _Pairs, meeting: _Pairs) -> list[_Stage]:
     """Brelaz's greedy colouring, which finds two stages whenever two will do."""
     stages: list[_Stage] = []
     waiting = list(approaches)
@@ -145,11 +151,15 @@ def _colour(approaches: Sequence[_Approach], clashing: set[tuple[_Approach, _App
     def open_to(approach: _Approach) -> list[_Stage]:
         return [stage for stage in stages if not any((approach, other) in clashing for other in stage)]
 
+    def fit(stage: _Stage, approach: _Approach) -> tuple[bool, float]:
+        is_free = len(approach.exits) == 1 and not any((approach, other) in meeting for other in stage)
+        return is_free, _alignment(stage, [approach])
+
     while waiting:
         approach = min(waiting, key=lambda a: (len(open_to(a)), not any(a is b for b, _ in clashing)))
         waiting.remove(approach)
         if options := open_to(approach):
-            max(options, key=lambda stage: _alignment(stage, [approach])).append(approach)
+            max(options, key=lambda stage: fit(stage, approach)).append(approach)
         else:
             stages.append([approach])
     return stages
@@ -161,7 +171,7 @@ def _alignment(stage: _Stage, other: _Stage) -> float:
 
 
 def _coordinate(junctions: Sequence[list[_Stage]]) -> list[set[int]]:
-    """The green connections of each phase, so that a road is green at all of a cluster's junctions at once."""
+    """The green connections of each phase, so that a road is green throughout a cluster at once."""
     from scipy.optimize import linear_sum_assignment
 
     leading = max(junctions, key=len)

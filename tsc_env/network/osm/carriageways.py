@@ -13,6 +13,8 @@ from tsc_env.network.osm.extract import Way
 from tsc_env.network.osm.tags import Arrows, Direction, Tags
 
 T = TypeVar("T")
+# Where few roads of a class have their lanes tagged, they are the unusually wide ones, and no guide.
+MIN_TAGGED_SHARE = 0.25
 ZONE_KEYS = ("maxspeed:type", "zone:maxspeed", "source:maxspeed", "zone:traffic")
 
 
@@ -41,11 +43,14 @@ class TagReader:
         lanes, speeds = defaultdict(list), defaultdict(list)
         for way, directions in zip(ways, tagged, strict=True):
             for carriageway in directions.values():
-                if carriageway.lanes:
-                    lanes[way.tags["highway"], len(directions)].append(carriageway.lanes)
+                lanes[way.tags["highway"], len(directions)].append(carriageway.lanes)
                 if carriageway.speed_limit:
                     speeds[way.tags["highway"]].append(carriageway.speed_limit)
-        median_lanes = {key: median_low(values) for key, values in lanes.items()}
+        median_lanes = {
+            key: median_low(filter(None, values))
+            for key, values in lanes.items()
+            if sum(map(bool, values)) >= MIN_TAGGED_SHARE * len(values)
+        }
         median_speeds = {key: median_low(values) for key, values in speeds.items()}
         for way, directions in zip(ways, tagged, strict=True):
             name = way.tags["highway"]
@@ -67,10 +72,10 @@ class TagReader:
         }
 
     def _way(self, tags: Tags) -> dict[Direction, Carriageway]:
-        directions = self._parse(tags, osm.parse_oneway, "oneway:motorcar", "oneway:motor_vehicle", "oneway")
-        if directions is None:
-            implied = osm.is_roundabout(tags) or tags["highway"] in ("motorway", "motorway_link")
-            directions = ("forward",) if implied else ("forward", "backward")
+        tagged = self._parse(tags, osm.parse_oneway, "oneway:motorcar", "oneway:motor_vehicle", "oneway")
+        is_implied = osm.is_roundabout(tags) or tags["highway"] in ("motorway", "motorway_link")
+        usual: tuple[Direction, ...] = ("forward",) if is_implied else ("forward", "backward")
+        directions = usual if tagged is None else tagged
         found = {
             direction: carriageway
             for direction in directions

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from heapq import heappop, heappush
 from itertools import count, pairwise
 from math import cos, radians, sqrt
@@ -17,6 +17,7 @@ from tsc_env.network.osm.restrictions import Bans, Path
 from tsc_env.network.osm.streets import Link, StreetGraph
 
 STRAIGHT_ANGLE = 40.0  # degrees either way
+BRANCH_ANGLE = 20.0  # degrees more than the straightest movement
 U_TURN_ANGLE = 150.0  # degrees
 LATERAL_ACCELERATION = 3.0  # m/s2 that drivers accept in a turn
 MIN_TURN_SPEED = 3.0  # m/s
@@ -47,10 +48,11 @@ class Movement:
     source: Trimmed
     target: Trimmed
     angle: float  # degrees to the left; past 180 for a loop that turns back and more
+    is_branch: bool = False  # it leaves a clearly straighter way on, and so is a turn however slight
 
     @property
     def turn(self) -> Turn:
-        if abs(self.angle) <= STRAIGHT_ANGLE:
+        if abs(self.angle) <= STRAIGHT_ANGLE and not self.is_branch:
             return Turn.STRAIGHT
         if self.angle >= U_TURN_ANGLE:
             return Turn.U_TURN
@@ -84,16 +86,15 @@ def find_movements(
         for path in _paths(approach, junction, graph, bans)
     ]
     kept = [movement for movement in legal if _is_natural(movement)]
-    if at_edge:
-        return kept
     ways_on, ways_in = Counter(m.source for m in kept), Counter(m.target for m in kept)
-    for movement in sorted(legal, key=lambda movement: abs(movement.angle)):
+    for movement in () if at_edge else sorted(legal, key=lambda movement: abs(movement.angle)):
         turns_round = movement.path[-1].reverses(movement.path[0])
         if not ways_on[movement.source] or not (ways_in[movement.target] or turns_round):
             kept.append(movement)
             ways_on[movement.source] += 1
             ways_in[movement.target] += 1
-    return kept
+    straightest = {m.source: abs(m.angle) for m in sorted(kept, key=lambda m: -abs(m.angle))}
+    return [replace(m, is_branch=abs(m.angle) > straightest[m.source] + BRANCH_ANGLE) for m in kept]
 
 
 def _paths(approach: Link, junction: Junction, graph: StreetGraph, bans: Bans) -> Iterator[Path]:

@@ -87,7 +87,8 @@ def _read_pbf(data: bytes) -> Extract:
     import osmium
 
     collector = Collector()
-    roads = osmium.filter.KeyFilter("highway", "type").enable_for(osmium.osm.WAY | osmium.osm.RELATION)
+    roads = osmium.filter.KeyFilter("highway", "type")
+    roads.enable_for(osmium.osm.WAY | osmium.osm.RELATION)
     item: Any
     for item in osmium.FileProcessor(osmium.io.FileBuffer(data, "pbf")).with_filter(roads):
         if item.deleted:
