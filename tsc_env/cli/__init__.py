@@ -1,1 +1,76 @@
-"""The command line."""
+"""The `tsc-env` command. Each command's file imports heavy libraries only when it runs."""
+
+from __future__ import annotations
+
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from tsc_env.errors import CapacityError, InputError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    try:
+        _dispatch(sys.argv[1:] if arguments is None else list(arguments))
+        sys.stdout.flush()
+    except KeyboardInterrupt as error:
+        return _fail("interrupted", error, 130)
+    except BrokenPipeError:  # as when piped into `head`
+        _discard_output()
+        return 141
+    except (InputError, CapacityError) as error:
+        return _fail(str(error), error)
+    except OSError as error:
+        cause = error.strerror or str(error)
+        return _fail(f"{error.filename}: {cause}" if error.filename else cause, error)
+    except MemoryError as error:
+        return _fail("out of memory", error)
+    return 0
+
+
+def _dispatch(arguments: list[str]) -> None:
+    import tyro
+
+    from tsc_env.cli import campaign, network, report, run
+
+    commands: dict[str, Callable[..., None]] = {
+        "run": run.run,
+        "campaign": campaign.campaign,
+        "report": report.report,
+        "network": network.network,
+    }
+    logging.basicConfig(format="%(message)s")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a street's name must not end a run in an ASCII terminal
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        tyro.extras.subcommand_cli_from_dict(
+            commands,
+            prog="tsc-env",
+            description="Simulate and compare traffic-signal controllers.",
+            args=arguments or ["--help"],
+            config=(tyro.conf.FlagCreatePairsOff,),
+        )
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"tsc-env: warning: {message}", file=sys.stderr)
+
+
+def _fail(message: str, error: BaseException, status: int = 1) -> int:
+    sentences = [message.rstrip("."), *getattr(error, "__notes__", [])]
+    print("tsc-env: " + ". ".join(sentences), file=sys.stderr)
+    try:
+        sys.stdout.flush()
+    except OSError:
+        _discard_output()
+    return status
+
+
+def _discard_output() -> None:
+    """Or Python would fail again, noisily, when it flushes at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,155 @@
+"""The report's figures, as SVG."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from math import ceil, nan
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from tsc_env.benchmarks import diagnostics, published
+from tsc_env.benchmarks.analysis import Analysis
+from tsc_env.benchmarks.comparisons import ENDPOINT
+from tsc_env.benchmarks.manifest import BASE, Cell, Sweep
+from tsc_env.benchmarks.runs import of_cell
+from tsc_env.benchmarks.tables import Row
+
+COLOURS = ("#0b3d91", "#d95f02", "#1b9e77", "#8c2d04", "#7570b3", "#e7298a", "#3690c0", "#a6761d", "#555555")
+MARKERS = "so^Dv"
+DASHES = ("-", "--", "-.", ":")
+AXIS_LABELS = {"max_green_factor": "Maximum-green multiplier", "total_green": "Total green (s)"}
+STYLE: Any = {
+    "font.size": 9,
+    "text.parse_math": False,  # a $ in a name is a $
+    "svg.hashsalt": "tsc-env",  # the same runs give the same bytes
+    "axes.grid": True,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "grid.color": "#e6e6e6",
+    "lines.markersize": 4.5,
+}
+
+
+def policy_sweeps(analysis: Analysis, paper: dict[Cell, Row]) -> bytes:
+    """The paper's figure: for each swept setting, time spent as a ratio to the reference's."""
+    manifest = analysis.manifest
+    panels = [(s, n) for s in manifest.sweeps if s.policy is not None for n in range(len(s.settings))]
+    rates = [condition.arrival_rate for condition in manifest.loads()]
+    theirs = [
+        [[_published_ratio(paper, rate, point.label) for point in sweep.points] for rate in rates]
+        for sweep, _ in panels
+    ]
+    with_paper = manifest.reference == published.REFERENCE and any(np.isfinite(r).any() for r in theirs)
+    columns = min(len(panels), 3)
+    with _canvas(len(panels), columns, blocks=2 if with_paper else 1) as (figure, axes):
+        for panel, (sweep, setting) in enumerate(panels):
+            responses = diagnostics.responses(manifest, analysis.runs, sweep)
+            ours = [
+                [m / r if r else nan for m, r in zip(x.means, x.references, strict=True)] for x in responses
+            ]
+            sources = [(f"{sweep.policy}", ours), (f"{sweep.policy}, in the paper", theirs[panel])]
+            for block, (title, ratios) in enumerate(sources[: 1 + with_paper]):
+                ax = axes[block * len(panels) + panel]
+                _draw_sweep(ax, sweep, setting, ratios)
+                ax.axhline(1, color="black", linestyle=":", linewidth=1)
+                ax.set(title=_short(title), ylabel="Time-spent ratio")
+        return _svg(figure, [f"{rate:.4g} arrivals/s" for rate in rates])
+
+
+def scenario_sweep(analysis: Analysis, sweep: Sweep) -> bytes:
+    """Time spent under each policy, with a panel for each setting and load."""
+    responses = diagnostics.responses(analysis.manifest, analysis.runs, sweep)
+    rates = list(dict.fromkeys(response.arrival_rate for response in responses))
+    panels = [(setting, rate) for setting in range(len(sweep.settings)) for rate in rates]
+    with _canvas(len(panels), min(len(panels), 3)) as (figure, axes):
+        for ax, (setting, rate) in zip(axes, panels, strict=True):
+            _draw_sweep(ax, sweep, setting, [r.means for r in responses if r.arrival_rate == rate])
+            ax.set(title=f"{rate:.4g} arrivals/s", ylabel="Time spent (s)")
+        return _svg(figure, list(dict.fromkeys(str(response.policy) for response in responses)))
+
+
+def loads(analysis: Analysis, policies: Sequence[str]) -> bytes:
+    conditions = sorted(analysis.manifest.loads(), key=lambda condition: condition.arrival_rate)
+    with _canvas(1, 1) as (figure, (ax,)):
+        for index, policy in enumerate(policies):
+            means = [analysis.summary[condition.cell(policy)][ENDPOINT] for condition in conditions]
+            ax.plot([condition.arrival_rate for condition in conditions], means, **_line(index))
+        ax.set(xlabel="Arrivals/s", ylabel="Time spent (s)")
+        return _svg(figure, policies)
+
+
+def population(analysis: Analysis, policies: Sequence[str]) -> bytes:
+    manifest = analysis.manifest
+    conditions = manifest.loads()
+    with _canvas(len(conditions), min(len(conditions), 3)) as (figure, axes):
+        for ax, condition in zip(axes, conditions, strict=True):
+            for index, policy in enumerate(policies):
+                records = of_cell(analysis.runs, condition.cell(policy), manifest.seeds)
+                series = [record["population"] for record in records if record.get("population")]
+                if series:
+                    mean = np.mean([values for values in series if len(values) == len(series[0])], axis=0)
+                    minutes = np.arange(1, len(mean) + 1) / len(mean) * manifest.window / 60
+                    ax.plot(minutes, mean, linewidth=1.2, markevery=(index % 10, 10), **_line(index))
+            ax.set(title=f"{condition.arrival_rate:.4g} arrivals/s", xlabel="Minutes into the window")
+            ax.set(ylabel="Vehicles present", xlim=(0, manifest.window / 60))
+        return _svg(figure, policies)
+
+
+def _published_ratio(paper: dict[Cell, Row], rate: float, policy: str) -> float:
+    row = paper.get(Cell(BASE, rate, policy))
+    return row[ENDPOINT] / paper[Cell(BASE, rate, published.REFERENCE)][ENDPOINT] if row else nan
+
+
+def _draw_sweep(ax: Axes, sweep: Sweep, setting: int, lines: Sequence[Sequence[float]]) -> None:
+    """In a grid, each value of this setting is drawn at its best over the other settings."""
+    values = [point.values[setting] for point in sweep.points]
+    levels = [value for n, value in enumerate(values) if value not in values[:n]]
+    numeric = all(type(value) in (int, float) for value in levels)
+    levels = sorted(levels) if numeric else levels
+    positions = levels if numeric else range(len(levels))
+    for index, line in enumerate(lines):
+        best = [np.fmin.reduce(np.array(line)[[value == level for value in values]]) for level in levels]
+        ax.plot(positions, best, **_line(index))
+    if not numeric or len(levels) <= 8:
+        ax.set_xticks(positions, [f"{level:g}" if numeric else _short(str(level)) for level in levels])
+    ax.set_xlabel(AXIS_LABELS.get(sweep.settings[setting], _short(sweep.settings[setting])))
+
+
+def _line(index: int) -> dict[str, Any]:
+    dashes = DASHES[index // len(COLOURS) % len(DASHES)]
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)], "ls": dashes}
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= 44 else name[:43] + "…"
+
+
+@contextmanager
+def _canvas(panels: int, columns: int, blocks: int = 1) -> Iterator[tuple[Figure, list[Axes]]]:
+    """Each block of panels starts on a new row."""
+    rows = ceil(panels / columns)
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # the tables show names in every script
+        figure = Figure(figsize=(10, 2.9 * rows * blocks + 0.7), layout="constrained")
+        places = [block * rows * columns + panel + 1 for block in range(blocks) for panel in range(panels)]
+        yield figure, [figure.add_subplot(rows * blocks, columns, place) for place in places]
+
+
+def _svg(figure: Figure, legend: Sequence[str]) -> bytes:
+    handles = [Line2D([], [], **_line(index)) for index in range(len(legend))]
+    names = [" " + _short(name) for name in legend]  # matplotlib hides a label that starts with _
+    columns = 4 if max(map(len, names)) < 28 else 3
+    figure.set_figheight(figure.get_figheight() + 0.2 * (len(names) // columns))
+    figure.legend(handles, names, loc="outside lower center", ncols=columns, frameon=False)
+    data = io.BytesIO()
+    figure.savefig(data, format="svg", metadata={"Date": None})
+    return data.getvalue()

@@ -1,0 +1,78 @@
+"""A job is one batch of seeds. A pool runs jobs, here or elsewhere."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from math import ceil
+from types import ModuleType
+from typing import TYPE_CHECKING, Protocol
+
+from tsc_env.benchmarks.tables import Row
+from tsc_env.benchmarks.versions import versions
+from tsc_env.errors import InputError
+
+if TYPE_CHECKING:
+    from tsc_env.policies import Policy
+    from tsc_env.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    scenario: Scenario
+    policy: Policy
+    seeds: tuple[int, ...]
+    labels: Row  # added to each record
+    versions: dict[str, str]  # of the process that made the job
+    engine: str = "jax"
+
+    @property
+    def program(self) -> tuple[object, ...]:
+        """Jobs that agree in this can share compiled code."""
+        return self.scenario.model, type(self.policy).__name__, len(self.seeds)
+
+    def run(self, progress: Callable[[float], None]) -> list[Row]:
+        for name, version in versions().items():
+            if version != self.versions[name]:
+                raise InputError(
+                    f"a worker has {name} {version}, but the campaign has {self.versions[name]}. "
+                    "Install the same versions everywhere, and restart the workers"
+                )
+        records = _rollout().simulate(
+            self.scenario, self.policy, list(self.seeds), engine=self.engine, progress=progress
+        )
+        return [record | self.labels for record in records]
+
+
+# What a pool reports about the job at an index: the share of it that is done, and at last its records.
+Event = tuple[int, float | list[Row]]
+
+
+class Pool(Protocol):
+    def shape(self) -> tuple[int, int]:
+        """The number of workers, and the largest batch that suits them."""
+
+    def run(self, jobs: Sequence[Job]) -> Iterator[Event]: ...
+
+
+def batches(seeds: Sequence[int], largest: int, at_least: int = 1) -> list[tuple[int, ...]]:
+    """Split seeds as evenly as can be, since each size of batch is compiled apart."""
+    count = min(max(ceil(len(seeds) / largest), at_least), len(seeds))
+    return [tuple(seeds[len(seeds) * n // count : len(seeds) * (n + 1) // count]) for n in range(count)]
+
+
+def device() -> tuple[str, int]:
+    """This process's JAX platform, and the largest batch that suits it."""
+    batch_size = _rollout().batch_size()
+    import jax
+
+    return jax.default_backend(), batch_size
+
+
+@cache
+def _rollout() -> ModuleType:
+    from tsc_env.benchmarks import rollout
+
+    rollout.configure_jax()
+    return rollout

@@ -1,0 +1,164 @@
+"""report.html: one page that needs no network and runs no script."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Sequence
+from importlib.resources import files
+
+from tsc_env.benchmarks import figures, page_tables, published
+from tsc_env.benchmarks.analysis import Analysis
+from tsc_env.benchmarks.markup import Html, figure, join, table, tag
+from tsc_env.benchmarks.statistics import EXACT_PAIRS, RANDOM_FLIPS
+
+MOST_LINES = 12  # in one plot; the policies that a campaign lists come before its sweeps' points
+SECURITY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+GRID_NOTE = " Where settings vary together, each point is the best over the others."
+
+
+class Page:
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis = analysis
+        self.manifest = analysis.manifest
+        self.paper = published.for_campaign(self.manifest)
+        self.plotted = list(self.manifest.policies)[:MOST_LINES]
+
+    def render(self) -> str:
+        title = f"{self.manifest.name} on {self.manifest.scenario}"
+        sections = {
+            "Time spent": self.overview(),
+            "Sweeps": self.sweeps(),
+            "Tuned and confirmed": self.confirmation(),
+            "Against the best fixed plan": self.best_fixed(),
+            "Paired differences": self.differences(),
+            "Accounting": self.accounting(),
+            "Phases and trips": self.telemetry(),
+            "Population": self.population(),
+            "Settings": self.settings(),
+        }
+        filled = {name: html for name, parts in sections.items() if (html := join(parts))}
+        head = tag(
+            "head",
+            tag("meta", charset="utf-8"),
+            tag("meta", **{"http-equiv": "Content-Security-Policy", "content": SECURITY}),
+            tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+            tag("title", title),
+            tag("style", Html((files("tsc_env.benchmarks") / "page.css").read_text())),
+        )
+        body = tag(
+            "body",
+            tag("h1", title),
+            *self.preface(),
+            tag("nav", *(tag("a", name, href=f"#{_anchor(name)}") for name in filled)),
+            *(tag("section", tag("h2", name), html, id=_anchor(name)) for name, html in filled.items()),
+            tag("footer", self.manifest.attribution),
+        )
+        return "<!doctype html>\n" + tag("html", head, body, lang="en") + "\n"
+
+    def preface(self) -> Iterator[Html]:
+        m = self.manifest
+        yield tag(
+            "p",
+            f"Runs: {len(self.analysis.runs):,} · policies: {len(m.policies)} · loads: {len(m.loads())} · "
+            f"paired seeds: {len(m.seeds)} · {m.warmup:,g} s of warm-up, {m.window:,g} s measured",
+            class_="lead",
+        )
+        if self.paper:
+            grey = tag("span", "grey italics", class_="paper")
+            yield tag("p", "Figures in ", grey, f" are from {published.CITATION}. {published.caveat(m)}")
+        if warnings := list(self.analysis.warnings()):
+            yield tag("ul", *(tag("li", warning) for warning in warnings), class_="warnings")
+
+    def overview(self) -> Iterator[Html]:
+        yield tag(
+            "p",
+            "Vehicle-seconds on the road and waiting to enter, for each trip offered in the window. A trip "
+            "that is removed or abandoned is charged until the window ends. The lowest mean is in bold.",
+        )
+        yield from page_tables.time_spent(self.analysis, self.paper)
+        if len(self.manifest.loads()) > 2:
+            yield figure(figures.loads(self.analysis, self.plotted), "Mean time spent against load.")
+
+    def sweeps(self) -> Iterator[Html]:
+        sweeps = self.manifest.sweeps
+        if of_policies := [sweep for sweep in sweeps if sweep.policy is not None]:
+            caption = (
+                f"Mean time spent, divided by that of {self.manifest.reference} at the same load. "
+                "Points under the dotted line beat it."
+            )
+            caption += GRID_NOTE * any(len(sweep.settings) > 1 for sweep in of_policies)
+            yield figure(figures.policy_sweeps(self.analysis, self.paper), caption)
+        for sweep in sweeps:
+            if sweep.policy is None:
+                caption = f"Mean time spent against {', '.join(sweep.settings)}."
+                caption += GRID_NOTE * (len(sweep.settings) > 1)
+                yield figure(figures.scenario_sweep(self.analysis, sweep), caption)
+
+    def confirmation(self) -> Iterator[Html]:
+        if tested := self.analysis.family("confirmation"):
+            yield tag(
+                "p",
+                f"Each family's best setting was chosen on seeds {_seeds(self.manifest.seeds)} and run again "
+                f"on seeds {_seeds(self.manifest.confirm_seeds)}, which had no part in the choice.",
+            )
+            yield from page_tables.winners(self.analysis)
+            yield tag("p", f"Paired differences on the fresh seeds, adjusted over {len(tested)} comparisons.")
+            yield from page_tables.paired(tested, {})
+
+    def best_fixed(self) -> Iterator[Html]:
+        if self.analysis.best_fixed:
+            yield tag(
+                "p",
+                "The best plan is picked from the same runs, so this is exploratory. Each p value keeps the "
+                "adjustment of the family of comparisons that it belongs to below.",
+            )
+            yield from page_tables.paired(self.analysis.best_fixed, self.paper)
+
+    def differences(self) -> Iterator[Html]:
+        if tested := self.analysis.family("reference"):
+            yield tag(
+                "p",
+                f"Each policy minus {self.manifest.reference}, seed by seed; negative is better. Intervals "
+                f"are Student's, unadjusted. Holm's adjustment covers these {len(tested)} comparisons, and "
+                f"bold marks an adjusted p under 0.05. The sign-flip test is exact up to {EXACT_PAIRS} pairs "
+                f"and uses {RANDOM_FLIPS:,} random flips beyond.",
+            )
+            yield from page_tables.paired(tested, self.paper)
+        if others := self.analysis.family("pairwise"):
+            summary = f"The {len(others):,} comparisons among the other policies, adjusted as one family"
+            yield tag("details", tag("summary", summary), *page_tables.paired(others, {}))
+
+    def accounting(self) -> Iterator[Html]:
+        yield tag(
+            "p",
+            "Means over seeds of the vehicles present as the window opens and closes, and of the trips "
+            "within it. Initial + offered = completed + removed + abandoned + final.",
+        )
+        yield from page_tables.means(self.analysis, self.paper, page_tables.ACCOUNTING)
+
+    def telemetry(self) -> Iterator[Html]:
+        yield tag("p", "Means over seeds. Travel time and delay count completed trips only.")
+        yield from page_tables.means(self.analysis, self.paper, page_tables.TELEMETRY)
+
+    def population(self) -> Iterator[Html]:
+        if any(record.get("population") for record in self.analysis.runs.values()):
+            caption = "Vehicles on the road or waiting to enter, averaged over seeds. A settled run is level."
+            yield figure(figures.population(self.analysis, self.plotted), caption)
+
+    def settings(self) -> Iterator[Html]:
+        m = self.manifest
+        facts = {"seeds": _seeds(m.seeds), **m.versions, **m.overrides}
+        yield table("Seeds and versions", ["Name", "Value"], ([k, str(v)] for k, v in facts.items()), names=2)
+        details = {"scenario": m.conditions[0].scenario, "policies": m.policies}
+        text = tag("pre", json.dumps(details, indent=2, ensure_ascii=False))
+        yield tag("details", tag("summary", "The scenario at its first load, and the policies"), text)
+
+
+def _seeds(seeds: Sequence[int]) -> str:
+    if len(seeds) > 2 and seeds[-1] - seeds[0] == len(seeds) - 1:
+        return f"{seeds[0]} to {seeds[-1]}"
+    return ", ".join(map(str, seeds))
+
+
+def _anchor(name: str) -> str:
+    return name.lower().replace(" ", "-")

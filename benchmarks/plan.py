@@ -1,0 +1,219 @@
+"""From a campaign's settings to its scenarios, its policies and its manifest."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields, is_dataclass, replace
+from itertools import product
+from math import isfinite, prod
+from typing import Any
+
+import numpy as np
+
+from tsc_env import config, policies
+from tsc_env.benchmarks.campaign import Campaign
+from tsc_env.benchmarks.manifest import BASE, Condition, Manifest, Point, Sweep
+from tsc_env.benchmarks.versions import versions
+from tsc_env.errors import InputError
+from tsc_env.inputs.settings import with_absolute_paths
+from tsc_env.scenario import Scenario, describe, load_scenario
+
+MAX_POLICIES = 200
+MAX_POINTS = 200  # in one sweep
+MAX_RUNS = 200_000
+TABLES = ("model", "demand", "signals", "network")
+
+
+@dataclass(frozen=True)
+class Plan:
+    manifest: Manifest
+    scenarios: dict[tuple[str, float], Scenario]  # by variant and arrival rate
+    policies: dict[str, policies.Policy]  # by label
+
+
+def plan_campaign(campaign: Campaign) -> Plan:
+    """Build every scenario and policy now, so that a mistake shows before the first run."""
+    lineup = _Lineup()
+    for entry in campaign.policies:
+        config.located("policies", lineup.enter, entry)
+    listed = list(lineup.policies)
+    default = "fixed-time" if "fixed-time" in listed else listed[0]
+    reference = config.choose(campaign.reference or default, listed, "reference policy")
+    grids = [config.located(f"sweep {n}", _grid, table) for n, table in enumerate(campaign.sweep, 1)]
+
+    variants = _Variants(campaign)
+    sweeps = []
+    for number, (policy, grid) in enumerate(grids, 1):
+        points = []
+        for values in product(*grid.values()):
+            changes = dict(zip(grid, values, strict=True))
+            if policy is None:
+                label = config.located(f"sweep {number}", variants.vary, changes)
+            else:
+                label = config.located(f"sweep {number}", lineup.vary, policy, changes)
+            points.append(Point(_plain(values), label))
+        sweeps.append(Sweep(policy, list(grid), points))
+
+    base = variants.scenarios[BASE][0]
+    manifest = Manifest(
+        name=campaign.name,
+        scenario=base.name,
+        warmup=base.warmup,
+        window=base.window,
+        versions=versions(),
+        conditions=[
+            Condition(variant, s.arrival_rate, described, listed if variant else list(lineup.policies))
+            for variant, scenarios in variants.scenarios.items()
+            for s, described in zip(scenarios, variants.descriptions[variant], strict=True)
+        ],
+        policies={label: _describe_policy(policy) for label, policy in lineup.policies.items()},
+        reference=reference,
+        seeds=sorted(campaign.seeds),
+        confirm_seeds=sorted(campaign.confirm_seeds),
+        sweeps=sweeps,
+        overrides=_plain({k: v for k in ("preset", "driving_side", *TABLES) if (v := getattr(campaign, k))}),
+        attribution=base.network.attribution,
+    )
+    if (runs := len(manifest.cells) * (len(campaign.seeds) + len(campaign.confirm_seeds))) > MAX_RUNS:
+        raise InputError(f"the campaign has up to {runs:,} runs; the limit is {MAX_RUNS:,}")
+    scenarios = {(variant, s.arrival_rate): s for variant, loads in variants.scenarios.items() for s in loads}
+    return Plan(manifest, scenarios, lineup.policies)
+
+
+class _Lineup:
+    """A campaign's policies by label. A point of a sweep that equals one of them is not run twice."""
+
+    def __init__(self) -> None:
+        self.policies: dict[str, policies.Policy] = {}
+        self._recipes: dict[str, tuple[str, dict[str, Any]]] = {}
+
+    def enter(self, entry: str | dict[str, Any]) -> None:
+        settings = {"name": entry} if isinstance(entry, str) else dict(entry)
+        name, label = settings.pop("name", None), settings.pop("label", None)
+        if not isinstance(name, str):
+            raise InputError('a policy given as a table needs a name, as in { name = "actuated" }')
+        if label is not None and not (isinstance(label, str) and label.strip() and label.isprintable()):
+            raise InputError(f"a label must be one line of text, not {label!r:.80}")
+        label = label or _label(name, settings)
+        self._add(label, policies.make(name, **settings))
+        self._recipes[label] = name, settings
+
+    def vary(self, swept: str, changes: dict[str, Any]) -> str:
+        name, settings = self._recipes.get(swept, (swept, {}))
+        policy = policies.make(name, **(settings | changes))
+        for label, other in self.policies.items():
+            if _describe_policy(other) == _describe_policy(policy):
+                return label
+        self._add(label := _label(swept, changes), policy)
+        return label
+
+    def _add(self, label: str, policy: policies.Policy) -> None:
+        if label in self.policies:
+            raise InputError(f"{label!r} appears twice; give one of them a label")
+        if len(self.policies) == MAX_POLICIES:
+            raise InputError(f"a campaign compares at most {MAX_POLICIES} policies")
+        self.policies[label] = policy
+
+
+class _Variants:
+    """The scenario at each load, for each variant. A point that changes nothing is the base variant."""
+
+    def __init__(self, campaign: Campaign) -> None:
+        self.campaign = campaign
+        self.scenarios: dict[str, list[Scenario]] = {}
+        self.descriptions: dict[str, list[dict[str, Any]]] = {}
+        self.vary({})
+
+    def vary(self, changes: dict[str, Any]) -> str:
+        campaign = self.campaign
+        for setting, value in changes.items():
+            campaign = _changed(campaign, setting, value)
+        names = ("map", "place", "bbox", "driving_side", "preset", "warmup", "window", *TABLES)
+        options = with_absolute_paths({name: getattr(campaign, name) for name in names}, campaign.folder)
+        rates = campaign.arrival_rates or (None,)
+        scenarios = [load_scenario(campaign.scenario, arrival_rate=rate, **options) for rate in rates]
+        descriptions = [describe(scenario) for scenario in scenarios]
+        for label, known in self.descriptions.items():
+            if known == descriptions:
+                return label
+        label = _assignments(changes)
+        self.scenarios[label], self.descriptions[label] = scenarios, descriptions
+        return label
+
+
+def _grid(table: dict[str, Any]) -> tuple[str | None, dict[str, list[Any]]]:
+    """A [[sweep]] table's policy, if it has one, and the values of each setting."""
+    policy = table.get("policy")
+    if not isinstance(policy, str | None):
+        raise InputError("policy must be one policy's name or label")
+    grid = dict(_dotted({key: value for key, value in table.items() if key != "policy"}))
+    if not grid:
+        raise InputError("no setting is swept. Add one, as in model.min_green = [5, 7, 10]")
+    for setting, values in grid.items():
+        if not (isinstance(values, list) and values):
+            raise InputError(f"{setting} must be a list of values to try")
+        group, dot, _ = setting.partition(".")
+        if policy is None and setting != "preset" and not (dot and group in TABLES):
+            raise InputError(
+                f"cannot sweep {setting!r}. Name the policy that has it, or write model.NAME, demand.NAME, "
+                "signals.NAME, network.NAME or preset. Loads go in arrival_rates"
+            )
+        if policy is not None and (group in TABLES or setting in ("name", "label", "preset")):
+            raise InputError(f"{setting} is not a policy's setting; sweep it in a table without `policy`")
+    if (points := prod(map(len, grid.values()))) > MAX_POINTS:
+        raise InputError(f"it has {points:,} points; the limit is {MAX_POINTS}")
+    return policy, grid
+
+
+def _dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _dotted(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _changed(campaign: Campaign, setting: str, value: Any) -> Campaign:
+    def put(table: Any, path: list[str]) -> Any:
+        if not path:
+            return value
+        table = table if isinstance(table, dict) else {}
+        return table | {path[0]: put(table.get(path[0]), path[1:])}
+
+    group, *path = setting.split(".")
+    return replace(campaign, **{group: put(getattr(campaign, group), path)})
+
+
+def _label(name: str, settings: dict[str, Any]) -> str:
+    return f"{name}[{_assignments(settings)}]" if settings else name
+
+
+def _assignments(settings: dict[str, Any]) -> str:
+    def show(value: Any) -> str:
+        return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
+
+    return " ".join(f"{name}={show(value)}" for name, value in _plain(settings).items())
+
+
+def _describe_policy(policy: policies.Policy) -> dict[str, Any]:
+    settings = {name: value for name, value in _plain(policy).items() if name != "name"}
+    is_fixed = "total_green" in settings or policy.name == "scenario-plan"
+    return {"kind": type(policy).__name__, "fixed_plan": is_fixed, "settings": settings}
+
+
+def _plain(value: Any) -> Any:
+    """The value as it will come back from strict JSON."""
+    if is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in fields(value)}
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "shape"):
+        array = np.asarray(value)
+        return hashlib.sha256(array.tobytes()).hexdigest()[:16] if array.ndim else _plain(array.item())
+    if value is None or isinstance(value, int) or (isinstance(value, float) and isfinite(value)):
+        return value
+    return str(value)

@@ -1,0 +1,22 @@
+"""The files that are made from a campaign's manifest and runs."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from pathlib import Path
+
+from tsc_env.benchmarks.analysis import Analysis
+from tsc_env.benchmarks.comparisons import Comparison
+from tsc_env.benchmarks.page import Page
+from tsc_env.benchmarks.tables import to_csv
+from tsc_env.files import write_atomically
+
+
+def write_report(analysis: Analysis, folder: Path) -> Path:
+    """Write the tables and the page, and return the page's path."""
+    columns = [field.name for field in fields(Comparison)]
+    write_atomically(folder / "summary.csv", to_csv(analysis.rows, list(analysis.rows[0])))
+    write_atomically(folder / "comparisons.csv", to_csv(map(vars, analysis.comparisons), columns))
+    write_atomically(folder / "best_fixed.csv", to_csv(map(vars, analysis.best_fixed), columns))
+    write_atomically(folder / "report.html", Page(analysis).render())
+    return folder / "report.html"

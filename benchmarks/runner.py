@@ -1,0 +1,80 @@
+"""Running what a campaign's folder still lacks."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from math import ceil
+
+from tsc_env.benchmarks import tuning
+from tsc_env.benchmarks.folder import Folder
+from tsc_env.benchmarks.jobs import Job, Pool, batches
+from tsc_env.benchmarks.manifest import Cell
+from tsc_env.benchmarks.plan import Plan
+from tsc_env.benchmarks.tables import Row
+from tsc_env.benchmarks.versions import versions
+from tsc_env.policies import Policy
+from tsc_env.scenario import Scenario
+
+Progress = Callable[[str, float, int], None]  # stage, runs done with those under way in part, runs to do
+
+
+def run_campaign(plan: Plan, folder: Folder, pool: Pool, progress: Progress) -> None:
+    def complete(stage: str, cells: Iterable[Cell], seeds: Sequence[int]) -> None:
+        missing = {cell: lacking for cell in cells if (lacking := folder.missing(cell, seeds))}
+        if missing:
+            progress(stage, 0, sum(map(len, missing.values())))
+            for records in _run_jobs(_jobs(plan, stage, missing, pool), pool, stage, progress):
+                folder.add(records)
+
+    manifest = folder.manifest
+    # Winners are chosen on all the folder's seeds, so a confirmation needs those of earlier calls too.
+    complete("main", manifest.cells, manifest.seeds if manifest.confirm_seeds else plan.manifest.seeds)
+    finalists = [
+        c.cell(policy) for c in manifest.loads() for policy in tuning.finalists(manifest, folder.runs, c)
+    ]
+    complete("confirmation", finalists, manifest.confirm_seeds)
+
+
+def run_seeds(
+    scenario: Scenario, policy: Policy, seeds: Sequence[int], engine: str, pool: Pool, progress: Progress
+) -> Iterator[Row]:
+    """One policy's records, in the order of the seeds, each as soon as those before it are in."""
+    progress("main", 0, len(seeds))
+    workers, largest = pool.shape()
+    jobs = [
+        Job(scenario, policy, batch, {}, versions(), engine) for batch in batches(seeds, largest, workers)
+    ]
+    ended: dict[int, Row] = {}
+    due = deque(seeds)
+    for records in _run_jobs(jobs, pool, "main", progress):
+        ended |= {record["seed"]: record for record in records}
+        while due and due[0] in ended:
+            yield ended.pop(due.popleft())
+
+
+def _run_jobs(jobs: Sequence[Job], pool: Pool, stage: str, progress: Progress) -> Iterator[list[Row]]:
+    """Each job's records, as it ends."""
+    done = [0.0] * len(jobs)
+    total = sum(len(job.seeds) for job in jobs)
+    for index, news in pool.run(jobs):
+        if isinstance(news, list):
+            yield news
+        done[index] = len(jobs[index].seeds) * (1 if isinstance(news, list) else min(news, 0.99))
+        progress(stage, sum(done), total)
+
+
+def _jobs(plan: Plan, stage: str, missing: dict[Cell, list[int]], pool: Pool) -> list[Job]:
+    workers, largest = pool.shape()
+    # Heavy loads come first, so that no worker is left alone with a long job at the end.
+    return [
+        Job(
+            plan.scenarios[cell.variant, cell.arrival_rate],
+            plan.policies[cell.policy],
+            seeds,
+            cell._asdict() | {"stage": stage},
+            plan.manifest.versions,
+        )
+        for cell in sorted(missing, key=lambda cell: (cell.variant, -cell.arrival_rate))
+        for seeds in batches(missing[cell], largest, at_least=ceil(workers / len(missing)))
+    ]

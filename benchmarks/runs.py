@@ -1,0 +1,97 @@
+"""runs.csv: one run record a row."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from tsc_env import config
+from tsc_env.benchmarks import tables
+from tsc_env.benchmarks.manifest import BASE, MANIFEST, Cell, Manifest
+from tsc_env.benchmarks.tables import Row
+from tsc_env.errors import InputError
+
+Runs = dict[tuple[Cell, int], Row]  # by cell and seed
+
+MAX_BYTES = 512 << 20
+NAMES = ("scenario", "policy", "variant", "stage")
+MEASURES = (
+    "time_spent_s",
+    "offered",
+    "initial_population",
+    "final_population",
+    "completed",
+    "removed",
+    "abandoned",
+    "mean_travel_time_s",
+    "mean_delay_s",
+    "mean_green_s",
+    "max_out_share",
+    "greens_per_signal_hour",
+    "vehicle_updates",
+)
+REQUIRED = ("scenario", "policy", "arrival_rate", "seed", *MEASURES)
+
+
+def key(record: Row) -> tuple[Cell, int]:
+    return Cell(record.get("variant", BASE), record["arrival_rate"], record["policy"]), record["seed"]
+
+
+def of_cell(runs: Runs, cell: Cell, seeds: Iterable[int]) -> list[Row]:
+    return [runs[cell, seed] for seed in seeds if (cell, seed) in runs]
+
+
+def defined(records: Iterable[Row], measure: str) -> list[float]:
+    return [record[measure] for record in records if record.get(measure) is not None]
+
+
+def runs_to_csv(runs: Runs, manifest: Manifest) -> str:
+    """Rows and columns are in one order, whatever the order in which the runs ended."""
+    place = {cell: index for index, cell in enumerate(manifest.cells)}
+    rows = [runs[cell, seed] for cell, seed in sorted(runs, key=lambda run: (place[run[0]], run[1]))]
+    others = {column for row in rows for column in row} - {*REQUIRED}
+    return tables.to_csv(rows, [*REQUIRED, *sorted(others, key=lambda name: (name == "population", name))])
+
+
+def read_runs(path: Path, manifest: Manifest) -> Runs:
+    reader = csv.reader(io.StringIO(config.read_text(path, MAX_BYTES)), strict=True)
+    rows = (row for row in reader if any(cell.strip() for cell in row))
+    cells, seeds = set(manifest.cells), {*manifest.seeds, *manifest.confirm_seeds}
+    runs: Runs = {}
+    try:
+        header = next(rows, [])
+        if absent := [column for column in REQUIRED if column not in header]:
+            raise InputError(f"no column {absent[0]!r}. A spreadsheet may have saved it in another form")
+        for row in rows:
+            record = _record(header, row)
+            cell, seed = run = key(record)
+            if cell not in cells or seed not in seeds or run in runs:
+                fault = "appears twice" if run in runs else f"is not in {MANIFEST}"
+                raise InputError(f"{cell.policy!r} at {cell.arrival_rate} arrivals/s, seed {seed}, {fault}")
+            runs[run] = record
+    except (InputError, csv.Error) as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}") from None
+    return runs
+
+
+def _record(header: list[str], row: list[str]) -> Row:
+    if len(row) != len(header):
+        raise InputError(f"{len(row)} cells where the header has {len(header)}. The file may be cut off")
+    record = {
+        column: tables.read_text(cell) if column in NAMES else tables.read_value(cell)
+        for column, cell in zip(header, row, strict=True)
+    }
+    for column in ("arrival_rate", "seed", *MEASURES):
+        if not (_is_number(record[column]) or (record[column] is None and column in MEASURES)):
+            raise InputError(f"{column} must be a number, not {record[column]!r:.40}")
+    population = record.get("population") or []
+    if not (isinstance(population, list) and all(map(_is_number, population))):
+        raise InputError(f"population must be a list of numbers, not {population!r:.40}")
+    return record
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) < 1e100

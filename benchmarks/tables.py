@@ -1,0 +1,42 @@
+"""CSV in which numbers come back exactly and names stay text, also in a spreadsheet."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+Row = dict[str, Any]
+
+# A spreadsheet takes a cell that starts with one of these for a formula, unless an apostrophe comes first.
+_ESCAPED = ("=", "+", "-", "@", "\t", "\r", "\n", " ", "'")
+
+
+def to_csv(rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    return text.getvalue()
+
+
+def read_text(cell: str) -> str:
+    return cell.removeprefix("'")
+
+
+def read_value(cell: str) -> Any:
+    """A number or a list where the cell holds one, None where it is empty, and otherwise text."""
+    try:
+        return json.loads(cell, parse_constant=lambda _: None) if cell.strip() else None
+    except ValueError:
+        return read_text(cell)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return "'" + value if value.startswith(_ESCAPED) else value
+    if value is None or value != value:
+        return ""
+    return json.dumps(value, separators=(",", ":"))

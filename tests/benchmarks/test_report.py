@@ -1,0 +1,117 @@
+import csv
+import shutil
+from html.parser import HTMLParser
+from pathlib import Path
+
+import pytest
+from synthetic_runs import all_runs, by_key, manifest, record
+
+from tsc_env.benchmarks import published
+from tsc_env.benchmarks.analysis import Analysis
+from tsc_env.benchmarks.manifest import Cell, Point, Sweep
+from tsc_env.benchmarks.report import write_report
+from tsc_env.cli import main
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], []
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text.append(data)
+
+
+def report(folder, design, runs=None):
+    return Page(write_report(Analysis.of(design, all_runs(design) if runs is None else runs), folder))
+
+
+def rows(path):
+    return list(csv.DictReader(path.read_text("utf-8").splitlines()))
+
+
+def test_the_papers_design_stands_beside_the_paper(tmp_path):
+    points = [Point([40], "fixed-green40"), Point([60], "fixed-time"), Point([90], "fixed-green90")]
+    credit = "© OpenStreetMap contributors"
+    page = report(
+        tmp_path, manifest(sweeps=[Sweep("fixed-time", ["total_green"], points)], attribution=credit)
+    )
+    assert {"3,846.3", "+57.4", "[587, 1,016]", "\N{MINUS SIGN}86.7", "3.2%", "0.041", credit} <= set(
+        page.text
+    )
+    assert "Aharoni" in "".join(page.text) and "The design is the paper's" in "".join(page.text)
+    assert all(link.startswith(("#", "data:")) for link in page.links)
+    compared = rows(tmp_path / "comparisons.csv")
+    assert len(compared) == 84
+    assert " ".join(compared[0]).startswith(
+        "family arrival_rate policy reference difference_s percent ci_low_s ci_high_s p p_holm p_signflip "
+        "p_signflip_holm"
+    )
+
+
+def test_departures_from_the_paper_are_stated():
+    note = published.caveat(manifest(scenario="demo", warmup=600.0, overrides={"preset": "calibrated"}))
+    assert all(words in note for words in ("not the paper's", "demo", "600 s of warm-up", "preset"))
+    assert published.for_campaign(manifest(["fixed-time", "actuated"])) == {}
+    assert {cell.arrival_rate for cell in published.for_campaign(manifest(rates=[0.2, 0.5]))} == {0.2}
+
+
+def test_published_differences_agree_with_published_means():
+    paper = published.for_campaign(manifest())
+    assert len(paper) == 24
+    for cell, row in paper.items():
+        for reference in ("fixed-time", "fixed-green40"):
+            given = published.difference(paper, cell, reference)
+            if given and cell.policy != reference:
+                baseline = paper[Cell("", cell.arrival_rate, reference)]["time_spent_s"]
+                assert given["difference_s"] == pytest.approx(row["time_spent_s"] - baseline, abs=0.11)
+                assert given["percent"] == pytest.approx(100 * given["difference_s"] / baseline, abs=0.07)
+
+
+def test_names_stay_text(tmp_path):
+    names = ["<script>alert(1)</script>", '"><iframe src=x>', "=$\\frac{$", "_רחוב 路"]
+    sweep = Sweep(names[2], [names[1]], [Point([name], name) for name in names])
+    hostile = {"name": names[0], "scenario": names[1], "attribution": names[0], "reference": names[0]}
+    page = report(tmp_path, manifest(names, [0.2], seeds=[1, 2], sweeps=[sweep], **hostile))
+    assert not page.tags & {"script", "iframe"}
+    assert set(names) <= set(page.text)
+    for table in ("summary.csv", "comparisons.csv"):
+        assert "'" + names[2] in {row["policy"] for row in rows(tmp_path / table)}
+
+
+@pytest.mark.parametrize(
+    "records",
+    [
+        [record("fixed-time"), record("actuated")],
+        [record("actuated", time_spent_s=None, population=None, offered=0)],
+        [
+            record(policy, seed=seed, time_spent_s=0.0)
+            for policy in ("fixed-time", "actuated")
+            for seed in (1, 2)
+        ],
+    ],
+    ids=["one seed", "nothing defined", "no variance"],
+)
+def test_thin_data_shows_as_gaps(tmp_path, records):
+    sweep = Sweep("actuated", ["x"], [Point([1], "fixed-time"), Point([2], "actuated")])
+    design = manifest(["fixed-time", "actuated"], [0.12], seeds=[1, 2], sweeps=[sweep])
+    page = report(tmp_path, design, by_key(records))
+    assert "\N{EN DASH}" in page.text
+    assert not any("nan" in text.lower().split() for text in page.text)
+    assert "nan" not in (tmp_path / "comparisons.csv").read_text().lower()
+
+
+def test_a_folder_in_format_1_opens(tmp_path, capsys):
+    """format_1/ stands for users' old results. Never regenerate it; add a folder for each new format."""
+    shutil.copytree(Path(__file__).parent / "format_1", tmp_path, dirs_exist_ok=True)
+    assert main(["report", str(tmp_path)]) == 0
+    assert capsys.readouterr().out.endswith(f"{tmp_path / 'report.html'}\n")
+    found = [(row["family"], row["difference_s"]) for row in rows(tmp_path / "comparisons.csv")]
+    assert found[0] == ("reference", "-25.0") and found[-1] == ("confirmation", "-20.0")

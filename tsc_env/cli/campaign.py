@@ -1,0 +1,66 @@
+"""tsc-env campaign"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from tyro.conf import Positional, arg
+
+from tsc_env.cli.options import AS_IT_IS, Source, Warmup, Window, Workers, optional
+from tsc_env.cli.report import publish
+from tsc_env.errors import InputError
+
+if TYPE_CHECKING:
+    from contextlib import AbstractContextManager
+
+    from tsc_env.benchmarks.jobs import Pool
+
+
+def campaign(
+    name: Annotated[
+        Positional[str], arg(metavar="NAME|FILE.toml", help="A built-in campaign, such as paper, or a file.")
+    ] = "quick",
+    *,
+    out: Annotated[Path, arg(metavar="DIR", help="The folder for results. Give it again to resume.")],
+    scenario: Annotated[str | None, optional("SCENARIO", "Run on this scenario instead.")] = None,
+    seeds: Annotated[tuple[int, ...] | None, optional("N [N ...]", "Run these seeds instead.")] = None,
+    warmup: Warmup = None,
+    window: Window = None,
+    workers: Workers = None,
+    scheduler: Annotated[str | None, optional("ADDRESS", "Run on the Dask cluster at this address.")] = None,
+    source: Source = AS_IT_IS,
+) -> None:
+    """Compare controllers over loads and paired seeds, and write a report."""
+    from tsc_env.benchmarks.campaign import load_campaign
+
+    design = load_campaign(name)
+    design = design.overridden(scenario=scenario, seeds=seeds, warmup=warmup, window=window, **vars(source))
+    with _pool(workers, scheduler) as pool:
+        from tsc_env.benchmarks.folder import Folder
+        from tsc_env.benchmarks.plan import plan_campaign
+        from tsc_env.benchmarks.runner import run_campaign
+        from tsc_env.cli.terminal import ProgressDisplay
+
+        plan = plan_campaign(design)
+        with Folder.open(out, plan.manifest) as folder:
+            try:
+                with ProgressDisplay() as progress:
+                    run_campaign(plan, folder, pool, progress)
+                publish(folder)
+            except BaseException as error:
+                if folder.runs:
+                    error.add_note(f"Runs saved in {out}: {len(folder.runs):,}. The same command resumes.")
+                raise
+
+
+def _pool(workers: int | None, scheduler: str | None) -> AbstractContextManager[Pool]:
+    if scheduler is None:
+        from tsc_env.benchmarks.local_pool import LocalPool
+
+        return LocalPool(workers)
+    if workers is not None:
+        raise InputError("give --workers or --scheduler, not both: a cluster has its own workers")
+    from tsc_env.benchmarks.dask_pool import DaskPool
+
+    return DaskPool(scheduler)

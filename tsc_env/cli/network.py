@@ -1,0 +1,62 @@
+"""tsc-env network"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+from tyro.conf import arg
+
+from tsc_env.cli.options import AS_IT_IS, ScenarioName, Source, optional
+
+
+def network(
+    scenario: ScenarioName = "demo",
+    *,
+    json: Annotated[bool, arg(help="Print the summary as one JSON object.")] = False,
+    geojson: Annotated[
+        Path | None, optional("FILE", "Write lanes, connections and signals for a GIS.")
+    ] = None,
+    plot: Annotated[Path | None, optional("FILE", "Draw the map, as .png, .svg or .pdf.")] = None,
+    source: Source = AS_IT_IS,
+) -> None:
+    """Show what was built from a scenario's map."""
+    from json import dumps
+
+    from tsc_env.files import write_atomically
+    from tsc_env.fingerprint import fingerprint
+
+    loaded = source.load(scenario)
+    name, roads = loaded.name, loaded.network
+    if plot is not None:
+        from tsc_env.viz.network import picture
+
+        write_atomically(plot, picture(roads, name, plot.suffix))
+    if geojson is not None:
+        from tsc_env.network.geojson import to_geojson
+
+        write_atomically(geojson, dumps(to_geojson(roads)))
+    summary = {
+        "scenario": name,
+        "segments": len(roads.segments),
+        "lanes": len(roads.lanes),
+        "lane_km": round(sum(lane.length for lane in roads.lanes) / 1000, 3),
+        "connections": len(roads.connections),
+        "signals": len(roads.signals),
+        "driving_side": roads.driving_side,
+        "fingerprint": fingerprint(roads),
+        "attribution": roads.attribution,
+    }
+    summary |= {key: value for key, value in roads.report.items() if key not in summary}
+    print(dumps(summary) if json else "\n".join(_outline(summary)))
+
+
+def _outline(table: dict[str, Any], indent: str = "") -> Iterator[str]:
+    for key, value in table.items():
+        label = indent + str(key).replace("_", " ")
+        if isinstance(value, dict) and value:
+            yield label
+            yield from _outline(value, indent + "  ")
+        elif value not in ("", {}, []):
+            yield f"{label:<39} {value}"

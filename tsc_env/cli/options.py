@@ -1,0 +1,57 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from tyro.conf import OmitArgPrefixes, Positional, arg
+
+if TYPE_CHECKING:
+    from tsc_env.scenario import Scenario
+
+ScenarioName = Annotated[
+    Positional[str],
+    arg(
+        metavar="SCENARIO",
+        help="demo, grid, intersection or tel-aviv; or a scenario TOML, map, .sumocfg or CityFlow config.",
+    ),
+]
+Warmup = Annotated[
+    float | None, arg(metavar="S", help="Seconds simulated before measuring.", help_behavior_hint="")
+]
+Window = Annotated[float | None, arg(metavar="S", help="Seconds measured.", help_behavior_hint="")]
+Workers = Annotated[
+    int | None, arg(metavar="N", help="Processes.", help_behavior_hint="(default: one a core)")
+]
+
+
+def optional(metavar: str, help: str) -> Any:
+    """An option that is off unless given."""
+    return arg(metavar=metavar, help=help, help_behavior_hint="")
+
+
+@dataclass(frozen=True)
+class _Source:
+    map: Annotated[str | None, optional("FILE", "Take the roads from this file instead of a download.")] = (
+        None
+    )
+    place: Annotated[str | None, optional("NAME", "Download the roads of this place.")] = None
+    bbox: Annotated[
+        tuple[float, float, float, float] | None,
+        optional("WEST SOUTH EAST NORTH", "Download the roads in this box, or cut the map to it."),
+    ] = None
+    driving_side: Annotated[
+        Literal["left", "right"] | None,
+        optional("{left,right}", "Override the side found from the location."),
+    ] = None
+    preset: Annotated[str | None, optional("NAME", "The model's parameters: paper or calibrated.")] = None
+
+    def load(self, scenario: str, **settings: Any) -> Scenario:
+        from tsc_env.scenario import load_scenario
+
+        return load_scenario(scenario, **vars(self), **settings)
+
+
+Source = Annotated[OmitArgPrefixes[_Source], arg(name="scenario")]
+AS_IT_IS = _Source()

@@ -1,0 +1,50 @@
+"""tsc-env report"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from tyro.conf import Positional, arg
+
+from tsc_env.errors import InputError
+
+if TYPE_CHECKING:
+    from tsc_env.benchmarks.folder import Folder
+
+
+def report(folder: Annotated[Positional[Path], arg(metavar="DIR", help="A campaign's folder.")]) -> None:
+    """Analyse a campaign's saved runs again, without simulating."""
+    from tsc_env.benchmarks.folder import RUNS, Folder
+
+    saved = Folder.read(folder)
+    if not saved.runs:
+        raise InputError(f"{folder} has no runs in {RUNS} yet")
+    publish(saved)
+
+
+def publish(folder: Folder) -> None:
+    """Write the report, and print its main results and its path."""
+    from tsc_env.benchmarks.analysis import Analysis
+    from tsc_env.benchmarks.markup import interval, number, p_value
+    from tsc_env.benchmarks.report import write_report
+    from tsc_env.cli.terminal import print_table
+
+    analysis = Analysis.of(folder.manifest, folder.runs)
+    path = write_report(analysis, folder.path)
+    reference = folder.manifest.reference
+    for family, summary in (("reference", analysis.summary), ("confirmation", analysis.confirmed)):
+        tests = {c.cell: c for c in analysis.family(family) if c.reference == reference}
+        tables: dict[str, list[list[str]]] = {}
+        for cell, means in summary.items():
+            row = [cell.policy, number(means["time_spent_s"]), number(means["median_time_spent_s"])]
+            if c := tests.get(cell):
+                row += [number(c.percent, "+.1f"), interval(c.ci_low_s, c.ci_high_s), p_value(c.p_holm)]
+            tables.setdefault(cell.condition, []).append(row)
+        for condition, rows in tables.items():
+            stage = " on fresh seeds" if family == "confirmation" else ""
+            header = ["Policy", "Mean", "Median", "%", "95% interval", "Holm p"]
+            print_table(f"Time spent (s){stage} at {condition}, against {reference}", header, rows)
+    for warning in analysis.warnings():
+        print(warning)
+    print(f"Report: {path.absolute()}")

@@ -1,0 +1,66 @@
+"""tsc-env run"""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+from tyro.conf import arg
+
+from tsc_env.cli.options import AS_IT_IS, ScenarioName, Source, Warmup, Window, Workers, optional
+
+COLUMNS = {
+    "seed": ("Seed", "d"),
+    "time_spent_s": ("Time spent (s)", ",.1f"),
+    "offered": ("Offered", ",.0f"),
+    "completed": ("Completed", ",.0f"),
+    "removed": ("Removed", ",.0f"),
+    "abandoned": ("Abandoned", ",.0f"),
+    "mean_delay_s": ("Delay (s)", ",.1f"),
+    "mean_green_s": ("Green (s)", ".1f"),
+}
+
+
+def run(
+    scenario: ScenarioName = "demo",
+    *,
+    policy: Annotated[str | None, optional("NAME", "The controller. Default: the scenario's own.")] = None,
+    seeds: Annotated[tuple[int, ...], arg(metavar="N [N ...]", help="One run for each.")] = (1,),
+    arrival_rate: Annotated[float | None, optional("R", "Vehicles a second.")] = None,
+    warmup: Warmup = None,
+    window: Window = None,
+    engine: Annotated[
+        Literal["jax", "pettingzoo"], arg(help="Compiled batches, or the Python loop.")
+    ] = "jax",
+    workers: Workers = None,
+    json: Annotated[bool, arg(help="Print one run record a line.")] = False,
+    source: Source = AS_IT_IS,
+) -> None:
+    """Run one controller on one scenario."""
+    from json import dumps
+
+    from tsc_env.benchmarks.campaign import check_seeds
+    from tsc_env.benchmarks.local_pool import LocalPool
+
+    check_seeds(seeds)
+    with LocalPool(workers) as pool:
+        from tsc_env import policies
+        from tsc_env.benchmarks.markup import number
+        from tsc_env.benchmarks.runner import run_seeds
+        from tsc_env.cli.terminal import ProgressDisplay, print_table
+
+        controller = None if policy is None else policies.make(policy)  # before a slow map is built
+        loaded = source.load(scenario, arrival_rate=arrival_rate, warmup=warmup, window=window)
+        controller = controller or policies.make(loaded.default_policy)
+        records = []
+        with ProgressDisplay() as progress:
+            for record in run_seeds(loaded, controller, seeds, engine, pool, progress):
+                records.append(record)
+                if json:
+                    print(dumps(record), flush=True)
+    if not json:
+        print_table(
+            f"{controller.name} on {loaded.name} at {loaded.arrival_rate:.4g} arrivals/s, "
+            f"{loaded.warmup:,g} s of warm-up, {loaded.window:,g} s measured",
+            [heading for heading, _ in COLUMNS.values()],
+            ([number(record[name], spec) for name, (_, spec) in COLUMNS.items()] for record in records),
+        )

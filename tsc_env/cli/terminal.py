@@ -1,0 +1,72 @@
+"""Tables on standard output and progress on standard error. Names are never read as markup."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn
+from rich.table import Table
+from rich.text import Text
+
+LINE_EVERY = 15  # s between lines of progress in a log
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for index, heading in enumerate(header):
+        table.add_column(Text(heading), justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    console = Console(width=None if sys.stdout.isatty() else 200)
+    console.print(Text(title, style="bold"), soft_wrap=True)
+    console.print(table)
+
+
+class ProgressDisplay:
+    """A bar in a terminal, and a line now and then in a log."""
+
+    def __init__(self) -> None:
+        self._bar = Progress(
+            BarColumn(),
+            TextColumn("{task.description}", markup=False),
+            console=Console(stderr=True),
+            transient=True,
+            redirect_stdout=False,
+            disable=not sys.stderr.isatty(),
+        )
+        self._task = self._bar.add_task("starting", total=None)
+        self._stage: str | None = None
+        self._started = self._printed = 0.0
+
+    def __enter__(self) -> ProgressDisplay:
+        if not self._bar.disable:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+    def __call__(self, stage: str, done: float, total: int) -> None:
+        now = time.monotonic()
+        if stage != self._stage:
+            self._stage, self._started, self._printed = stage, now, -LINE_EVERY
+        elapsed = now - self._started
+        text = (
+            f"{'' if stage == 'main' else stage + ': '}{done / total:.0%} of {total:,} run{'s' * (total > 1)}"
+        )
+        if done:
+            text += f", {_clock(elapsed)} gone, about {_clock(elapsed * (total - done) / done)} left"
+        self._bar.update(self._task, completed=done, total=total, description=text)
+        if self._bar.disable and (now - self._printed >= LINE_EVERY or done == total):
+            self._printed = now
+            print(text, file=sys.stderr, flush=True)
+
+
+def _clock(seconds: float) -> str:
+    return str(timedelta(seconds=round(min(seconds, 1e9))))

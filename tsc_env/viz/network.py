@@ -1,0 +1,145 @@
+"""A map of a network: lanes, connections, stop lines and signals."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from numpy.typing import NDArray
+
+from tsc_env.errors import InputError
+from tsc_env.network.model import Network, Polyline
+
+FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
+LANE_WIDTH = 3.2  # m
+PAPER, INK, KERB = "#f7f5f0", "#28303b", "#d9d5cc"
+STREET, ARTERIAL, MOTORWAY = "#9aa3af", "#4b5b72", "#24406e"
+CONNECTION, CONTROLLED, SIGNAL = "#5d9fc7", "#f0a030", "#d7301f"
+ROAD_COLOURS = {"motorway": MOTORWAY, "trunk": MOTORWAY, "primary": ARTERIAL, "secondary": ARTERIAL}
+SIDE = 11.0  # inches, the map's longer side
+
+
+def picture(network: Network, title: str, suffix: str = ".png") -> bytes:
+    """The map as the contents of a file with this suffix."""
+    kind = suffix.lower().removeprefix(".")
+    if kind not in FORMATS:
+        raise InputError(f"a plot's name must end in .png, .svg, .pdf or .jpg, not {suffix!r}")
+    data = io.BytesIO()
+    with rc_context({"text.parse_math": False}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        _figure(network, title).savefig(data, format=kind, dpi=220)
+    return data.getvalue()
+
+
+def draw_roads(ax: Axes, network: Network, scale: float) -> None:
+    """Draw to scale, at `scale` points a metre, but never too thin to see."""
+    lanes = [lane.shape for lane in network.lanes]
+    paths = [connection.shape for connection in network.connections]
+    controlled = {index for signal in network.signals for index in signal.connections}
+    width = LANE_WIDTH * scale
+
+    def lines(shapes: Sequence[Polyline], colours: str | list[str], points: float, cap: str = "butt") -> None:
+        style = {"colors": colours, "linewidths": points, "capstyle": cap, "joinstyle": "round"}
+        ax.add_collection(LineCollection(shapes, **style))  # type: ignore[arg-type]
+
+    lines(lanes + paths, KERB, max(1.3 * width, 0.8), "round")
+    classes = [network.segments[lane.segment].road_class.removesuffix("_link") for lane in network.lanes]
+    lines(lanes, [ROAD_COLOURS.get(name, STREET) for name in classes], max(0.88 * width, 0.35))
+    colours = [CONTROLLED if index in controlled else CONNECTION for index in range(len(paths))]
+    lines(paths, colours, max(0.14 * width, 0.3))
+
+    stops = [_across(lanes[lane]) for lane in sorted({network.connections[c].from_lane for c in controlled})]
+    lines(stops, SIGNAL, max(0.25 * width, 0.6))
+    if width > 2.2:  # smaller arrows would look like gaps in the road
+        size = LANE_WIDTH * (0.3 if width > 4 else 0.44)
+        arrows = [_arrow(lane.shape, size) for lane in network.lanes if lane.length > 3 * LANE_WIDTH]
+        ax.add_collection(PolyCollection(arrows, facecolors="white", linewidths=0, zorder=3))
+
+
+def _figure(network: Network, title: str) -> Figure:
+    points = np.concatenate([part.shape for part in (*network.lanes, *network.connections)])
+    low, high = points.min(axis=0), points.max(axis=0)
+    longer = max(float((high - low).max()), 30.0)
+    span = np.maximum(high - low + 0.05 * longer, [0.75 * longer, 0.2 * longer])  # room for the captions
+    scale = SIDE * 72 / span.max()
+    (width, height), above, below = span * scale / 72, 0.9, 0.8  # inches
+    total = height + above + below
+    figure = Figure(figsize=(width, total), facecolor=PAPER)
+    ax = figure.add_axes((0, below / total, 1, height / total))
+    corner = (low + high - span) / 2
+    ax.set(xlim=(corner[0], corner[0] + span[0]), ylim=(corner[1], corner[1] + span[1]))
+    ax.set_axis_off()
+    draw_roads(ax, network, scale)
+    _draw_signals(ax, network, scale)
+
+    margin = 0.3 / width
+    facts = (
+        f"{sum(lane.length for lane in network.lanes) / 1000:,.1f} lane-km · {len(network.lanes):,} lanes · "
+        f"{len(network.signals):,} signal{'s' * (len(network.signals) != 1)} · "
+        f"traffic keeps {network.driving_side}"
+    )
+    figure.text(margin, 1 - 0.45 / total, title[:60], size=17, weight="bold", color=INK)
+    figure.text(margin, 1 - 0.72 / total, facts, size=9.5, color=ARTERIAL)
+    figure.text(1 - margin, 0.15 / total, network.attribution, size=8, color=ARTERIAL, ha="right")
+    _draw_key(figure, (margin, 0.38 / total))
+    bar = _round_length(span[0] / 7)
+    figure.add_artist(Line2D([margin, margin + bar / span[0]], [0.2 / total] * 2, color=INK, linewidth=2))
+    figure.text(1.3 * margin + bar / span[0], 0.2 / total, f"{bar:,g} m", size=8, color=INK, va="center")
+    return figure
+
+
+def _draw_signals(ax: Axes, network: Network, scale: float) -> None:
+    """A ring round each signal, with its agent's number."""
+    radius = max(22 * scale, 3.0)  # points
+    for number, signal in enumerate(network.signals):
+        ax.plot(*signal.position, "o", markersize=2 * radius, mfc="#d7301f12", mec=SIGNAL, mew=0.7, zorder=4)
+        if len(network.signals) <= 250:
+            offset = (0.75 * radius + 1,) * 2
+            ax.annotate(
+                str(number), signal.position, offset, textcoords="offset points", size=6.5, color=SIGNAL
+            )
+
+
+def _draw_key(figure: Figure, corner: tuple[float, float]) -> None:
+    roads = {"motorway or trunk": MOTORWAY, "arterial": ARTERIAL, "street": STREET}
+    handles = [Line2D([], [], color=colour, linewidth=4, label=name) for name, colour in roads.items()]
+    handles += [
+        Line2D([], [], color=CONNECTION, label="connection"),
+        Line2D([], [], color=CONTROLLED, label="under a signal"),
+        Line2D([], [], color=SIGNAL, marker="o", mfc="none", linestyle="", label="signal and agent number"),
+    ]
+    figure.legend(
+        handles=handles, loc=corner, ncols=6, frameon=False, fontsize=8, columnspacing=1.2, borderpad=0
+    )
+
+
+def _heading(step: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Unit vectors along a step and to its left."""
+    ahead = step / max(float(np.hypot(*step)), 1e-9)
+    return ahead, np.array([-ahead[1], ahead[0]])
+
+
+def _across(shape: Polyline) -> Polyline:
+    _, left = _heading(shape[-1] - shape[-2])
+    return shape[-1] + np.outer([-0.5, 0.5], left) * LANE_WIDTH
+
+
+def _arrow(shape: Polyline, size: float) -> Polyline:
+    """An arrowhead in the middle of the lane's longest straight piece."""
+    steps = np.diff(shape, axis=0)
+    longest = int(np.hypot(*steps.T).argmax())
+    ahead, left = _heading(steps[longest])
+    outline = np.array([1.6 * ahead, left - ahead, -0.4 * ahead, -left - ahead])
+    return shape[longest] + steps[longest] / 2 + size * outline
+
+
+def _round_length(most: float) -> float:
+    power = 10 ** np.floor(np.log10(most))
+    return float(max(step * power for step in (1, 2, 5) if step * power <= most))
