@@ -179,7 +179,7 @@ def _pass_by(a: Movement, b: Movement, first: Connection, second: Connection) ->
         return False
     side_by_side = a.source is b.source
     facing = (a.source.headings[-1] / b.source.headings[-1]).real < 0
-    oncoming = a.path[0].reverses(b.path[-1]) and b.path[0].reverses(a.path[-1])
+    oncoming = a.path[0].reverses(b.path[-1]) or b.path[0].reverses(a.path[-1])
     oncoming |= facing and a.turn == b.turn == Turn.STRAIGHT
     crosses = shapely.LineString(first.shape).intersects(shapely.LineString(second.shape))
     return side_by_side or (oncoming and not crosses)

@@ -93,13 +93,19 @@ class _Groups:
             if street.length < SHORT_STREET
             and street not in self.inner
             and street.length - self.setback((street, 0)) - self.setback((street, 1)) < CAR_SPACE
-            and not any(node in self.edge and self.graph.degree(node) == 1 for node in street.ends)
+            and not self._must_stay(street)
         ]
         before = len(self.inner)
         for street in sorted(short, key=lambda street: street.length):
             nodes = self.of[street.ends[0]] + self.of[street.ends[1]]
             self._merge([street], MAX_SIGNAL_SPAN if self.controls.signalise(nodes) else MAX_SPAN)
         return len(self.inner) > before
+
+    def _must_stay(self, street: Street) -> bool:
+        """A stub is a way off the map, and a roundabout's entry has its give-way line at the ring."""
+        is_stub = any(node in self.edge and self.graph.degree(node) == 1 for node in street.ends)
+        meets_ring = any(other.is_ring for node in street.ends for other in self.graph.at[node])
+        return is_stub or (meets_ring and not street.is_ring and street.length > 2 * CAR_SPACE)
 
     def _merge(self, streets: Collection[Street], max_span: float) -> None:
         nodes = tuple(sorted({node for street in streets for end in street.ends for node in self.of[end]}))
