@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from tsc_env.errors import InputError
 from tsc_env.network.model import Access, Aspect, Conflict, Connection, Network, Phase, Signal
+from tsc_env.network.plans import PlanSettings
 from tsc_env.network.traffic import Demand, Normal, Routes, Timetable, VehicleType
 
 MAX_DEPARTURES = 5_000_000  # rows of a timetable
@@ -23,7 +24,7 @@ MAX_FILE_BYTES = 2**30
 MAX_GZIP_RATIO = 200  # real scenarios unpack to between 5 and 50 times their size
 MIN_LENGTH = 0.1  # m
 MAX_CROSSING = 2000.0  # m of path across a junction; finding conflicts costs its square
-LANE_WEIGHTS = {Aspect.RED: 0.0, Aspect.PERMITTED: 0.35, Aspect.PROTECTED: 1.0}  # the paper's
+LANE_WEIGHTS = {Aspect.RED: 0.0, Aspect.PERMITTED: PlanSettings.permitted_weight, Aspect.PROTECTED: 1.0}
 
 
 @dataclass(frozen=True, eq=False)

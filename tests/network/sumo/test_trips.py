@@ -255,7 +255,8 @@ def test_what_is_left_out_is_counted(write):
     routes = """<vType id="tram" vClass="tram"/>
         <flow id="0" type="tram" from="w" to="e" end="9" number="3"/>
         <person id="1" depart="0"><walk edges="w"/></person>
-        <vehicle id="2" depart="0" arrivalPos="5"><route edges="w e"/><stop lane="e_0" duration="9"/></vehicle>
+        <vehicle id="2" depart="0" arrivalPos="5"><route edges="w e"/><stop lane="e_0"/></vehicle>
+        <vType id="acc" carFollowModel="ACC"/><Vehicle id="typo"/><poi id="shop" x="0" y="0"/>
         <trip id="3" depart="triggered" from="w" to="e"/><trip id="4" depart="0" from="e" to="w"/>"""
     imported = load_sumo(write(routes, '<rerouter id="r" edges="w"/>', ignore_route_errors="true"))
     assert routes_of(imported) == ["w e"]
@@ -267,6 +268,8 @@ def test_what_is_left_out_is_counted(write):
         "vehicles that wait for a passenger or a load": 1,
         "trips without a route": 1,
         "rerouters": 1,
+        "<Vehicle> elements": 1,
+        "vehicle types with another car-following model (they follow IDM)": 1,
         "lanes closed to road vehicles (sidewalks, rails)": 1,
     }
 
@@ -288,4 +291,4 @@ def test_real_trips_are_all_there_on_duarouters_routes(real_config, tmp_path, su
         route == expected[element.get("id")]
         for route, element in zip(routes_of(imported), trips, strict=True)
     ]
-    assert np.mean(same) > 0.99
+    assert all(same)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 from math import ceil, inf
 from os import PathLike
@@ -14,6 +13,7 @@ from tsc_env.network.imported import Imported
 from tsc_env.network.model import Network
 from tsc_env.network.sumo.config import model_settings, named_files, read_definitions, read_options, time_span
 from tsc_env.network.sumo.elements import Element
+from tsc_env.network.sumo.left_out import count_left_out
 from tsc_env.network.sumo.programs import add_signals
 from tsc_env.network.sumo.roads import read_roads
 from tsc_env.network.sumo.trips import read_demand
@@ -23,24 +23,6 @@ from tsc_env.network.traffic import Timetable
 __all__ = ["load_sumo", "load_sumo_network"]
 
 DRAIN = 900.0  # s after the last departure, when the configuration gives no end
-LEFT_OUT = {
-    "person": "pedestrians and passengers",
-    "personFlow": "flows of pedestrians and passengers",
-    "container": "containers",
-    "containerFlow": "flows of containers",
-    "rerouter": "rerouters",
-    "variableSpeedSign": "variable speed signs",
-    "calibrator": "calibrators",
-    "vaporizer": "vaporizers",
-    "WAUT": "timed switches between signal programs",
-}
-OPTIONS_LEFT_OUT = (
-    "load-state",
-    "weight-files",
-    "random-depart-offset",
-    "max-num-vehicles",
-    "lateral-resolution",
-)
 
 
 def load_sumo(path: str | PathLike[str]) -> Imported:
@@ -48,7 +30,7 @@ def load_sumo(path: str | PathLike[str]) -> Imported:
     options = read_options(Path(path))
     begin, end = time_span(options)
     definitions = read_definitions(options)
-    not_modelled = _count_left_out(definitions, options)
+    not_modelled = count_left_out(definitions, options)
     types = read_types(definitions, options)
     in_use = {element.text("type", "DEFAULT_VEHTYPE") for element in definitions} & set(types)
     permissions = Permissions(member.vehicle_class for name in in_use for member, _ in types[name])
@@ -69,15 +51,6 @@ def load_sumo_network(path: str | PathLike[str]) -> Network:
     roads = read_roads(Path(path), Permissions(), not_modelled)
     no_options = Element("configuration", {}, Path(path), 0)
     return _with_report(add_signals(roads, [], no_options, not_modelled), not_modelled)
-
-
-def _count_left_out(definitions: Sequence[Element], options: Element) -> Counter[str]:
-    counts = Counter(LEFT_OUT[element.tag] for element in definitions if element.tag in LEFT_OUT)
-    for element in definitions:
-        if element.tag not in LEFT_OUT:
-            counts["stops (vehicles drive on)"] += sum(part.tag == "stop" for part in element.descendants())
-    counts.update(f"option {name}" for name in OPTIONS_LEFT_OUT if options.text(name, "0") not in ("0", "-1"))
-    return counts
 
 
 def _with_report(network: Network, not_modelled: Counter[str]) -> Network:

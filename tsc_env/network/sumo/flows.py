@@ -60,7 +60,7 @@ def flow_departures(
     else:
         slot = np.arange(math.ceil(max(slots, 0)), dtype=float)
     times = begin + period * (slot + rng.random(len(slot)) if poisson else slot)
-    return times[times < min(end, span[1])] if poisson else times[times < span[1]], chance
+    return times[times < min(end if poisson else math.inf, span[1])], chance
 
 
 def _spacing(flow: Element, rate: str, scale: float) -> tuple[float, float]:

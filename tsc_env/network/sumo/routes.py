@@ -14,7 +14,7 @@ from tsc_env.network.sumo.roads import Roads
 from tsc_env.network.sumo.vehicles import listed_weights
 
 STOPPING_PLACES = ("busStop", "trainStop", "containerStop", "parkingArea", "chargingStation")
-MAX_ROUTE_EDGES = 100_000
+MAX_REPEATED_EDGES = 1_000_000  # that `repeat` adds to all routes together
 
 Path = tuple[int, ...]  # segments
 
@@ -36,7 +36,7 @@ class Itineraries:
     """The named routes, districts and stopping places that vehicles may refer to."""
 
     def __init__(self, roads: Roads, definitions: Sequence[Element]) -> None:
-        self.edges = roads.edges
+        self.edges, self.repeated = roads.edges, 0
         places = [*roads.root.all("taz"), *definitions]
         self.places = {(e.tag, e.text("id")): e for e in places if e.tag in ("taz", *STOPPING_PLACES)}
         self.named: dict[str, list[tuple[Itinerary, float]]] = {}
@@ -79,8 +79,11 @@ class Itineraries:
         if "refId" in route:
             return self._lookup(route, route.text("refId"))[0][0]
         edges, laps = self._known(route, route.text("edges").split()), route.integer("repeat", 0) + 1
-        if not 0 < len(edges) * laps <= MAX_ROUTE_EDGES:
-            raise route.error(f"must have from 1 to {MAX_ROUTE_EDGES:,} edges")
+        if not edges:
+            raise route.error("has no edges")
+        self.repeated += len(edges) * (laps - 1)
+        if self.repeated > MAX_REPEATED_EDGES:
+            raise route.error(f"repeats add over {MAX_REPEATED_EDGES:,} edges to the routes")
         return Itinerary(edges * laps)
 
     def _distribution(self, element: Element) -> list[tuple[Itinerary, float]]:

@@ -120,8 +120,8 @@ def read_types(definitions: Sequence[Element], options: Element) -> dict[str, li
             raise element.error(f"unknown vType {name!r}")
         if len(members) == 1:
             return [(members[0][0], members[0][0].probability if weight is None else weight)]
-        total = sum(share for _, share in members) / (1.0 if weight is None else weight or float("inf"))
-        return [(member, share / total if total else 0.0) for member, share in members]
+        factor = (1.0 if weight is None else weight) / sum(share for _, share in members)
+        return [(member, share * factor) for member, share in members]
 
     for element in definitions:
         for single in [element] if element.tag == "vType" else element.all("vType"):
