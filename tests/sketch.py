@@ -19,3 +19,18 @@ def sketch(lengths, moves, *, entries=(), exits=(), classes=None, access=None, *
     connections = [Connection(a, b, 10.0, 10.0, shape, (*turn, Turn.STRAIGHT)[0], a) for a, b, *turn in moves]
     fields = {"conflicts": (), "signals": ()} | fields
     return Network(tuple(segments), tuple(lanes), tuple(connections), **fields)
+
+
+# Ways 1 to 4 run from a signal at 34.78 E, 32.07 N to the north, east, south and west.
+CROSSROADS = (
+    '<osm version="0.6"><node id="9" lon="34.78" lat="32.07"><tag k="highway" v="traffic_signals"/></node>'
+    + "".join(
+        f'<node id="{arm}" lon="{34.78 + east:.4f}" lat="{32.07 + north:.4f}"/>'
+        for arm, (east, north) in enumerate([(0, 0.002), (0.002, 0), (0, -0.002), (-0.002, 0)], 1)
+    )
+    + "".join(
+        f'<way id="{arm}"><nd ref="9"/><nd ref="{arm}"/><tag k="highway" v="primary"/></way>'
+        for arm in range(1, 5)
+    )
+    + "</osm>"
+)

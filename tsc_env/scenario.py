@@ -89,6 +89,8 @@ def load_scenario(
     settings = from_table(Settings, table, where)
     if not isinstance(source, Scenario):
         graph = source if _is_graph(source) else None
+        if graph is None and not settings.network.names_roads:
+            raise InputError(f"{where} names no roads: give it a map, a place, a bbox or a generator")
         return _assemble(_loaded(settings, graph), settings, table, where)
 
     old = from_table(Settings, before, where)
@@ -139,7 +141,7 @@ def _settings_of(source: Any) -> tuple[Table, str]:
         current = {key: getattr(source, key) for key in ("arrival_rate", "warmup", "window") if key in table}
         return table | current | {"name": source.name}, source.name
     if source is None or _is_graph(source):
-        return {}, "scenario"
+        return {}, "the scenario"
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"a scenario is a name, a file, an osmnx graph or a Scenario, not {type(source).__name__}"

@@ -36,10 +36,6 @@ def load_roads(settings: NetworkSettings, plan: PlanSettings, graph: Any = None)
         return Roads(cached("network", (settings, plan), lambda: _generate(settings, plan)))
     if graph is not None and not settings.map and not settings.place:
         return _shared(Roads(_from_osm(graph, settings, plan)))
-    if not settings.names_roads:
-        raise InputError(
-            "the scenario names no roads: give its network a map, a place, a bbox or a generator"
-        )
     path = settings.map or _download(settings)
     kind = file_format(path)
     if kind != "osm":

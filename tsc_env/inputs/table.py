@@ -175,17 +175,14 @@ class Table:
         return positions
 
     def _records(self, text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int, list[str]]]:
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        reader = csv.reader(io.StringIO(f"{text}\n\0"), delimiter=delimiter, skipinitialspace=True)
         line = 1
         try:
             for cells in reader:
-                # A quote left open swallows the rows after it.
-                if (
-                    strict
-                    and reader.line_num > line
-                    and any(c.endswith("\n") and delimiter in c for c in cells)
-                ):
-                    raise csv.Error("a quote is never closed")
+                if cells and cells[-1].endswith("\0"):  # the end mark, which a quote left open swallows
+                    if strict and cells != ["\0"]:
+                        raise csv.Error("a quote is never closed")
+                    return
                 yield line, [cell.strip().strip("\ufeff\u200b") for cell in cells]
                 line = reader.line_num + 1
         except csv.Error as error:
