@@ -1,5 +1,4 @@
 from collections import Counter
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +10,9 @@ from tsc_env.demand import Mix, TripSettings, random_demand
 from tsc_env.errors import InputError
 from tsc_env.network import generated
 from tsc_env.network.model import Access, Conflict, Turn
+from tsc_env.network.osm import load_network
+
+EVEN_MIX = TripSettings(mix=Mix(1, 1, 1, 1))
 
 
 def chances(demand):
@@ -39,8 +41,8 @@ def grid():
 
 
 def test_few_pairs_get_exact_weights():
-    demand = random_demand(road([100, 100, 300, 100, 100], classes={3: "primary"}))
-    # Inner weights are 100, 300 and 2 x 100, and the products of connected pairs sum to 110,000.
+    demand = random_demand(road([100, 1000, 3000, 1000, 100], classes={3: "primary"}))
+    # Inner weights are 1, 3 and 2 x 1 km, and the products of connected pairs sum to 11.
     inner = {1: 1 / 6, 2: 3 / 6, 3: 2 / 6}
     expected = {(1, 2): 0.55 * 3 / 11, (1, 3): 0.55 * 2 / 11, (2, 3): 0.55 * 6 / 11, (0, 4): 0.05}
     expected |= {pair: 0.2 * share for s, share in inner.items() for pair in ((0, s), (s, 4))}
@@ -49,9 +51,15 @@ def test_few_pairs_get_exact_weights():
 
 
 def test_a_kind_that_cannot_be_offered_gives_its_share_to_the_others():
-    assert chances(random_demand(road([100] * 3))) == pytest.approx(
+    assert chances(random_demand(road([1000] * 3))) == pytest.approx(
         {(0, 1): 4 / 9, (1, 2): 4 / 9, (0, 2): 1 / 9}
     )
+
+
+def test_a_map_of_a_junction_or_two_has_through_trips_unless_a_mix_is_given():
+    assert set(chances(random_demand(road([100, 999, 100])))) == {(0, 2)}
+    assert len(random_demand(road([100, 999, 100]), settings=EVEN_MIX).routes) == 3
+    assert set(chances(random_demand(sketch([50, 50], [(0, 1)])))) == {(0, 1)}  # it has no edge
 
 
 def test_entries_are_weighted_by_class():
@@ -64,14 +72,16 @@ def test_entries_are_weighted_by_class():
 
 
 def test_no_trip_ends_on_a_motorway_or_where_a_truck_does_not_fit():
-    demand = random_demand(road([100, 19, 100, 100, 20, 100], classes={2: "motorway", 3: "trunk_link"}))
-    assert set(chances(demand)) == {(0, 4), (4, 5), (0, 5)}
+    network = road([100, 19, 100, 100, 20, 100], classes={2: "motorway", 3: "trunk_link"})
+    assert set(chances(random_demand(network, settings=EVEN_MIX))) == {(0, 4), (4, 5), (0, 5)}
 
 
 @pytest.mark.parametrize(("conflicts", "on_ring"), [((), False), ((Conflict(3, 0, (0, 1), (0, 1)),), True)])
 def test_no_trip_ends_on_a_ring_with_priority(conflicts, on_ring):
     moves = [(0, 1, Turn.RIGHT), (1, 2), (2, 3, Turn.LEFT), (3, 1), (2, 4, Turn.RIGHT)]
-    demand = random_demand(sketch([40] * 5, moves, entries=[0], exits=[4], conflicts=conflicts))
+    demand = random_demand(
+        sketch([40] * 5, moves, entries=[0], exits=[4], conflicts=conflicts), settings=EVEN_MIX
+    )
     assert ((0, 2) in chances(demand)) == on_ring
 
 
@@ -110,4 +120,17 @@ def test_a_sample_keeps_the_kinds_exact_and_the_traffic_close(grid, max_origins,
     assert mean_steps(sample) == pytest.approx(mean_steps(exact), rel=0.05)
     if max_origins == 2000:
         assert totals(sample, lambda o, d: o) == pytest.approx(totals(exact, lambda o, d: o))
-    assert chances(random_demand(grid, 0.7, replace(settings))) == chances(sample)
+    assert chances(random_demand(grid, 0.7, settings)) == chances(sample)
+
+
+def test_routes_in_a_city_follow_its_connections_and_restrictions(data):
+    network = load_network(data / "cities/us_portland_centre.osm.gz")
+    routes = random_demand(network, settings=TripSettings(pool_size=3000)).routes
+    moves = {
+        (network.lanes[c.from_lane].segment, network.lanes[c.to_lane].segment) for c in network.connections
+    }
+    paths = [routes.path(route).tolist() for route in range(len(routes))]
+    assert len(paths) > 2000 and all(moves.issuperset(pairwise(path)) for path in paths)
+    text = "|".join(f" {' '.join(map(str, path))} " for path in paths)
+    assert network.forbidden_paths
+    assert not any(f" {' '.join(map(str, path))} " in text for path in network.forbidden_paths)

@@ -6,6 +6,7 @@ import sys
 from dataclasses import replace
 from math import inf, nan
 
+import networkx as nx
 import pytest
 from sketch import CROSSROADS
 
@@ -104,6 +105,20 @@ def test_a_toml_names_its_files_from_its_own_folder(crossroads, tmp_path):
 def test_a_map_takes_the_place_of_a_generator(crossroads):
     scenario = load_scenario("demo", map=crossroads)
     assert scenario.name == "cross" and scenario.network is load_scenario(crossroads).network
+
+
+def test_a_graph_is_a_source_and_its_box_is_never_downloaded(monkeypatch):
+    monkeypatch.delattr(roads, "_download")
+    graph = nx.MultiDiGraph(crs="epsg:4326")
+    graph.add_node(9, x=34.78, y=32.07, highway="traffic_signals")
+    for arm, (east, north) in enumerate([(0, 0.002), (0.002, 0), (0, -0.002), (-0.002, 0)], 1):
+        graph.add_node(arm, x=34.78 + east, y=32.07 + north)
+        graph.add_edge(9, arm, osmid=arm, highway="primary", oneway=False, reversed=False)
+        graph.add_edge(arm, 9, osmid=arm, highway="primary", oneway=False, reversed=True)
+    scenario = load_scenario(graph, bbox=(34, 32, 35, 33))
+    assert (len(scenario.network.signals), len(scenario.demand.routes)) == (1, 12)
+    assert load_scenario(graph, window=5).network is load_scenario(graph).network
+    assert load_scenario(scenario, preset="calibrated").network is scenario.network
 
 
 def test_an_edited_map_is_built_again(crossroads):

@@ -28,6 +28,8 @@ _INNER = {"motorway": 0.0, "trunk": 1.0, "primary": 2.0, "secondary": 2.0, "tert
 INNER_WEIGHTS = _INNER | {f"{name}_link": 0.0 for name in _INNER} | _LOCAL
 
 MAX_ORIGINS = 2000  # of each kind of trip; each costs one search of the network
+# With less inner road, a map is a junction or two, and the paper's mix would start most trips on one link.
+MIN_FRONTAGE = 1000.0  # m
 _ROUNDABOUT_ARC = 80.0  # m, at most, between two arms
 _SAME_ROAD = 40.0  # m between an entry and an exit that face opposite ways
 
@@ -61,15 +63,12 @@ def random_demand(
     settings = settings or TripSettings()
     router = Router(network, turn_penalties=settings.turn_penalties)
     inner, entries, exits = _end_weights(network, settings, room_needed(fleet)) * router.usable
-    kinds = [
-        _Pairs(network, router, origins, destinations) if share else None
-        for share, (origins, destinations) in zip(
-            astuple(settings.mix),
-            [(inner, inner), (entries, inner), (inner, exits), (entries, exits)],
-            strict=True,
-        )
-    ]
-    offered = [(share, kind) for share, kind in zip(astuple(settings.mix), kinds, strict=True) if kind]
+    through = _Pairs(network, router, entries, exits)
+    if through and settings.mix == Mix() and segment_lengths(network)[inner > 0].sum() < MIN_FRONTAGE:
+        inner = np.zeros_like(inner)
+    kinds = [_Pairs(network, router, *ends) for ends in ((inner, inner), (entries, inner), (inner, exits))]
+    shares = astuple(settings.mix)
+    offered = [(share, kind) for share, kind in zip(shares, [*kinds, through], strict=True) if share and kind]
     if not offered:
         raise InputError(
             "the network allows no trips of the kinds in the mix: no road open to cars "

@@ -6,19 +6,19 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, is_dataclass, replace
-from importlib.resources import files
 from math import inf, isfinite
 from pathlib import Path
 from typing import Any
 
 from tsc_env.cache import digest, remembered
-from tsc_env.config import choose, from_table, located
+from tsc_env.config import from_table, located
 from tsc_env.errors import InputError, NotModelledWarning
 from tsc_env.fingerprint import demand_fingerprint, fingerprint
 from tsc_env.inputs import arrivals
 from tsc_env.inputs.presets import PRESETS, changed_model
-from tsc_env.inputs.roads import Roads, file_format, load_roads
-from tsc_env.inputs.settings import Settings, Table, merged, overridden, read_settings, with_absolute_paths
+from tsc_env.inputs.roads import Roads, load_roads
+from tsc_env.inputs.settings import Settings, Table
+from tsc_env.inputs.sources import BUILT_IN, is_graph, overridden, settings_of, with_absolute_paths
 from tsc_env.inputs.timings import retimed
 from tsc_env.inputs.traffic import load_demand
 from tsc_env.network.model import Network
@@ -27,7 +27,6 @@ from tsc_env.sim.settings import Model
 
 __all__ = ["BUILT_IN", "Scenario", "describe", "fingerprint", "load_scenario"]
 
-BUILT_IN = ("demo", "grid", "intersection", "tel-aviv")
 DEFAULT_WARMUP, DEFAULT_WINDOW = 600.0, 3600.0  # s
 MAX_TICKS = 1_000_000_000  # the sum of two still fits in int32
 
@@ -84,14 +83,20 @@ def load_scenario(
     }
     changes = with_absolute_paths(changes, Path())
 
-    before, where = _settings_of(source)
-    table = _overridden(before, changes)
+    before, where = (
+        (_settings_so_far(source), source.name) if isinstance(source, Scenario) else settings_of(source)
+    )
+    table = overridden(before, changes)
     settings = from_table(Settings, table, where)
+    if is_graph(source):
+        if settings.network.map or settings.network.place or settings.network.generator:
+            raise InputError("give a graph, or a map, place or generator, but not both")
+        table["network"].pop("bbox", None)  # a later override must not take it for a box to download
+        return _assemble(_loaded(settings, source), settings, table, where)
     if not isinstance(source, Scenario):
-        graph = source if _is_graph(source) else None
-        if graph is None and not settings.network.names_roads:
+        if not settings.network.names_roads:
             raise InputError(f"{where} names no roads: give it a map, a place, a bbox or a generator")
-        return _assemble(_loaded(settings, graph), settings, table, where)
+        return _assemble(_loaded(settings), settings, table, where)
 
     old = from_table(Settings, before, where)
     if all(getattr(old, key) == getattr(settings, key) for key in ("network", "demand", "signals", "preset")):
@@ -124,55 +129,16 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     )
 
 
-def _settings_of(source: Any) -> tuple[Table, str]:
-    """The source's own settings, and how messages name it."""
-    if isinstance(source, Scenario):
-        by_hand = {
-            "warmup": 0,
-            "window": 0,
-            "default_policy": source.default_policy,
-            "model": {
-                key: value for key, value in vars(source.model).items() if value != getattr(Model, key)
-            },
-        }
-        if not isinstance(source.demand.arrivals, Timetable) and len(source.demand.arrivals.rates) == 1:
-            by_hand["arrival_rate"] = 0
-        table = source.settings or by_hand
-        current = {key: getattr(source, key) for key in ("arrival_rate", "warmup", "window") if key in table}
-        return table | current | {"name": source.name}, source.name
-    if source is None or _is_graph(source):
-        return {}, "the scenario"
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"a scenario is a name, a file, an osmnx graph or a Scenario, not {type(source).__name__}"
-        )
-    name = os.fspath(source)
-    if name in BUILT_IN and (isinstance(source, str) or not os.path.exists(name)):
-        return read_settings(Path(str(files("tsc_env.configs") / f"{name}.toml"))), name
-    path = Path(os.path.expanduser(name))
-    if not name or not (os.path.exists(path) or path.suffix or len(path.parts) > 1):
-        choose(name, BUILT_IN, "scenario")
-    if path.suffix.lower() == ".toml":
-        return read_settings(path), name
-    return {"name": _name_of(path), "network": {"map": path.absolute()}}, name
-
-
-def _overridden(before: Table, changes: Table) -> Table:
-    """As `overridden`, and a generated scenario that is given real roads takes their name."""
-    path, place = changes["network"].get("map"), changes["network"].get("place")
-    brings_traffic = isinstance(path, Path) and file_format(path) in ("sumo", "cityflow")
-    table = overridden(before, changes, brings_traffic=brings_traffic)
-    was_generated = "generator" in before.get("network", {}) and "generator" not in table["network"]
-    if "name" not in table or (table["name"] in BUILT_IN and (was_generated or place or brings_traffic)):
-        return merged(table, {"name": _name_of(path) if isinstance(path, Path) else str(place or "map")})
-    return table
-
-
-def _name_of(path: Path) -> str:
-    path = Path(os.path.abspath(path))
-    name = path.name if os.path.isdir(path) else Path(path.name.removesuffix(".gz").removesuffix(".bz2")).stem
-    name = name.removesuffix(".osm").removesuffix(".net")
-    return path.parent.name if name == "config" else name
+def _settings_so_far(scenario: Scenario) -> Table:
+    """The settings that it was loaded from or, for one made by hand, those that its fields imply."""
+    table = scenario.settings
+    if not table:
+        model = {key: value for key, value in vars(scenario.model).items() if value != getattr(Model, key)}
+        table = {"warmup": None, "window": None, "default_policy": scenario.default_policy, "model": model}
+        if not isinstance(scenario.demand.arrivals, Timetable) and len(scenario.demand.arrivals.rates) == 1:
+            table["arrival_rate"] = None
+    current = {key: getattr(scenario, key) for key in ("arrival_rate", "warmup", "window") if key in table}
+    return table | current | {"name": scenario.name}
 
 
 def _loaded(settings: Settings, graph: Any = None) -> Roads:
@@ -235,10 +201,6 @@ def _timed(scenario: Scenario, settings: Settings, table: Table, span: float | N
 
 def _given(**values: Any) -> Table:
     return {name: value for name, value in values.items() if value is not None}
-
-
-def _is_graph(source: Any) -> bool:
-    return hasattr(source, "nodes") and hasattr(source, "edges")
 
 
 def _plain(value: Any) -> Any:

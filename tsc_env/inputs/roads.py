@@ -34,7 +34,7 @@ def load_roads(settings: NetworkSettings, plan: PlanSettings, graph: Any = None)
     """Equal inputs give the very same objects."""
     if settings.generator:
         return Roads(cached("network", (settings, plan), lambda: _generate(settings, plan)))
-    if graph is not None and not settings.map and not settings.place:
+    if graph is not None:
         return _shared(Roads(_from_osm(graph, settings, plan)))
     path = settings.map or _download(settings)
     kind = file_format(path)

@@ -1,16 +1,14 @@
-"""A scenario's settings: the keys of its TOML file, and how overrides are laid over them."""
+"""A scenario's settings: the keys of its TOML file."""
 
 from __future__ import annotations
 
 import datetime
-import os
-from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from math import inf
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from tsc_env.config import Positive, Range, Signed, choose, from_table, located, read_toml
+from tsc_env.config import Positive, Range, Signed, choose, from_table, located
 from tsc_env.demand import TripSettings
 from tsc_env.errors import InputError
 from tsc_env.inputs.presets import PRESETS
@@ -24,7 +22,6 @@ Longitude = Annotated[float, Range(low=-180, high=180)]
 Latitude = Annotated[float, Range(low=-90, high=90)]
 Green = Annotated[float, Range(positive=True, high=3600)]
 Toward = Literal["north", "east", "south", "west", "centre", "edge"]
-_FILE_KEYS = {"network": ("map",), "demand": ("trips", "flows", "rates"), "signals": ("timings",)}
 
 
 @dataclass(frozen=True)
@@ -126,65 +123,3 @@ class Settings:
     @property
     def timings(self) -> Path | dict[str, Timing] | None:
         return from_table(_Timings, {"timings": self.signals.get("timings")}, "signals").timings
-
-
-def read_settings(path: Path) -> Table:
-    """A scenario file as a checked table, with its file names made absolute."""
-    table = read_toml(path)
-    version = table.get("version", VERSION)
-    if isinstance(version, int) and version > VERSION:
-        raise InputError(f"{path}: version {version} is from a newer tsc-env, and this one reads {VERSION}")
-    if table.keys() & {"seeds", "policies", "arrival_rates"}:
-        raise InputError(f"{path}: this is a campaign, not a scenario. Run it with `tsc-env campaign`.")
-    table = {"name": path.stem} | with_absolute_paths(table, path.parent)
-    from_table(Settings, table, str(path))
-    return table
-
-
-def with_absolute_paths(table: Table, folder: Path) -> Table:
-    changes: Table = {}
-    for section, keys in _FILE_KEYS.items():
-        for key in keys:
-            name = table[section].get(key) if isinstance(table.get(section), Mapping) else None
-            if isinstance(name, str | os.PathLike):
-                name = os.path.expanduser(os.fspath(name).replace("\\", "/"))
-                changes.setdefault(section, dict(table[section]))[key] = (folder / name).absolute()
-    return table | changes
-
-
-def overridden(table: Table, changes: Table, *, brings_traffic: bool) -> Table:
-    """Lay changes over a table, dropping what only described the roads or the traffic that they replace.
-
-    `brings_traffic`: the changes name a map file that holds its own traffic.
-    """
-    network, demand = (changes.get(key) or {} for key in ("network", "demand"))
-    stale: Table = {"network": {}, "demand": {}}
-    if any(network.get(key) for key in ("map", "place", "bbox")):
-        stale["network"] |= dict.fromkeys(["generator", "options"])
-    if network.get("place") or network.get("generator") or brings_traffic:
-        stale["network"] |= dict.fromkeys(["generator", "options", "map", "place", "bbox", "date"])
-    if network.get("generator") and network["generator"] == table.get("network", {}).get("generator"):
-        del stale["network"]["options"]
-    if network.get("bbox"):
-        stale["network"]["place"] = None
-    if demand.get("rates") is not None:
-        stale["arrival_rate"] = None
-    if demand.get("trips") or demand.get("flows") or brings_traffic:
-        stale |= dict.fromkeys(["arrival_rate", "warmup", "window"])
-        stale["demand"] = {
-            key: None for key in table.get("demand", {}) if key not in ("fleet", "turn_penalties")
-        }
-    return merged(merged(table, stale), changes)
-
-
-def merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> Table:
-    """Tables merge key by key, and None removes a key."""
-    result = dict(table)
-    for key, value in changes.items():
-        if isinstance(value, Mapping):
-            result[key] = merged(result[key] if isinstance(result.get(key), Mapping) else {}, value)
-        elif value is None:
-            result.pop(key, None)
-        else:
-            result[key] = value
-    return result

@@ -1,0 +1,107 @@
+"""The settings that a source implies, and how a caller's changes are laid over them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from tsc_env.config import choose, from_table, read_toml
+from tsc_env.errors import InputError
+from tsc_env.inputs.roads import file_format
+from tsc_env.inputs.settings import VERSION, Settings, Table
+
+BUILT_IN = ("demo", "grid", "intersection", "tel-aviv")
+_FILE_KEYS = {"network": ("map",), "demand": ("trips", "flows", "rates"), "signals": ("timings",)}
+
+
+def settings_of(source: Any) -> tuple[Table, str]:
+    """The source's own settings, and how messages name it."""
+    if source is None or is_graph(source):
+        return {}, "the scenario"
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"a scenario is a name, a file, an osmnx graph or a Scenario, not {type(source).__name__}"
+        )
+    name = os.fspath(source)
+    if name in BUILT_IN and (isinstance(source, str) or not os.path.exists(name)):
+        return _read(Path(str(files("tsc_env.configs") / f"{name}.toml"))), name
+    path = Path(os.path.expanduser(name))
+    if not name or not (os.path.exists(path) or path.suffix or len(path.parts) > 1):
+        choose(name, BUILT_IN, "scenario")
+    if path.suffix.lower() == ".toml":
+        return _read(path), name
+    return {"name": _name_of(path), "network": {"map": path.absolute()}}, name
+
+
+def is_graph(source: Any) -> bool:
+    return hasattr(source, "nodes") and hasattr(source, "edges")
+
+
+def _read(path: Path) -> Table:
+    """A scenario file as a checked table, with its file names made absolute."""
+    table = read_toml(path)
+    version = table.get("version", VERSION)
+    if isinstance(version, int) and version > VERSION:
+        raise InputError(f"{path}: version {version} is from a newer tsc-env, and this one reads {VERSION}")
+    if table.keys() & {"seeds", "policies", "arrival_rates"}:
+        raise InputError(f"{path}: this is a campaign, not a scenario. Run it with `tsc-env campaign`.")
+    table = {"name": path.stem} | with_absolute_paths(table, path.parent)
+    from_table(Settings, table, str(path))
+    return table
+
+
+def with_absolute_paths(table: Table, folder: Path) -> Table:
+    changes: Table = {}
+    for section, keys in _FILE_KEYS.items():
+        for key in keys:
+            name = table[section].get(key) if isinstance(table.get(section), Mapping) else None
+            if isinstance(name, str | os.PathLike):
+                name = os.path.expanduser(os.fspath(name).replace("\\", "/"))
+                changes.setdefault(section, dict(table[section]))[key] = (folder / name).absolute()
+    return table | changes
+
+
+def overridden(table: Table, changes: Table) -> Table:
+    """Lay changes over a table, dropping what only described the roads or the traffic that they replace."""
+    network, demand = (changes.get(key) or {} for key in ("network", "demand"))
+    path, place, generator = map(network.get, ("map", "place", "generator"))
+    was_generator = table.get("network", {}).get("generator")
+    brings_traffic = isinstance(path, Path) and file_format(path) in ("sumo", "cityflow")
+
+    stale: Table = {}
+    leaves_generator = was_generator and (path or network.get("bbox"))
+    if leaves_generator or place or brings_traffic or generator not in (None, was_generator):
+        stale["network"] = {key: None for key in table.get("network", {}) if key != "driving_side"}
+    if "name" not in table or (table["name"] in BUILT_IN and "network" in stale):
+        stale["name"] = _name_of(path) if isinstance(path, Path) else str(place or generator or "map")
+    if network.get("bbox"):
+        stale.setdefault("network", {"place": None})
+    if demand.get("rates") is not None:
+        stale["arrival_rate"] = None
+    if demand.get("trips") or demand.get("flows") or brings_traffic:
+        stale |= dict.fromkeys(["arrival_rate", "warmup", "window"])
+        stale["demand"] = dict.fromkeys(table.get("demand", {}).keys() - {"fleet", "turn_penalties"})
+    return _merged(_merged(table, stale), changes)
+
+
+def _merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> Table:
+    """Tables merge key by key, and None removes a key."""
+    result = dict(table)
+    for key, value in changes.items():
+        if isinstance(value, Mapping):
+            result[key] = _merged(result[key] if isinstance(result.get(key), Mapping) else {}, value)
+        elif value is None:
+            result.pop(key, None)
+        else:
+            result[key] = value
+    return result
+
+
+def _name_of(path: Path) -> str:
+    path = Path(os.path.abspath(path))
+    name = path.name if os.path.isdir(path) else Path(path.name.removesuffix(".gz").removesuffix(".bz2")).stem
+    name = name.removesuffix(".osm").removesuffix(".net")
+    return path.parent.name if name == "config" else name
