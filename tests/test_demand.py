@@ -1,4 +1,5 @@
 from collections import Counter
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -125,7 +126,11 @@ def test_a_sample_keeps_the_kinds_exact_and_the_traffic_close(grid, max_origins,
 
 def test_routes_in_a_city_follow_its_connections_and_restrictions(data):
     network = load_network(data / "cities/us_portland_centre.osm.gz")
-    routes = random_demand(network, settings=TripSettings(pool_size=3000)).routes
+    settings = TripSettings(pool_size=3000)
+    free = random_demand(network, settings=settings).routes
+    busy = [tuple(free.path(route)[1:5].tolist()) for route in range(0, len(free), 50)]
+    network = replace(network, forbidden_paths=tuple(path for path in busy if len(path) == 4))
+    routes = random_demand(network, settings=settings).routes
     moves = {
         (network.lanes[c.from_lane].segment, network.lanes[c.to_lane].segment) for c in network.connections
     }
