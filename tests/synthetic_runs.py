@@ -1,11 +1,14 @@
 """Made-up run records, and a pool that returns them, for testing campaigns without simulating."""
 
+import os
 import zlib
+from dataclasses import dataclass
 
 import numpy as np
 
 from tsc_env.benchmarks.manifest import Condition, Manifest
 from tsc_env.benchmarks.runs import key
+from tsc_env.errors import InputError
 
 PAPER_POLICIES = {
     "fixed-green40": 420,
@@ -93,3 +96,20 @@ class SyntheticPool:
     def _record(self, job, seed):
         chosen = {"time_spent_s": self.endpoint(job, seed)} if self.endpoint else {}
         return record(seed=seed, **job.labels, **chosen)
+
+
+@dataclass
+class Errand:
+    """Stands in for a job, and reports the process that ran it."""
+
+    program: str = "one"
+    fault: str | None = None
+
+    def run(self, progress):
+        progress(0.5)
+        if self.fault == "exit":
+            os._exit(3)
+        if self.fault:
+            raise {"input": InputError, "bug": KeyError}[self.fault]("as asked")
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1
+        return [{"pid": os.getpid(), "cores": cores}]

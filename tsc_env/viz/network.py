@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -12,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
 from tsc_env.errors import InputError
@@ -98,13 +100,17 @@ def _figure(network: Network, title: str) -> Figure:
 def _draw_signals(ax: Axes, network: Network, scale: float) -> None:
     """A ring round each signal, with its agent's number."""
     radius = max(22 * scale, 3.0)  # points
+    label: dict[str, Any] = {
+        "xytext": (0.75 * radius + 1,) * 2,
+        "textcoords": "offset points",
+        "size": min(6 + radius / 8, 12),
+        "color": SIGNAL,
+        "path_effects": [withStroke(linewidth=2, foreground=PAPER)],
+    }
     for number, signal in enumerate(network.signals):
         ax.plot(*signal.position, "o", markersize=2 * radius, mfc="#d7301f12", mec=SIGNAL, mew=0.7, zorder=4)
         if len(network.signals) <= 250:
-            offset = (0.75 * radius + 1,) * 2
-            ax.annotate(
-                str(number), signal.position, offset, textcoords="offset points", size=6.5, color=SIGNAL
-            )
+            ax.annotate(str(number), signal.position, zorder=5, **label)
 
 
 def _draw_key(figure: Figure, corner: tuple[float, float]) -> None:

@@ -1,0 +1,32 @@
+import io
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from matplotlib import colors, image
+
+from tsc_env.errors import InputError
+from tsc_env.scenario import load_scenario
+from tsc_env.viz.network import CONTROLLED, SIGNAL, picture
+
+
+@pytest.fixture(scope="module")
+def network():
+    return load_scenario("intersection").network
+
+
+def test_the_signal_is_drawn_in_the_middle_of_the_intersection(network):
+    pixels = image.imread(io.BytesIO(picture(network, "title")))[400:-400, :, :3]
+    for colour in (SIGNAL, CONTROLLED):
+        rows, columns = np.nonzero(np.abs(pixels - colors.to_rgb(colour)).max(axis=2) < 0.04)
+        assert (rows.mean(), columns.mean()) == pytest.approx(np.divide(pixels.shape[:2], 2), rel=0.05)
+
+
+def test_the_map_is_credited_and_its_name_stays_text(network):
+    svg = picture(replace(network, attribution="© the mappers"), "<script>$\\frac{$", ".SVG").decode()
+    assert "© the mappers" in svg and "&lt;script&gt;" in svg and "<script" not in svg
+
+
+def test_an_unknown_format(network):
+    with pytest.raises(InputError, match=r"\.png"):
+        picture(network, "title", ".txt")
