@@ -177,12 +177,19 @@ def _pass_by(a: Movement, b: Movement, first: Connection, second: Connection) ->
     """Whether two paths that are drawn close belong to streams that keep to their own lanes."""
     if first.to_lane == second.to_lane:
         return False
-    side_by_side = a.source is b.source
-    facing = (a.source.headings[-1] / b.source.headings[-1]).real < 0
-    oncoming = a.path[0].reverses(b.path[-1]) or b.path[0].reverses(a.path[-1])
-    oncoming |= facing and a.turn == b.turn == Turn.STRAIGHT
-    crosses = shapely.LineString(first.shape).intersects(shapely.LineString(second.shape))
-    return side_by_side or (oncoming and not crosses)
+    if a.source is b.source or _at_median_tip(a, b) or _at_median_tip(b, a):
+        return True
+    facing = (a.source.headings[-1] / b.source.headings[-1]).real < 0 and a.turn == b.turn == Turn.STRAIGHT
+    oncoming = facing or a.path[0].reverses(b.path[-1]) or b.path[0].reverses(a.path[-1])
+    return oncoming and not shapely.LineString(first.shape).intersects(shapely.LineString(second.shape))
+
+
+def _at_median_tip(out: Movement, back: Movement) -> bool:
+    """Whether these are the two directions of a road that divides, whose lanes may be drawn overlapping."""
+    divides = not (out.path[-1].street.is_two_way or back.path[0].street.is_two_way)
+    if not (divides and out.path[0].reverses(back.path[-1]) and out.turn == back.turn == Turn.STRAIGHT):
+        return False
+    return bool(geometry.turn_angle(out.target.headings[0], -back.source.headings[-1]) > -5)
 
 
 def _signal_nodes(

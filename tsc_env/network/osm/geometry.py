@@ -12,6 +12,9 @@ Line = NDArray[np.complex128]  # [points]
 
 LANE_WIDTH = 3.2  # m
 
+_STEPS = np.linspace(0, 1, 17)[:, None]
+_BERNSTEIN = [1, 3, 3, 1] * _STEPS ** [0, 1, 2, 3] * (1 - _STEPS) ** [3, 2, 1, 0]  # [points, controls]
+
 
 def distances(line: Line) -> NDArray[np.float64]:
     """How far along the line each of its points is."""
@@ -54,7 +57,10 @@ def curve(start: complex, start_heading: complex, end: complex, end_heading: com
         to_corner = -(chord / end_heading).imag / sine, (chord / start_heading).imag / sine
         if min(to_corner) > 0:
             handles = [min(max(0.55 * reach, handles[0]), reach) for reach in to_corner]
-    is_straight = bend < 0.02 and abs((chord / start_heading).imag) < 0.05
-    t = np.linspace(0, 1, 2 if is_straight else 13)
-    first, second = start + handles[0] * start_heading, end - handles[1] * end_heading
-    return (1 - t) ** 3 * start + 3 * (1 - t) ** 2 * t * first + 3 * (1 - t) * t**2 * second + t**3 * end
+    elif bend >= 2.6:  # a U-turn goes on to the further of its ends before it turns
+        ahead, across = (chord / start_heading).real, abs((chord / start_heading).imag)
+        handles = [2 / 3 * across + 1.2 * max(reach, 0) for reach in (ahead, -ahead)]
+    if bend < 0.02 and abs((chord / start_heading).imag) < 0.05:
+        return np.array([start, end])
+    controls = start, start + handles[0] * start_heading, end - handles[1] * end_heading, end
+    return (_BERNSTEIN * controls).sum(1)

@@ -36,7 +36,7 @@ def read_graph(graph: Any) -> Extract:
     collector = Collector()
     for node, data in graph.nodes(data=True):
         collector.node(int(node), *to_degrees(data["x"], data["y"]), _tags(data))
-    spare_ids = count(min(0, *map(int, graph.nodes), 0) - 1, -1)
+    spare_ids = count(min([0, *map(int, graph.nodes)]) - 1, -1)
     ways, bends = [], []
     for start, end, data in sorted(graph.edges(data=True), key=lambda edge: (edge[:2], _way_id(edge[2]))):
         tags = _tags(data)
@@ -76,5 +76,5 @@ def _tags(data: Mapping[str, Any]) -> dict[str, str]:
     return {
         key: min(map(str, value)) if isinstance(value, list) else str(value)
         for key, value in data.items()
-        if key != "geometry" and value not in (None, []) and value == value  # NaN: missing from a table
+        if key != "geometry" and str(value) not in ("None", "nan", "[]")
     }

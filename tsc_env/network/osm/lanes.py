@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from math import ceil
 
 from tsc_env.network.model import Turn
 from tsc_env.network.osm import geometry
@@ -62,7 +63,15 @@ def _by_custom(lanes: int, choices: Sequence[Movement]) -> list[list[int]]:
     room = [movement.target.link.lanes for movement in choices]
     widths = [1] * len(choices)
     if (main := _main(choices)) is not None:
-        widths[main] = min(lanes, room[main])
+        rank = choices[main].target.link.rank
+        fork = [
+            i
+            for i, each in enumerate(choices)
+            if each.turn == Turn.STRAIGHT and each.target.link.rank == rank
+        ]
+        branches = fork if main in fork else [main]  # equal branches share the lanes by their widths
+        for index in branches:
+            widths[index] = min(ceil(lanes * room[index] / sum(room[i] for i in branches)), room[index])
     # A U-turn shares its lane; after it, the turns nearest the kerb do.
     u_turns = [index - 1 for index, each in enumerate(choices) if index and each.turn == Turn.U_TURN]
     while sum(widths) - len(u_turns) < lanes:
@@ -82,14 +91,13 @@ def _by_arrows(arrows: Arrows, choices: Sequence[Movement]) -> list[list[int]] |
     if not any(arrows) or len(choices) == 1:
         return None
     main = _main(choices)
+    ahead = min(range(len(choices)), key=lambda index: abs(choices[index].angle)) if main is None else main
     painted = {arrow for lane in arrows for arrow in lane or {"through"}}
     shares: list[list[int]] = [[] for _ in choices]
     for lane, marks in enumerate(arrows):
-        meant = {_meaning(arrow, choices, main, painted) for arrow in marks or {"through"}} - {None}
+        meant = [_meaning(arrow, choices, main, painted) for arrow in marks or {"through"}]
         # With no such turn here, the arrow is for a junction further on.
-        straightest = min(range(len(choices)), key=lambda index: abs(choices[index].angle))
-        for index in meant or {straightest if main is None else main}:
-            assert index is not None
+        for index in {index for index in meant if index is not None} or {ahead}:
             shares[index].append(lane)
     for index, lanes in enumerate(shares):  # a legal turn without an arrow is made from the nearest lane
         if not lanes:

@@ -138,8 +138,9 @@ def street_graph(extract: Extract, carriageways: Sequence[Mapping[Direction, Car
             street = Street(way, nodes, line, forward, backward)
             if nodes[0] != nodes[-1] or street.length > 1:
                 streets.append(street)
-    _check_size(streets)
     named = {way for rule in extract.restrictions for way in (*rule.from_ways, *rule.via_ways, *rule.to_ways)}
+    streets = _distinct(streets, named)
+    _check_size(streets)
     return StreetGraph(_joined(streets, named), extract.points)
 
 
@@ -148,6 +149,18 @@ def present_runs(way: Way, points: Collection[int]) -> Iterator[tuple[int, ...]]
     for present, group in groupby((node for node, _ in groupby(way.nodes)), points.__contains__):
         if present and len(run := tuple(group)) > 1:
             yield run
+
+
+def _distinct(streets: Sequence[Street], restricted: Collection[int]) -> list[Street]:
+    """A road that was drawn twice is built once, from the restricted or else the better tagged way."""
+    kept, seen = [], set()
+    for street in sorted(streets, key=lambda each: (each.way.id not in restricted, -len(each.way.tags))):
+        sides = ((1, street.forward), (-1, street.backward))
+        runs = {street.nodes[::step] for step, carriageway in sides if carriageway}
+        if street.way.id in restricted or not runs <= seen:
+            kept.append(street)
+            seen |= runs
+    return kept
 
 
 def _check_size(streets: Sequence[Street]) -> None:
