@@ -110,7 +110,8 @@ def _compare(name: str, pair: Pair, runs: Runs, seeds: Sequence[int]) -> Compari
     condition, policy, reference = pair
     cells = [condition.cell(policy), condition.cell(reference)]
     shared = _shared_seeds(cells, runs, seeds)
-    differences = np.subtract(*(defined(of_cell(runs, cell, shared), ENDPOINT) for cell in cells))
+    ours, theirs = (defined(of_cell(runs, cell, shared), ENDPOINT) for cell in cells)
+    differences = np.subtract(ours, theirs)
     estimate = statistics.student(differences)
     baseline = mean_endpoint(runs, cells[1], shared)
     return Comparison(

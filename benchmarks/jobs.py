@@ -29,8 +29,8 @@ class Job:
 
     @property
     def program(self) -> tuple[object, ...]:
-        """Jobs that agree in this can share compiled code."""
-        return self.scenario.model, type(self.policy).__name__, len(self.seeds)
+        """Jobs that agree in this are likely to share compiled code. The load sets the size of the arrays."""
+        return type(self.policy).__name__, self.scenario.arrival_rate, len(self.seeds)
 
     def run(self, progress: Callable[[float], None]) -> list[Row]:
         for name, version in versions().items():

@@ -17,7 +17,7 @@ from tsc_env.benchmarks.campaign import Campaign
 from tsc_env.benchmarks.manifest import BASE, Condition, Manifest, Point, Sweep
 from tsc_env.benchmarks.versions import versions
 from tsc_env.errors import InputError
-from tsc_env.inputs.settings import with_absolute_paths
+from tsc_env.inputs.sources import with_absolute_paths
 from tsc_env.scenario import Scenario, describe, load_scenario
 
 MAX_POLICIES = 200

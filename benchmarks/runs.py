@@ -57,20 +57,22 @@ def runs_to_csv(runs: Runs, manifest: Manifest) -> str:
 
 
 def read_runs(path: Path, manifest: Manifest) -> Runs:
-    reader = csv.reader(io.StringIO(config.read_text(path, MAX_BYTES)), strict=True)
+    text = config.read_text(path, MAX_BYTES)
+    delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)  # a spreadsheet may have saved it
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     rows = (row for row in reader if any(cell.strip() for cell in row))
     cells, seeds = set(manifest.cells), {*manifest.seeds, *manifest.confirm_seeds}
     runs: Runs = {}
     try:
-        header = next(rows, [])
+        header = [column.strip().lower() for column in next(rows, [])]
         if absent := [column for column in REQUIRED if column not in header]:
-            raise InputError(f"no column {absent[0]!r}. A spreadsheet may have saved it in another form")
+            raise InputError(f"no column {absent[0]!r}. The first line must name a run record's fields")
         for row in rows:
             record = _record(header, row)
             cell, seed = run = key(record)
             if cell not in cells or seed not in seeds or run in runs:
                 fault = "appears twice" if run in runs else f"is not in {MANIFEST}"
-                raise InputError(f"{cell.policy!r} at {cell.arrival_rate} arrivals/s, seed {seed}, {fault}")
+                raise InputError(f"{cell.policy!r} at {cell.condition}, seed {seed}, {fault}")
             runs[run] = record
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}") from None
@@ -83,6 +85,7 @@ def _record(header: list[str], row: list[str]) -> Row:
     record = {
         column: tables.read_text(cell) if column in NAMES else tables.read_value(cell)
         for column, cell in zip(header, row, strict=True)
+        if column
     }
     for column in ("arrival_rate", "seed", *MEASURES):
         if not (_is_number(record[column]) or (record[column] is None and column in MEASURES)):

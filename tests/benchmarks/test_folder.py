@@ -112,7 +112,7 @@ def test_a_full_disk_leaves_saved_runs_whole(saved, monkeypatch):
         (lambda text: text[:-40], "line 5"),
         (lambda text: text[: text.rindex("main")], "line 5.*cut off"),
         (lambda text: "", "empty"),
-        (lambda text: text.replace(",", ";"), "runs.csv, line 1: no column"),
+        (lambda text: "My runs\n" + text, "runs.csv, line 1: no column"),
         (lambda text: text.replace("300.5", "n/a"), "line 2: mean_travel_time_s must be a number"),
         (lambda text: text + text.splitlines()[1], "line 6.*twice"),
         (lambda text: text.replace("actuated", "other"), "'other'.*not in manifest.json"),
@@ -128,6 +128,13 @@ def test_damaged_runs_are_named(saved, damage, message):
 def test_files_that_passed_through_windows(saved, encoding):
     for name in ("runs.csv", "manifest.json"):
         (saved / name).write_text((saved / name).read_text() + "\n", encoding, newline="\r\n")
+    assert Folder.read(saved).runs == all_runs(DESIGN)
+
+
+def test_runs_saved_again_with_semicolons(saved):
+    header, *rows = csv.reader((saved / "runs.csv").read_text().splitlines())
+    lines = [[name.upper() for name in header], *rows]
+    (saved / "runs.csv").write_text("".join(";".join(line) + ";\n" for line in lines))
     assert Folder.read(saved).runs == all_runs(DESIGN)
 
 

@@ -71,7 +71,7 @@ def to_geojson(network: Network) -> dict[str, Any]:
 def _converter(projection: str | None) -> Callable[[ArrayLike], Any]:
     """Points as nested lists, rounded to about a millimetre."""
     if projection is None:
-        return lambda points: np.round(points, 3).tolist()
+        return lambda points: np.asarray(points, float).round(3).tolist()
     from pyproj import Transformer
 
     to_earth = Transformer.from_crs(projection, "EPSG:4326", always_xy=True).transform

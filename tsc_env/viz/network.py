@@ -66,7 +66,7 @@ def draw_roads(ax: Axes, network: Network, scale: float) -> None:
 
 
 def _figure(network: Network, title: str) -> Figure:
-    points = np.concatenate([part.shape for part in (*network.lanes, *network.connections)])
+    points = np.concatenate([lane.shape for lane in network.lanes] + [c.shape for c in network.connections])
     low, high = points.min(axis=0), points.max(axis=0)
     longer = max(float((high - low).max()), 30.0)
     span = np.maximum(high - low + 0.05 * longer, [0.75 * longer, 0.2 * longer])  # room for the captions
