@@ -318,3 +318,14 @@ def test_a_way_drawn_twice_is_one_road_and_no_way_round_a_restriction(tmp_path):
     drawing.way(0, (-200, 0), CENTRE, name="Again")
     drawing.restrict("no_left_turn", 1, CENTRE, 4)
     assert {move for move in moves(drawing.load(tmp_path)) if move[0] <= 1} == {(1, 2), (1, 3)}
+
+
+@pytest.mark.parametrize(
+    ("highway", "arms", "signals"),
+    [("traffic_signals", 1, 0), ("traffic_signals", 2, 1), ("crossing", 2, 0), ("crossing", 3, 1)],
+)
+def test_signalised_crossings_on_enough_arms_signalise_a_junction(tmp_path, highway, arms, signals):
+    drawing = crossroads()
+    for way, point in zip(drawing.ways[:arms], [(-10, 0), (0, -10), (10, 0)], strict=False):
+        way["nodes"].insert(1, drawing.node(point, highway=highway, crossing="traffic_signals"))
+    assert len(drawing.load(tmp_path).signals) == signals

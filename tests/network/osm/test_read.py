@@ -110,6 +110,7 @@ ROAD = '<way id="1"><nd ref="1"/><nd ref="2"/><tag k="highway" v="primary"/></wa
         ("<osm><remark> runtime error: out of memory </remark></osm>", "out of memory"),
         ('{"elements": [{"type": "node", "id": 1}]}', "no 'lon'"),
         ('{"elements": [3]}', "malformed"),
+        ('{"elements": [{"type": "Node"}]}', "unknown type"),
         ("<osm/>", "no roads"),
         (f"<osm>{ROAD}</osm>", "no nodes"),
         ('<osm><node id="1" lat="nan" lon="0"/></osm>', "not on the Earth"),

@@ -15,8 +15,8 @@ MILE = 1.609344
         ("50", 50), (" 50 km/h", 50), ("30 mph", 30 * MILE), ("25MPH", 25 * MILE), ("10 knots", 18.52),
         ("7,5", 7.5), ("50;30", 30), ("100|80|80", 80), ("50,30", 30), ("50; signals", 50),
         ("DE:urban", 50), ("DE:rural", 100), ("FR:rural", 80), ("RU:urban", 60), ("DE:zone30", 30),
-        ("DE:zone:20", 20), ("GB:zone20", 20 * MILE), ("GB:nsl_single", 60 * MILE), ("UK:motorway", 70 * MILE),
-        ("walk", 7), ("none", 130),
+        ("DE:zone:20", 20), ("GB:zone20", 20 * MILE), ("GB:nsl_single", 60 * MILE),
+        ("UK:motorway", 70 * MILE), ("walk", 7), ("none", 130),
     ],
 )  # fmt: skip
 def test_speed_limits(text, kmh):

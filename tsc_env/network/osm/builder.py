@@ -5,6 +5,7 @@ Where traffic keeps left, the map is mirrored, built as if it kept right, and mi
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -119,7 +120,9 @@ class _Roads:
             self.lanes.append(
                 Lane(self.index[link], length, link.carriageway.speed_limit, shape, osm_way=way.id)
             )
-        street_name = way.tags.get("name", way.tags.get("ref", ""))
+        street_name = re.sub(
+            r"[\x00-\x1f\x7f-\x9f]+", " ", way.tags.get("name", way.tags.get("ref", ""))
+        ).strip()
         self.segments.append(Segment(name, lanes, link.street.road_class, street_name, is_entry, is_exit))
 
     def add_junction(self, index: int, movements: Sequence[Movement], right_of_way: RightOfWay) -> None:
@@ -203,7 +206,7 @@ def _signal_nodes(
     }
     return {
         "total": len(nodes),
-        "controlling": len(guarding),
+        "controlling": len(nodes & guarding),
         "without_conflict": len(on_roads - guarding),
         "off_the_network": len(nodes - on_roads),
     }

@@ -12,6 +12,7 @@ from tsc_env.network.osm.streets import Link, Street, StreetGraph
 from tsc_env.network.osm.tags import Tags
 
 REACH = 40.0  # m from a signal or sign to the junction that it guards
+SIGNS = ("stop", "give_way")
 # Values of `traffic_signals` for lights that do not share a junction between streams of traffic.
 OTHER_LIGHTS = {"blinker", "blink_mode", "continuous_green", "emergency", "ramp_meter", "bridge", "no"}
 
@@ -42,7 +43,8 @@ def find_controls(extract: Extract, graph: StreetGraph) -> Controls:
     tagged = {
         node: tags
         for node, tags in extract.node_tags.items()
-        if tags.get("highway") in ("stop", "give_way")
+        if tags.get("highway") in SIGNS
+        or (tags.get("highway"), tags.get("crossing")) == ("crossing", "traffic_signals")
         or (is_signal(tags) and tags.get("traffic_signals") not in OTHER_LIGHTS)
     }
     facing = _facing(extract, tagged)
@@ -61,6 +63,7 @@ def find_controls(extract: Extract, graph: StreetGraph) -> Controls:
                     if distance < nearest.get(node, (2 * REACH,))[0]:
                         nearest[node] = distance, junction, street
     giving_way = set()
+    crossings = defaultdict(list)
     for node, (_, junction, street) in sorted(nearest.items()):
         if (approach := _approach(graph, street, junction)) is None:
             continue
@@ -69,8 +72,13 @@ def find_controls(extract: Extract, graph: StreetGraph) -> Controls:
             crossing = tags.get("crossing", "no") != "no" or "crossing" in tags.get("traffic_signals", "")
             slip_lane = street.road_class.endswith("_link") and len(graph.leaving[junction]) == 1
             lights[junction].append(Light(node, street, not (crossing or slip_lane)))
-        else:
+        elif tags.get("highway") in SIGNS:
             giving_way.add(approach)
+        else:
+            crossings[junction].append(Light(node, street, False))
+    for junction, found in crossings.items():  # in some maps only a junction's crossings show its signals
+        if len({light.approach for light in found}) >= 3:
+            lights.setdefault(junction, found)
     return Controls(dict(lights), giving_way)
 
 

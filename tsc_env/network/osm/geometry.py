@@ -13,7 +13,7 @@ Line = NDArray[np.complex128]  # [points]
 LANE_WIDTH = 3.2  # m
 
 _STEPS = np.linspace(0, 1, 17)[:, None]
-_BERNSTEIN = [1, 3, 3, 1] * _STEPS ** [0, 1, 2, 3] * (1 - _STEPS) ** [3, 2, 1, 0]  # [points, controls]
+_BERNSTEIN = _STEPS ** np.arange(4) * (1 - _STEPS) ** np.arange(4)[::-1] * (1, 3, 3, 1)  # [points, controls]
 
 
 def distances(line: Line) -> NDArray[np.float64]:

@@ -29,6 +29,8 @@ def read_map(path: Path) -> Extract:
         cause = f"it is cut off or damaged ({error})"
     except OSError as error:
         cause = error.strerror or f"it is cut off or damaged ({error})"
+    except UnicodeError:
+        cause = "its text is not in UTF-8"
     except KeyError as error:
         cause = f"an element has no {error}"
     except (ValueError, TypeError, AttributeError, OverflowError, LookupError) as error:
@@ -109,7 +111,7 @@ def _read_json(reply: dict[str, Any]) -> Extract:
     _check_remark(reply.get("remark", ""))
     collector = Collector()
     for element in reply["elements"]:
-        tags = {key: str(value) for key, value in element.get("tags", {}).items()}
+        tags = {key: str(value) for key, value in element.get("tags", {}).items() if value is not None}
         if element["type"] == "node":
             collector.node(int(element["id"]), float(element["lon"]), float(element["lat"]), tags)
         elif element["type"] == "way":
@@ -121,6 +123,8 @@ def _read_json(reply: dict[str, Any]) -> Extract:
         elif element["type"] == "relation":
             members = ((part["type"], int(part["ref"]), part["role"]) for part in element.get("members", ()))
             collector.relation(int(element["id"]), members, tags)
+        elif element["type"] not in ("area", "count"):
+            raise InputError(f"it has an element of the unknown type {str(element['type'])[:40]!r}")
     return collector.extract()
 
 

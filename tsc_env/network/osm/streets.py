@@ -153,7 +153,8 @@ def present_runs(way: Way, points: Collection[int]) -> Iterator[tuple[int, ...]]
 
 def _distinct(streets: Sequence[Street], restricted: Collection[int]) -> list[Street]:
     """A road that was drawn twice is built once, from the restricted or else the better tagged way."""
-    kept, seen = [], set()
+    kept = []
+    seen: set[tuple[int, ...]] = set()
     for street in sorted(streets, key=lambda each: (each.way.id not in restricted, -len(each.way.tags))):
         sides = ((1, street.forward), (-1, street.backward))
         runs = {street.nodes[::step] for step, carriageway in sides if carriageway}
