@@ -1,0 +1,153 @@
+"""Whole runs of a policy, through the environment's own reset and step."""
+
+from __future__ import annotations
+
+import os
+import platform
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from tsc_env.cache import cache_dir
+from tsc_env.config import choose
+from tsc_env.envs.capacity import expected_capacity, larger
+from tsc_env.envs.functional import Environment, as_key, make, run_of
+from tsc_env.envs.records import Record
+from tsc_env.policies.base import Policy, policy_key, signed
+from tsc_env.scenario import Scenario
+from tsc_env.sim.state import State
+
+POPULATION_SAMPLES = 60
+LONGEST_STRETCH = 1000  # ticks between looks from the host, at progress and at capacity
+
+Progress = Callable[[float], None]
+
+
+class Runs(NamedTuple):
+    """A batch of runs, between two decisions."""
+
+    state: State
+    policy: Any  # its state
+    observation: Array
+
+
+def configure_jax() -> None:
+    """Settings for a process that is ours. Call it before JAX computes anything."""
+    flags = os.environ.get("XLA_FLAGS", "")
+    if platform.machine().lower() in ("x86_64", "amd64") and "prefer_vector_width" not in flags:
+        os.environ["XLA_FLAGS"] = f"{flags} --xla_cpu_prefer_vector_width=512".strip()
+    if not jax.config.jax_compilation_cache_dir:
+        jax.config.update("jax_compilation_cache_dir", str(cache_dir() / "compiled"))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+def batch_size() -> int:
+    """The most seeds worth running as one batch."""
+    return jax.local_device_count() * (10 if jax.default_backend() == "cpu" else 1024)
+
+
+def simulate(
+    scenario: Scenario,
+    policy: Policy,
+    seeds: Sequence[int],
+    *,
+    engine: str = "jax",
+    progress: Progress | None = None,
+) -> list[Record]:
+    """A record for each seed, with the population sampled through the window."""
+    report = progress or (lambda fraction: None)
+    if choose(engine, ("jax", "pettingzoo"), "engine") == "jax":
+        return _in_one_batch(scenario, policy, seeds, report)
+    return [
+        _step_by_step(
+            scenario, policy, seed, lambda fraction, done=done: report((done + fraction) / len(seeds))
+        )
+        for done, seed in enumerate(seeds)
+    ]
+
+
+def _interval(scenario: Scenario, policy: Policy) -> float:
+    return policy.decision_interval or scenario.model.time_step
+
+
+def _sample_steps(env: Environment) -> list[int]:
+    first = -(-int(env.world.window_start) // env.ticks_per_step)
+    return sorted(
+        set(np.linspace(first, env.num_steps, POPULATION_SAMPLES + 1)[1:].astype(int).tolist()) - {0}
+    )
+
+
+def _step_by_step(scenario: Scenario, policy: Policy, seed: int, report: Progress) -> Record:
+    from tsc_env.envs.pettingzoo import parallel_env
+
+    env = parallel_env(scenario, decision_interval=_interval(scenario, policy))
+    controller = policy.bind(env)
+    observations, _ = env.reset(seed=seed)
+    steps, sampled, population = env.episode.env.num_steps, set(_sample_steps(env.episode.env)), []
+    for step in range(1, steps + 1):
+        observations, *_ = env.step(controller(observations))
+        if step in sampled:
+            population.append(int(env.episode.started_state().present.sum()))
+        if step % 200 == 0:
+            report(step / steps)
+    return env.summary() | {"population": population}
+
+
+def _in_one_batch(scenario: Scenario, policy: Policy, seeds: Sequence[int], report: Progress) -> list[Record]:
+    env = make(scenario, decision_interval=_interval(scenario, policy), capacity=expected_capacity(scenario))
+    runs = start(env, policy, seeds)
+    sampled = _sample_steps(env)
+    stretch = max(1, LONGEST_STRETCH // env.ticks_per_step)
+    done, population = 0, []
+    for stop in sorted({*range(stretch, env.num_steps, stretch), *sampled}):
+        runs, done = advance(env, policy, runs, stop - done), stop
+        if stop in sampled:
+            population.append((np.asarray(runs.state.place.node) > 0).sum(1))
+        report(done / env.num_steps)
+    runs = jax.device_get(runs)
+    return [
+        signed(record, policy, run_of(runs.policy, run)) | {"population": [int(p[run]) for p in population]}
+        for run, record in enumerate(env.summaries(runs.state))
+    ]
+
+
+def start(env: Environment, policy: Policy, seeds: Sequence[int]) -> Runs:
+    keys = jnp.stack([as_key(seed) for seed in seeds])
+    state, timestep = _reset(env, keys)
+    return Runs(state, _start_policy(env, policy, keys), timestep.observation)
+
+
+def advance(env: Environment, policy: Policy, runs: Runs, steps: int) -> Runs:
+    """Take some steps. If a run outgrows its slots, take them again with more."""
+    env = replace(env, capacity=0)  # only a reset reads it, and it would split the compile cache
+    while True:
+        after = _scan(env, policy.act, runs, steps)
+        if not np.asarray(after.state.arrivals.overflowed).any():
+            return after
+        runs = runs._replace(state=env.resize(runs.state, larger(runs.state.capacity)))
+
+
+@jax.jit
+def _reset(env: Environment, keys: Array) -> Any:
+    return jax.vmap(env.reset)(keys)
+
+
+@partial(jax.jit, static_argnums=1)
+def _start_policy(env: Environment, policy: Policy, keys: Array) -> Any:
+    return jax.vmap(lambda key: policy.start(env, policy_key(key)))(keys)
+
+
+@partial(jax.jit, static_argnums=1)
+def _scan(env: Environment, act: Callable, runs: Runs, steps: Array) -> Runs:
+    def step(_: Array, runs: Runs) -> Runs:
+        policy, action = jax.vmap(act)(runs.policy, runs.observation)
+        state, timestep = jax.vmap(env.step)(runs.state, action)
+        return Runs(state, policy, timestep.observation)
+
+    return lax.fori_loop(0, steps, step, runs)

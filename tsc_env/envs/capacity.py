@@ -1,0 +1,66 @@
+"""How many vehicle slots a run has. An empty slot costs as much as a full one, and results depend on neither."""
+
+from __future__ import annotations
+
+import jax
+import numpy as np
+
+from tsc_env.errors import CapacityError
+from tsc_env.network.traffic import Timetable
+from tsc_env.scenario import Scenario
+from tsc_env.sim.keys import MOST_SLOTS
+from tsc_env.sim.state import State, free_slots
+from tsc_env.sim.world import World
+
+# Each size is compiled apart, so there are few: whole vectors, about a quarter apart.
+SIZES = sorted(
+    {
+        size
+        for power in range(4, 16)
+        for k in (4, 5, 6)
+        if (size := k << power - 2) % 16 == 0 and size <= MOST_SLOTS
+    }
+)
+
+
+def round_up(vehicles: float) -> int:
+    return next((size for size in SIZES if size >= vehicles), MOST_SLOTS)
+
+
+def larger(capacity: int) -> int:
+    if capacity >= MOST_SLOTS:
+        raise CapacityError(f"more than {MOST_SLOTS:,} vehicles are on the road or waiting to enter it")
+    return round_up(capacity * 1.3)
+
+
+def expected_capacity(scenario: Scenario) -> int:
+    """Enough for most of a run that flows, for those who can grow it when it is not."""
+    population = 2.5 * free_flow_population(scenario)
+    return round_up(population + 3 * population**0.5)
+
+
+def free_flow_population(scenario: Scenario) -> float:
+    """Little's law, for trips at the speed limit."""
+    network, routes, arrivals = scenario.network, scenario.demand.routes, scenario.demand.arrivals
+    if not len(routes):
+        return 0.0
+    lanes = [network.lanes[segment.lanes[0]] for segment in network.segments]
+    seconds = np.array([lane.length / lane.speed_limit for lane in lanes])[routes.segments]
+    durations = np.add.reduceat(seconds, routes.starts[:-1])
+    if isinstance(arrivals, Timetable):
+        weights = np.bincount(arrivals.route, arrivals.chance, len(routes))
+    else:
+        weights = arrivals.weights.sum(0)
+    return float(scenario.arrival_rate * durations @ weights / (weights.sum() or 1))
+
+
+def resize(world: World, state: State, capacity: int) -> State:
+    """The same run, or batch of runs, with another number of slots. Those dropped must be free."""
+
+    def fit(values: np.ndarray, free: np.ndarray) -> np.ndarray:
+        spare = np.broadcast_to(free, (*values.shape[:-1], capacity))[..., values.shape[-1] :]
+        return np.concatenate([values[..., :capacity], spare], -1)
+
+    slots = jax.device_get((state.drivers, state.place, state.motion))
+    drivers, place, motion = jax.tree.map(fit, slots, free_slots(1, world.sizes.trail, world.nowhere))
+    return state._replace(drivers=drivers, place=place, motion=motion)

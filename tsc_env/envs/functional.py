@@ -1,0 +1,192 @@
+"""The environment as pure functions, with arrays over agents. The adapters are built on it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from math import isclose, isfinite
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from tsc_env.config import choose
+from tsc_env.envs.observations import OBSERVATIONS, Observer
+from tsc_env.envs.records import Record, junction_records, run_record
+from tsc_env.envs.rewards import REWARDS, Reward, time_spent
+from tsc_env.errors import InputError
+from tsc_env.scenario import Scenario, load_scenario
+from tsc_env.sim.arrays import once
+from tsc_env.envs.capacity import MOST_SLOTS, free_flow_population, resize, round_up
+from tsc_env.sim.state import State
+from tsc_env.sim.tick import empty_roads, tick
+from tsc_env.sim.world import World, build_world
+
+DEFAULT_DECISION_INTERVAL = 5.0  # s
+
+
+class TimeStep(NamedTuple):
+    observation: Array  # [agents, features] float32
+    reward: Array  # [agents] float32
+    truncated: Array  # the warm-up and the window have passed, or the run has overflowed
+    overflowed: Array  # a trip found no free slot, which voids the run
+
+
+@dataclass(frozen=True, eq=False)
+class Environment:
+    """Made by `make`. It is a pytree: pass it into a jitted function, and a sweep compiles once."""
+
+    world: World
+    ticks_per_step: int
+    capacity: int  # vehicle slots at a reset
+    observer: Observer
+    reward: Reward
+    per_junction: bool
+    scenario: Scenario = None  # type: ignore[assignment]  # absent inside a transformation
+
+    @property
+    def num_agents(self) -> int:
+        return len(self.world.plans.phases)
+
+    @property
+    def num_actions(self) -> int:
+        """The most phases that any signal has."""
+        return len(self.world.plans.green)
+
+    @property
+    def action_mask(self) -> Array:
+        """[agents, actions] int8: the phases that each signal has. Any other action holds the phase."""
+        return (jnp.arange(self.num_actions) < self.world.plans.phases[:, None]).astype(jnp.int8)
+
+    @property
+    def decision_interval(self) -> float:
+        """s."""
+        return round(self.ticks_per_step * self.world.model.time_step, 9)
+
+    @property
+    def num_steps(self) -> int:
+        """In an episode: the warm-up and the window."""
+        return -(-int(self.world.window_end) // self.ticks_per_step)
+
+    def reset(self, key: Array | int) -> tuple[State, TimeStep]:
+        """Empty roads, and the traffic that belongs to this key. A seed n means `jax.random.key(n)`."""
+        state = empty_roads(self.world, as_key(key), self.capacity, self.per_junction)
+        return state, self._timestep(state, jnp.zeros(self.num_agents, jnp.float32))
+
+    def step(self, state: State, action: ArrayLike) -> tuple[State, TimeStep]:
+        """Ask each signal for a phase throughout one decision interval."""
+        action = jnp.asarray(action)
+        if action.shape != (self.num_agents,) or not jnp.issubdtype(action.dtype, jnp.integer):
+            raise ValueError(
+                f"actions must be integers of shape ({self.num_agents},), not {action.dtype}{action.shape}"
+            )
+        # Settings that the compiler could see as constants would be folded, and would round differently.
+        world, wanted = replace(self.world, model=once(self.world.model)), action.astype(jnp.int32)
+        if self.ticks_per_step == 1:
+            after = tick(world, state, wanted)
+        else:
+            after = lax.fori_loop(0, self.ticks_per_step, lambda _, state: tick(world, state, wanted), state)
+        return after, self._timestep(after, self.reward(world, state, after))
+
+    def summary(self, state: State) -> Record:
+        """The run record. Raises CapacityError if the run overflowed."""
+        if np.ndim(state.tick):
+            raise ValueError("this state holds a batch of runs; use `summaries`")
+        return run_record(self.scenario, state)
+
+    def summaries(self, states: State) -> list[Record]:
+        """A record for each run of a batch."""
+        states = jax.device_get(states)
+        return [self.summary(run_of(states, run)) for run in range(len(states.tick))]
+
+    def junction_summary(self, state: State) -> list[Record]:
+        """What was measured in each signal's zone."""
+        return junction_records(self.scenario, state)
+
+    def resize(self, state: State, capacity: int) -> State:
+        """The same run, or batch, with another number of vehicle slots. Not for use under jit."""
+        if np.asarray(state.present)[..., capacity:].any():
+            raise ValueError(f"vehicles are in slots beyond the first {capacity}")
+        return resize(self.world, state, capacity)
+
+    def _timestep(self, state: State, reward: Array) -> TimeStep:
+        overflowed = state.arrivals.overflowed
+        truncated = (state.tick >= self.world.window_end) | overflowed
+        return TimeStep(self.observer(self.world, state), reward, truncated, overflowed)
+
+
+jax.tree_util.register_dataclass(
+    Environment, ["world"], ["ticks_per_step", "capacity", "observer", "reward", "per_junction"], ["scenario"]
+)
+
+
+def make(
+    scenario: Any = "demo",
+    *,
+    decision_interval: float | None = None,
+    observation: str | Observer = "detectors",
+    reward: str | Reward = "queue",
+    capacity: int | None = None,
+    per_junction: bool = False,
+    **settings: Any,
+) -> Environment:
+    """The functional environment. `scenario` and any further settings are as for `load_scenario`.
+
+    `decision_interval` is 5 s unless given. `capacity` is the most vehicles that can be present at once; by
+    default, six times as many as would be at free flow.
+    """
+    if settings or not isinstance(scenario, Scenario):
+        scenario = load_scenario(scenario, **settings)
+    if not scenario.network.signals:
+        raise InputError(
+            f"{scenario.name}: the network has no traffic signals, so there is nothing to control"
+        )
+    if capacity is None:
+        capacity = round_up(48 + 6 * free_flow_population(scenario))
+    if not isinstance(capacity, Integral) or not 1 <= capacity <= MOST_SLOTS:
+        raise InputError(f"capacity must be a whole number from 1 to {MOST_SLOTS:,}, not {capacity!r}")
+    if not callable(observation):
+        observation = OBSERVATIONS[choose(observation, OBSERVATIONS, "observation")]
+    if not callable(reward):
+        reward = REWARDS[choose(reward, REWARDS, "reward")]
+    return Environment(
+        ticks_per_step=_ticks_per_step(scenario, decision_interval),
+        world=build_world(
+            scenario.network, scenario.demand, scenario.model, scenario.warmup, scenario.window
+        ),
+        capacity=int(capacity),
+        observer=observation,
+        reward=reward,
+        per_junction=per_junction or reward is time_spent,
+        scenario=scenario,
+    )
+
+
+def as_key(key: Array | int) -> Array:
+    if isinstance(key, Integral):
+        if not 0 <= int(key) < 2**32:
+            raise InputError(f"a seed must be a whole number from 0 to {2**32 - 1}, not {key}")
+        return jax.random.key(np.uint32(key))
+    key = jnp.asarray(key)
+    if jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
+        return key
+    return jax.random.wrap_key_data(key) if key.ndim else jax.random.key(key)
+
+
+def run_of(batch: Any, run: int) -> Any:
+    return jax.tree.map(lambda values: values[run], batch)
+
+
+def _ticks_per_step(scenario: Scenario, interval: float | None) -> int:
+    model = scenario.model
+    if interval is None:
+        return max(1, model.ticks(DEFAULT_DECISION_INTERVAL))
+    ticks = model.ticks(interval) if isinstance(interval, Real) and isfinite(interval) else 0
+    if not 1 <= ticks < 2**30 or not isclose(ticks * model.time_step, interval, rel_tol=1e-6):
+        raise InputError(
+            f"decision_interval must be a positive multiple of the {model.time_step:g} s time step, not {interval!r}"
+        )
+    return ticks

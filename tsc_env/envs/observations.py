@@ -1,0 +1,65 @@
+"""What each signal sees: a float32 array of [agents, features], never negative."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from tsc_env.sim.signals import of_phase
+from tsc_env.sim.state import State
+from tsc_env.sim.world import World
+
+Observer = Callable[[World, State], Array]
+
+# Powers of two keep features near 1 for a learner, and give a scripted policy its numbers back exactly.
+SECONDS, VEHICLES = 64.0, 8.0
+
+
+class DetectorView(NamedTuple):
+    """The `detectors` observation by name, in seconds and vehicles."""
+
+    green_time: Array  # [agents] s for which the phase has been green; 0 during a clearance
+    idle_time: Array  # [agents] s of this green since a reading last showed a vehicle crossing the line
+    clearing: Array  # [agents] in yellow or all-red
+    may_switch: Array  # [agents] the minimum green has been served
+    current: Array  # [phases, agents] the phase that is green, or that the clearance leads to
+    planned_green: Array  # [phases, agents] s; 0 for padding
+    near: Array  # [phases, agents] vehicles within 30 m of the stop line
+    queued: Array  # [phases, agents] vehicles stopped on the approach
+    approaching: Array  # [phases, agents] vehicles within 200 m, or queued
+
+    @classmethod
+    def of(cls, observation: Array) -> DetectorView:
+        rows = observation.T
+        phases = (len(rows) - 4) // 5
+        current, planned, *counts = (rows[4 + k * phases : 4 + (k + 1) * phases] for k in range(5))
+        times, flags = (rows[0] * SECONDS, rows[1] * SECONDS), (rows[2] > 0, rows[3] > 0, current > 0)
+        return cls(*times, *flags, planned * SECONDS, *(count * VEHICLES for count in counts))
+
+    @property
+    def phase(self) -> Array:
+        """[agents]."""
+        return (self.current * jnp.arange(len(self.current))[:, None]).sum(0)
+
+
+def detectors(world: World, state: State) -> Array:
+    plans, signals, reading = world.plans, state.signals, state.detectors
+    green = state.tick - signals.green_start
+    idle = jnp.minimum(green, state.tick - of_phase(reading.discharged, signals.phase))
+    per_tick = world.model.time_step / SECONDS
+    rows = [
+        jnp.maximum(green, 0)[None] * per_tick,
+        jnp.maximum(idle, 0)[None] * per_tick,
+        green[None] < 0,
+        green[None] >= jnp.maximum(of_phase(plans.min_green, signals.phase), 1),
+        jnp.arange(len(plans.green))[:, None] == signals.phase,
+        plans.green * per_tick,
+        *(count * (1 / VEHICLES) for count in (reading.near, reading.queued, reading.approaching)),
+    ]
+    return jnp.concatenate(rows, dtype=jnp.float32).T
+
+
+OBSERVATIONS: dict[str, Observer] = {"detectors": detectors}

@@ -1,0 +1,106 @@
+"""Accounting: trips that end or are lost, and the sums behind the endpoint. It never affects the traffic."""
+
+from __future__ import annotations
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from tsc_env.sim.arrays import take, when
+from tsc_env.sim.state import Junctions, State
+from tsc_env.sim.world import World
+
+_DIGIT_BITS = 20
+
+
+def add(total: Array, amount: ArrayLike) -> Array:
+    """Add to a two-digit total of shape [..., 2]."""
+    low = total[..., 1] + amount
+    return jnp.stack([total[..., 0] + (low >> _DIGIT_BITS), low & (1 << _DIGIT_BITS) - 1], -1)
+
+
+def difference(after: Array, before: Array) -> Array:
+    """How much a total has grown, where that fits in 32 bits."""
+    return (after[..., 0] - before[..., 0] << _DIGIT_BITS) + after[..., 1] - before[..., 1]
+
+
+def exact(total: ArrayLike) -> np.ndarray:
+    """A total as a 64-bit integer, on the host."""
+    return np.asarray(total, np.int64) @ [1 << _DIGIT_BITS, 1]
+
+
+def measuring(world: World, state: State) -> Array:
+    return (state.tick >= world.window_start) & (state.tick < world.window_end)
+
+
+def count(world: World, state: State, **amounts: Array) -> State:
+    """Add to the named totals, within the measurement window."""
+    counted = {
+        name: add(getattr(state.totals, name), jnp.where(measuring(world, state), amount, 0))
+        for name, amount in amounts.items()
+    }
+    return state._replace(totals=state.totals._replace(**counted))
+
+
+def end_trips(world: World, state: State) -> State:
+    """Free the slots of trips that have arrived, stood too long on the road, or waited too long to enter."""
+    model, motion, step = world.model, state.motion, world.model.time_step
+    age = state.tick + 1 - motion.since
+    completed = motion.on_road & ~state.present
+    removed = motion.on_road & state.present & (motion.stood * step >= model.remove_after - step / 2)
+    abandoned = ~motion.on_road & state.present & (age * step >= model.abandon_after - step / 2)
+    lost = removed | abandoned
+
+    def free(state: State) -> State:
+        state = count(
+            world,
+            state,
+            completed=completed.sum(),
+            removed=removed.sum(),
+            abandoned=abandoned.sum(),
+            travel_time=jnp.where(completed, age, 0).sum(),
+            delay=jnp.where(completed, jnp.round(motion.delay * (1 / step)).astype(jnp.int32), 0).sum(),
+        )
+        if state.junctions:
+            losses = by_zone(world, state, lost & measuring(world, state))
+            state = state._replace(junctions=state.junctions._replace(lost=state.junctions.lost + losses))
+        place = state.place._replace(
+            node=jnp.where(lost, 0, state.place.node), view=jnp.where(lost, 0, state.place.view)
+        )
+        return state._replace(
+            place=place, motion=motion._replace(on_road=motion.on_road & ~completed & ~lost)
+        )
+
+    return when(completed | lost, free, state)
+
+
+def charge_time(world: World, state: State) -> State:
+    """Charge the tick to everyone who is in the system at its end, or has been lost from it."""
+    totals, elapsed = state.totals, state.tick + 1
+    population, on_road = state.present.sum(), state.motion.on_road.sum()
+    lost = difference(totals.removed + totals.abandoned, jnp.zeros(2, jnp.int32))
+    totals = totals._replace(
+        initial_population=add(totals.initial_population, population * (elapsed == world.window_start)),
+        final_population=add(totals.final_population, population * (elapsed == world.window_end)),
+        vehicle_updates=add(totals.vehicle_updates, on_road * (elapsed <= world.window_end)),
+    )
+    state = count(
+        world, state._replace(totals=totals), time_spent=population + lost, entry_wait=population - on_road
+    )
+    if state.junctions:
+        junctions, counts = state.junctions, measuring(world, state)
+        spent = by_zone(world, state, state.present) + junctions.lost
+        stopped = by_zone(world, state, state.motion.on_road & (state.motion.stood > 0))
+        junctions = Junctions(
+            junctions.lost,
+            add(junctions.time_spent, spent * counts),
+            add(junctions.stopped, stopped * counts),
+        )
+        state = state._replace(junctions=junctions)
+    return state._replace(tick=elapsed)
+
+
+def by_zone(world: World, state: State, counted: Array) -> Array:
+    zone = take(world.roads.zone, world.view(state.place.view).link)
+    return jnp.zeros(len(world.plans.phases), jnp.int32).at[zone].add(counted.astype(jnp.int32))

@@ -1,0 +1,94 @@
+"""Car following: each driver's leader along the route, and the Intelligent Driver Model."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from tsc_env.sim import keys
+from tsc_env.sim.arrays import FAR, NOBODY, choose, once, take
+from tsc_env.sim.occupancy import UPSTREAM, Occupancy, cell_of, first_from, past_last_gate
+from tsc_env.sim.state import State
+from tsc_env.sim.tables.views import View
+from tsc_env.sim.world import World
+
+CLOSEST = 0.01  # m: gaps are taken to be at least this, so that braking stays finite
+
+
+class Leader(NamedTuple):
+    """All are [slots]."""
+
+    slot: Array  # NOBODY if there is none within the look-ahead
+    gap: Array  # m from the front to the leader's rear; FAR if there is none
+    speed: Array  # m/s
+    on_link: Array  # some of the leader is on the link that was searched
+
+
+class Follower(NamedTuple):
+    """What the IDM needs to know of a driver. All are [slots]."""
+
+    speed: Array  # m/s
+    free: Array  # m/s2 on an empty road
+    acceleration: Array  # m/s2
+    min_gap: Array  # m
+    headway: Array  # s
+    closing: Array  # s2/m
+
+    def behind(self, gap: Array, leader_speed: Array | float) -> Array:
+        """m/s2."""
+        dynamic = self.speed * (self.headway + (self.speed - leader_speed) * self.closing)
+        crowding = (self.min_gap + jnp.maximum(dynamic, 0)) / jnp.maximum(gap, CLOSEST)
+        return self.free - jnp.where(gap < FAR / 2, self.acceleration * crowding**2, 0)
+
+
+def desired_speed(state: State, limit: Array) -> Array:
+    return jnp.minimum(state.drivers.speed_factor * limit, state.drivers.max_speed)
+
+
+def followers(world: World, state: State, view: View) -> Follower:
+    drivers, speed = state.drivers, state.motion.speed
+    ratio = speed / desired_speed(state, view.speed_limit)
+    free = drivers.acceleration * (1 - ratio**world.model.free_road_exponent)
+    # Coming under a lower limit is no emergency.
+    free = once(jnp.maximum(free, -drivers.braking))
+    return Follower(speed, free, drivers.acceleration, drivers.min_gap, drivers.headway, drivers.closing)
+
+
+def find_leaders(world: World, state: State, view: View, occupancy: Occupancy) -> Leader:
+    """The nearest of: the next vehicle on the link, the last on a link ahead, and one merging in front."""
+    position, views = state.place.position, world.roads.views
+    to_end = view.length - position
+    slot, gap = ahead_on_link(world, state, view, occupancy, 0, state.motion.on_road)
+    on_link = slot != NOBODY
+
+    tails = take(occupancy.tail, take(views.ahead, state.place.view))
+    nearest = once((tails + keys.span(take(views.ahead_at, state.place.view))).min(-1))
+    beyond = keys.slot(nearest), to_end + keys.metres(nearest)
+    slot, gap = choose(on_link, (slot, gap), beyond)
+
+    joiner = once(take(occupancy.joiner, view.next_lane))
+    merging = keys.slot(joiner), to_end - keys.metres(joiner) - take(state.drivers.length, keys.slot(joiner))
+    first = past_last_gate(view) & (view.next_lane != world.nowhere) & (keys.metres(joiner) < UPSTREAM - 1)
+    first &= (merging[0] != jnp.arange(state.capacity)) & ~on_link & (merging[1] < gap)
+    slot, gap = choose(first, merging, (slot, gap))
+
+    slot, gap = once(choose(gap <= world.model.look_ahead, (slot, gap), (NOBODY, FAR)))
+    return Leader(slot, gap, once(take(state.motion.speed, slot)), on_link)
+
+
+def ahead_on_link(
+    world: World, state: State, view: View, occupancy: Occupancy, side: Array | int, skip_own_cell: Array
+) -> tuple[Array, Array]:
+    """Slot of, and gap to, the next vehicle on the link or on the lane to one side of it."""
+    position = state.place.position
+    last = cell_of(world, view.length)
+    shift = side * (last + 1)
+    start = occupancy.cell + shift + skip_own_cell
+    slot = once(first_from(world, occupancy, start, view.first_cell + shift + last))
+    gap = take(position, slot) - take(state.drivers.length, slot) - position
+    overhang = take(occupancy.overhang, view.link + side)
+    leaving = keys.slot(overhang), view.length + keys.metres(overhang) - position
+    leaving = choose(overhang < keys.EMPTY, leaving, (NOBODY, FAR))
+    return once(choose(slot != NOBODY, (slot, gap), leaving))

@@ -1,0 +1,40 @@
+"""A distance, a flag and a slot in one integer, so that one minimum finds the nearest vehicle and names it."""
+
+from __future__ import annotations
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+STEPS_PER_METRE = 128
+MOST_SLOTS = 1 << 15
+LONGEST_VEHICLE = 30.0  # m
+FURTHEST_LOOK = 200.0  # m
+LOWEST, HIGHEST = -32.0, 232.0  # m that a key can hold, leaving room to add a look-ahead to it
+
+_FLAG = np.uint32(MOST_SLOTS)
+_SHIFT = 16
+EMPTY = np.uint32(int((HIGHEST + 1 - LOWEST) * STEPS_PER_METRE) << _SHIFT)
+
+
+def span(metres: Array) -> Array:
+    """What to add to a key to move it this much further away."""
+    return (metres * STEPS_PER_METRE).astype(jnp.int32).astype(jnp.uint32) << _SHIFT
+
+
+def pack(metres: Array, flagged: Array) -> Array:
+    """Keys for all slots, which lie along the last axis."""
+    slots = jnp.arange(metres.shape[-1], dtype=jnp.uint32)
+    return span(jnp.clip(metres, LOWEST, HIGHEST) - LOWEST) | jnp.where(flagged, _FLAG, np.uint32(0)) | slots
+
+
+def metres(key: Array) -> Array:
+    return (key >> _SHIFT).astype(jnp.int32) * (1 / STEPS_PER_METRE) + LOWEST
+
+
+def flagged(key: Array) -> Array:
+    return key & _FLAG > 0
+
+
+def slot(key: Array) -> Array:
+    return (key & _FLAG - 1).astype(jnp.int32)

@@ -1,0 +1,89 @@
+"""Moving along: integration, and passing from one link to the next."""
+
+from __future__ import annotations
+
+import jax.numpy as jnp
+from jax import Array
+
+from tsc_env.sim.arrays import choose, once, repeat, take
+from tsc_env.sim.braking import SETBACK, must_stop_within
+from tsc_env.sim.following import Leader, desired_speed
+from tsc_env.sim.lane_change import Moves
+from tsc_env.sim.right_of_way import Gates
+from tsc_env.sim.state import Motion, Place, State
+from tsc_env.sim.tables.views import View
+from tsc_env.sim.world import World
+
+FURTHEST_RUN_OUT = 500.0  # m; unbounded, it would grow for ever round a ring of vehicles
+
+
+def drive(world: World, state: State, view: View, leader: Leader, gates: Gates, moves: Moves) -> State:
+    model, motion, place, step = world.model, state.motion, state.place, world.model.time_step
+    at_rest = motion.speed < model.standstill_speed
+    free_to_go = moves.acceleration >= model.standstill_acceleration
+    ready = jnp.where(at_rest & free_to_go, motion.ready + 1, 0)
+    reacted = (ready - 1) * step >= model.start_up_delay * state.drivers.reaction_time - step / 2
+    moving = motion.on_road & (~at_rest | (free_to_go & reacted))
+
+    # Whatever the driver does, a vehicle passes through neither another nor a line that is closed to it.
+    stop = must_stop_within(state, view, gates)
+    limit = jnp.maximum(jnp.minimum(jnp.minimum(leader.gap, moves.gap), stop) - 0.01, 0)
+    speed = jnp.maximum(motion.speed + moves.acceleration * step, 0)
+    travel = (motion.speed + speed) * (step / 2)
+    speed = jnp.where(travel > limit, jnp.minimum(speed, limit * (1 / step)), speed)
+    speed, travel = once((jnp.where(moving, speed, 0), jnp.where(moving, jnp.minimum(travel, limit), 0)))
+
+    stopped = speed < model.stopped_speed
+    run_out = jnp.clip(jnp.minimum(gates.room, stop - SETBACK), 0, FURTHEST_RUN_OUT)
+    driven = Motion(
+        on_road=motion.on_road | moves.enters,
+        speed=jnp.where(motion.on_road, speed, jnp.where(moves.enters, moves.entry_speed, motion.speed)),
+        since=jnp.where(moves.enters, state.tick + 1, motion.since),
+        stood=jnp.where(motion.on_road & stopped, motion.stood + 1, 0),
+        ready=ready,
+        changed=jnp.where(moves.side != 0, state.tick, motion.changed),
+        run_out=jnp.where(stopped, 0, run_out),
+        stopping_for=jnp.where(motion.on_road, gates.stopping_for, -1),
+        giving_way=gates.giving_way,
+        blocked=gates.blocked,
+        delay=motion.delay
+        + jnp.where(motion.on_road, step - travel / desired_speed(state, view.speed_limit), 0),
+    )
+    node = place.node + moves.side
+    place = place._replace(
+        node=node,
+        view=jnp.where(
+            moves.side != 0, take(world.roads.views.of_node, jnp.where(moves.side != 0, node, 0)), place.view
+        ),
+        position=place.position + travel,
+        admitted=jnp.where(motion.on_road & (moves.side == 0), gates.admitted, 0),
+    )
+    return state._replace(place=_pass_link_ends(world, place, view, moves), motion=driven)
+
+
+def _pass_link_ends(world: World, place: Place, view: View, moves: Moves) -> Place:
+    """Several times over if need be: some links are shorter than a tick's travel. A route ends at node 0."""
+    roads = world.roads
+
+    def advance(carry: tuple[Place, Array, Array, Array]) -> tuple[Place, Array, Array, Array]:
+        place, link, length, passes = carry
+        node = once(take(roads.next_node, jnp.where(passes, place.node, 0)))
+        next_view = once(take(roads.views.of_node, node))
+        entered = world.view(next_view)
+        next_link, next_length = once((entered.link, entered.length))
+        moved = Place(
+            node=node,
+            view=next_view,
+            position=place.position - length,
+            admitted=jnp.maximum(place.admitted - take(roads.is_gate, next_link), 0),
+            trail=jnp.concatenate([link[None], place.trail[:-1]]),
+            trail_end=jnp.concatenate([jnp.zeros_like(length)[None], place.trail_end[:-1] + length]),
+            crossed=jnp.where(
+                take(roads.is_stop_line, next_link), jnp.stack([next_link, place.crossed[0]]), place.crossed
+            ),
+        )
+        place = choose(passes, moved, place)
+        return place, next_link, next_length, passes & (place.position >= next_length)
+
+    passes = (place.position >= view.length) | moves.cuts_in
+    return repeat(lambda carry: carry[3], advance, (place, view.link + moves.side, view.length, passes))[0]

@@ -1,0 +1,93 @@
+"""Who is where: tables, made anew each tick, that find a vehicle's neighbours without sorting."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from tsc_env.sim import keys
+from tsc_env.sim.arrays import NOBODY, least, once, take
+from tsc_env.sim.state import State
+from tsc_env.sim.tables.views import View
+from tsc_env.sim.world import World
+
+WORD = 32  # cells
+UPSTREAM = 100.0  # m added to a joiner that has yet to pass its last gate, to rank it behind those that have
+
+
+class Occupancy(NamedTuple):
+    """Links lie end to end on one line of cells. Keys are flagged where the vehicle stands."""
+
+    cell: Array  # [slots] of each front
+    cells: Array  # [cells] slot, where the cell's bit is set
+    bits: Array  # [words]
+    tail: Array  # [links] key of the rearmost rear on the link, from its start
+    overhang: Array  # [links] key of the rear of the vehicle that is leaving the link, from its end
+    joiner: Array  # [lanes] key of the next front to come onto the lane, from its start backwards
+
+
+def locate(world: World, state: State, view: View) -> Occupancy:
+    place, on_road, sizes = state.place, state.motion.on_road, world.sizes
+    cell = view.first_cell + cell_of(world, jnp.clip(place.position, 0, view.length))
+    written = once(jnp.where(on_road, cell, 2 * sizes.cells + WORD))
+    slots = jnp.arange(state.capacity, dtype=state.cells.dtype)
+    cells = state.cells.at[written].set(slots, mode="drop", wrap_negative_indices=False)
+    bits = jnp.zeros(sizes.cells // WORD + 1, jnp.uint32)
+    bits = bits.at[written >> 5].add(_bit(written), mode="drop", wrap_negative_indices=False)
+
+    rear, standing = place.position - state.drivers.length, state.motion.speed < world.model.stopped_speed
+    empty = jnp.full(len(world.roads.length), keys.EMPTY)
+    fronts = least(empty, view.link, keys.pack(rear, standing), on_road)
+    behind = rear + place.trail_end
+    overhang = least(empty, place.trail, keys.pack(behind, standing), on_road & (behind < 0))
+    from_start = overhang + keys.span(jnp.minimum(world.roads.length, keys.HIGHEST))
+    tail = jnp.minimum(fronts, from_start)
+
+    distance = jnp.minimum(view.next_lane_at - place.position, UPSTREAM - 1)
+    rank = keys.pack(distance + jnp.where(past_last_gate(view), 0, UPSTREAM), standing)
+    joiner = least(empty[: sizes.lanes], view.next_lane, rank, on_road & (distance < UPSTREAM - 1))
+    return once(Occupancy(cell, cells, bits, tail, overhang, joiner))
+
+
+def past_last_gate(view: View) -> Array:
+    """Whether the next link is a lane."""
+    return view.next_lane_at - view.length < 1e-3
+
+
+def cell_of(world: World, position: Array) -> Array:
+    """Counted from the link's first."""
+    return (position * np.float32(1 / world.sizes.cell)).astype(jnp.int32)
+
+
+def first_from(world: World, occupancy: Occupancy, cell: Array, last: Array) -> Array:
+    """The slot in the first occupied cell from `cell` to `last`, within the look-ahead."""
+    found = last + 1
+    for step in reversed(range(_words(world))):
+        word = (cell >> 5) + step
+        bits = take(occupancy.bits, word)
+        bits = bits & -_bit(cell) if step == 0 else bits
+        lowest = WORD - 1 - lax.clz(bits & -bits).astype(jnp.int32)
+        found = jnp.where((bits > 0) & (word < len(occupancy.bits)), word * WORD + lowest, found)
+    return jnp.where(found <= last, take(occupancy.cells, found).astype(jnp.int32), NOBODY)
+
+
+def last_before(world: World, occupancy: Occupancy, cell: Array, first: Array) -> Array:
+    """The slot in the last occupied cell before `cell`, back to `first`, within the look-ahead."""
+    found = first - 1
+    for step in reversed(range(_words(world))):
+        word = (cell >> 5) - step
+        bits = take(occupancy.bits, word)
+        bits = bits & _bit(cell) - 1 if step == 0 else bits
+        found = jnp.where(bits > 0, word * WORD + WORD - 1 - lax.clz(bits).astype(jnp.int32), found)
+    return jnp.where(found >= first, take(occupancy.cells, found).astype(jnp.int32), NOBODY)
+
+
+def _words(world: World) -> int:
+    return int(np.ceil((world.model.look_ahead + keys.LONGEST_VEHICLE) / world.sizes.cell / WORD)) + 1
+
+
+def _bit(cell: Array) -> Array:
+    return np.uint32(1) << (cell & WORD - 1).astype(jnp.uint32)

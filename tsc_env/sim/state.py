@@ -1,0 +1,143 @@
+"""Everything that changes during a run."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+
+class Drivers(NamedTuple):
+    """What is drawn once for each trip. All are [slots]."""
+
+    trip: Array  # number, in order of arrival
+    length: Array  # m
+    min_gap: Array  # m
+    acceleration: Array  # m/s2
+    braking: Array  # m/s2, comfortable
+    emergency_braking: Array  # m/s2
+    closing: Array  # s2/m: 1 / (2 sqrt(acceleration * braking))
+    max_speed: Array  # m/s
+    speed_factor: Array  # of the speed limit
+    headway: Array  # s
+    reaction_time: Array  # s
+    behind_slot: Array  # of the trip before this one in its entry queue
+    behind_trip: Array  # -1 if none
+
+
+class Place(NamedTuple):
+    """Where the vehicles are. A free slot is at node 0."""
+
+    node: Array  # [slots] path node
+    view: Array  # [slots] the node's
+    position: Array  # [slots] m from the link's start to the front
+    admitted: Array  # [slots] gates ahead that the driver is committed to pass
+    trail: Array  # [trail, slots] the links just left, latest first
+    trail_end: Array  # [trail, slots] m from each one's end to the start of the present link
+    crossed: Array  # [2, slots] stop lines passed since the detectors were last read
+
+
+class Motion(NamedTuple):
+    """All are [slots]."""
+
+    on_road: Array  # false in an entry queue, and in a free slot
+    speed: Array  # m/s; in an entry queue, the speed at which to enter
+    since: Array  # tick of the arrival, and then of the entry
+    stood: Array  # ticks for which the vehicle has been slower than the stopped speed
+    ready: Array  # ticks for which a standing driver has been free to move
+    changed: Array  # tick of the last lane change
+    run_out: Array  # m that the vehicle can expect to move before it comes to rest
+    stopping_for: Array  # link whose yellow or red the driver has chosen to stop at
+    giving_way: Array  # held at a gate by priority or by a standing vehicle
+    blocked: Array  # ticks for which a standing vehicle has lain across the way
+    delay: Array  # s lost against the desired speed
+
+
+class Signals(NamedTuple):
+    """All are [signals]."""
+
+    phase: Array  # that is green, or that the clearance leads to
+    previous: Array  # phase
+    red_start: Array  # tick at which the previous phase's yellow ends
+    green_start: Array  # tick
+
+
+class Detectors(NamedTuple):
+    """The last reading. All are [phases, signals] and count the vehicles that a phase would serve."""
+
+    near: Array  # within the detector's length of the stop line
+    queued: Array  # stopped on the approach
+    approaching: Array  # within the look-ahead of the stop line, or queued
+    discharged: Array  # tick of the last reading at which one had crossed the stop line
+
+
+class Arrivals(NamedTuple):
+    key: Array  # [2] the run's random key, as data
+    drawn: Array  # candidate trips so far
+    tick: Array  # of the next candidate
+    fraction: Array  # of a tick, by which it comes later still
+    overflowed: Array  # a trip found no free slot, so the run is void
+
+
+class Totals(NamedTuple):
+    """Each is [2]: high and low digits to base 2**20, since a long and busy run overflows 32 bits."""
+
+    offered: Array
+    completed: Array
+    removed: Array
+    abandoned: Array
+    initial_population: Array
+    final_population: Array
+    time_spent: Array  # ticks: on the road, waiting to enter, or since being lost
+    entry_wait: Array  # ticks
+    travel_time: Array  # ticks, of completed trips
+    delay: Array  # ticks, of completed trips
+    greens: Array  # that ended
+    green_time: Array  # ticks, of those
+    vehicle_updates: Array  # warm-up too
+
+
+class Junctions(NamedTuple):
+    """Per-junction measurement. The signal that answers for a vehicle is its link's zone."""
+
+    lost: Array  # [signals] trips removed or abandoned within the window
+    time_spent: Array  # [signals, 2] ticks, as in Totals, to which they sum
+    stopped: Array  # [signals, 2] ticks below the stopped speed, on the road
+
+
+class State(NamedTuple):
+    tick: Array
+    drivers: Drivers
+    place: Place
+    motion: Motion
+    signals: Signals
+    detectors: Detectors
+    arrivals: Arrivals
+    totals: Totals
+    junctions: Junctions | None
+    cells: Array  # [cells] slot whose front was last in each cell; scratch that is too big to clear each tick
+
+    @property
+    def capacity(self) -> int:
+        return self.place.node.shape[-1]
+
+    @property
+    def present(self) -> Array:
+        """[slots] on the road or waiting to enter."""
+        return self.place.node > 0
+
+
+def free_slots(capacity: int, trail: int, nowhere: int) -> tuple[Drivers, Place, Motion]:
+    whole, real, no = (
+        jnp.zeros(capacity, jnp.int32),
+        jnp.zeros(capacity, jnp.float32),
+        jnp.zeros(capacity, bool),
+    )
+    behind = jnp.full((trail, capacity), nowhere, jnp.int32)
+    crossed = jnp.full((2, capacity), nowhere, jnp.int32)
+    return (
+        Drivers(whole - 1, *[real + 1] * 10, whole, whole - 1),
+        Place(whole, whole, real, whole, behind, jnp.zeros(behind.shape, jnp.float32), crossed),
+        Motion(no, real, whole, whole, whole, whole, real, whole - 1, no, whole, real),
+    )

@@ -1,0 +1,93 @@
+"""Signal plans as arrays, and what every link's gate shows in every state of its signal."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tsc_env.network.model import Aspect, Network, Signal
+from tsc_env.sim.settings import Model
+from tsc_env.sim.tables.links import Links
+
+
+class Light(IntEnum):
+    """What a gate means to the driver who comes to it."""
+
+    RED = 0
+    YELLOW = 1
+    YELLOW_PROTECTED = 2
+    GIVE_WAY = 3  # a permitted green, or no signal
+    PROTECTED = 4
+    CLEARING = 5  # inside the junction after the green has ended: get out first
+
+
+YELLOW, ALL_RED, GREEN = STAGES = range(3)
+
+
+class Plans(NamedTuple):
+    phases: Any  # [signals] how many
+    green: Any  # [most phases, signals] ticks, planned; 0 for padding, as below
+    min_green: Any  # [most phases, signals] ticks
+    yellow: Any  # [most phases, signals] ticks
+    all_red: Any  # [most phases, signals] ticks
+    weight: Any  # [most phases, signals] discharge weight
+    offset: Any  # [signals] ticks; -1 where the plan has none
+
+
+class Lights(NamedTuple):
+    signal: Any  # [links] the number of signals where there is none
+    first: Any  # [links] where the link's states begin in `shown`
+    shown: Any  # [states] Light, for each link by (previous phase, phase, stage)
+    calls: Any  # [links, most phases] whether a vehicle bound for this link is demand for the phase
+
+
+def build_plans(network: Network, model: Model) -> Plans:
+    signals = network.signals
+    times = np.zeros((4, max((len(s.phases) for s in signals), default=1), len(signals)))
+    weight = np.zeros(times.shape[1:], np.float32)
+    offset = np.full(len(signals), -1, np.int32)
+    for column, signal in enumerate(signals):
+        for row, phase in enumerate(signal.phases):
+            # A plan that somebody has timed may ask for less than the model's minimum.
+            minimum = model.min_green if signal.offset is None else min(model.min_green, phase.green)
+            times[:, row, column] = phase.green, minimum, phase.yellow, phase.all_red
+            weight[row, column] = phase.weight
+    ticks = np.ceil(times / model.time_step - 1e-6).astype(np.int32)
+    for column, signal in enumerate(signals):
+        if signal.offset is not None:
+            offset[column] = model.ticks(signal.offset) % ticks[[0, 2, 3], :, column].sum()
+    return Plans(np.array([len(s.phases) for s in signals], np.int32), *ticks[:4], weight, offset)
+
+
+def build_lights(network: Network, links: Links) -> Lights:
+    most_phases = max((len(signal.phases) for signal in network.signals), default=1)
+    first = np.zeros(len(links.length), np.int32)
+    calls = np.zeros((len(links.length), most_phases), bool)
+    shown, size = [np.array([Light.GIVE_WAY])], 1
+    inside = np.array([Light.CLEARING, Light.GIVE_WAY, Light.PROTECTED, Light.GIVE_WAY, Light.PROTECTED])
+    for signal in network.signals:
+        for position, (connection, states) in enumerate(
+            zip(signal.connections, _states(signal), strict=True)
+        ):
+            for link in range(links.first[connection], links.last[connection] + 1):
+                shown.append(states.ravel() if link == links.first[connection] else inside[states.ravel()])
+                first[link], size = size, size + states.size
+            green = [phase.aspects[position] != Aspect.RED for phase in signal.phases]
+            # A movement that is never stopped has no use for any one phase.
+            calls[links.first[connection], : len(green)] = green if not all(green) else False
+    signal_of = np.where(links.signal < 0, len(network.signals), links.signal).astype(np.int32)
+    return Lights(signal_of, first, np.concatenate(shown).astype(np.int8), calls)
+
+
+def _states(signal: Signal) -> np.ndarray:
+    """[connections, previous phase, phase, stage] Light."""
+    aspects = np.array([phase.aspects for phase in signal.phases]).T
+    green = np.array([Light.RED, Light.RED, Light.GIVE_WAY, Light.PROTECTED])[aspects]
+    yellow = np.array([Light.RED, Light.RED, Light.YELLOW, Light.YELLOW_PROTECTED])[aspects]
+    old, new = np.broadcast_arrays(green[:, :, None], green[:, None])
+    stays = (old != Light.RED) & (new != Light.RED)
+    for index, phase in enumerate(signal.phases):
+        stays[list(phase.interrupted), index, (index + 1) % len(signal.phases)] = False
+    return np.stack([np.where(stays, old, yellow[:, :, None]), np.where(stays, old, Light.RED), new], -1)

@@ -1,0 +1,156 @@
+"""Views: all that a driver knows of the road ahead, as one row of a table.
+
+Path nodes that look the same as far as the horizon share a view, so the table grows with the network and
+not with the number of routes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tsc_env.sim.arrays import FAR
+from tsc_env.sim.tables.links import Links
+from tsc_env.sim.tables.paths import PLANNING_DISTANCE, Paths
+
+GATES = 3  # that a driver attends to at once
+PLANNED_BRAKING = 2.5  # m/s2, by which the speed restrictions ahead are ranked
+SIGHT_DELAY = 0.5  # s from seeing a foe to braking
+
+
+class View(NamedTuple):
+    """Columns over views on the host, and over slots in a tick. Distances are from the link's start."""
+
+    link: Any
+    length: Any  # m
+    speed_limit: Any  # m/s
+    first_cell: Any  # of the link, on the line of cells that locates vehicles
+    reach: Any  # m that can be driven with no lane change
+    toward: Any  # side of the best lane: -1 kerb, 0 here, 1 centre
+    kerb_until: Any  # m up to which the route allows a change towards the kerb; negative if never
+    centre_until: Any
+    next_lane: Any  # link
+    next_lane_at: Any  # m
+    slow_at: Any  # m, the lower speed limit that binds first
+    slow_to: Any  # m/s
+    look_at: Any  # m, where the driver can first see whether a junction is free
+    look_speed: Any  # m/s from which to stop there
+    gate_0: Any  # link
+    gate_1: Any
+    gate_2: Any  # the next stop line instead, if there is one within the horizon
+    gate_0_at: Any  # m
+    gate_1_at: Any
+    gate_2_at: Any
+
+
+class Views(NamedTuple):
+    of_node: Any  # [nodes]
+    rows: Any  # [views, fields of View] float32
+    ahead: Any  # [views, most links] the links within the horizon
+    ahead_at: Any  # [views, most links] m from this link's end
+    clear_at: Any  # [views, gates, 2] m that a short and a long vehicle's rear must reach; -FAR if any
+    stop_line: Any  # [views] link of the next signal's connection
+    stop_line_at: Any  # [views] m
+    on_approach: Any  # [views] no other junction lies before that stop line
+
+
+def build_views(
+    links: Links, paths: Paths, first_cell: NDArray, horizon: float, vehicle_lengths: tuple[float, float]
+) -> Views:
+    of_node, node = _distinct(links, paths, horizon)
+    link = paths.link[node]
+    length = links.length[link]
+    steps = list(_walk(links, paths, node, horizon))
+    ahead, at = np.full((len(node), len(steps) + 1), links.nowhere), np.full((len(node), len(steps) + 1), FAR)
+    for column, (rows, found, distance) in enumerate(steps):
+        ahead[rows, column], at[rows, column] = paths.link[found], length[rows] + distance
+    views, columns = np.arange(len(node)), np.arange(ahead.shape[1])
+
+    def first(wanted: NDArray) -> NDArray:
+        """The column of each view's first wanted link, or else the padding."""
+        return np.where(wanted.any(1), wanted.argmax(1), columns[-1])
+
+    is_lane = links.connection[ahead] < 0
+    next_lane = first(is_lane)
+    limit = links.speed_limit[ahead]
+    slow = np.where(at < FAR, limit**2 + 2 * PLANNED_BRAKING * at, np.inf).argmin(1)
+    look = first(np.isfinite(links.sight[ahead]))
+    sight = np.minimum(links.sight[ahead[views, look]], horizon)
+    lag = PLANNED_BRAKING * SIGHT_DELAY
+    look_speed = np.sqrt(lag**2 + 2 * PLANNED_BRAKING * np.maximum(sight - 1, 0)) - lag
+
+    is_gate, is_stop_line = links.is_gate[ahead], links.is_stop_line[ahead]
+    gates = [first(is_gate)]
+    while len(gates) < GATES:
+        gates.append(first(is_gate & (columns > gates[-1][:, None])))
+    later_stop_line = is_stop_line & (columns > gates[-2][:, None])
+    gates[-1] = np.where(later_stop_line.any(1), first(later_stop_line), gates[-1])
+    clear_at = np.empty((len(node), GATES, len(vehicle_lengths)))
+    for size, vehicle_length in enumerate(vehicle_lengths):
+        holds = is_lane & (links.length[ahead] >= vehicle_length)
+        for index, gate in enumerate(gates):
+            beyond = at[views, first(holds & (columns > gate[:, None]))]
+            beyond = np.where(beyond < FAR, beyond, at[views, gate] + links.length[ahead[views, gate]])
+            clear_at[:, index, size] = np.where(links.keep_clear[ahead[views, gate]], beyond, -FAR)
+
+    reach, side_reach = paths.reach[node], paths.side_reach[node]
+    until = np.where(side_reach >= reach[:, None], FAR, side_reach - PLANNING_DISTANCE)
+    until = np.where(side_reach < 0, -FAR, np.maximum(until, -FAR / 2))
+    view = View(
+        *(link, length, links.speed_limit[link], first_cell[link], reach, paths.toward[node], *until.T),
+        *(ahead[views, next_lane], at[views, next_lane], at[views, slow], limit[views, slow]),
+        *(at[views, look] - sight, np.maximum(look_speed, 0.5)),
+        *(ahead[views, gate] for gate in gates),
+        *(at[views, gate] for gate in gates),
+    )
+    # Nobody is followed past the point where the lane stops serving the route.
+    seen = (at < reach[:, None] - 0.01)[:, : max(1, len(steps))]
+    stop_line = first(is_stop_line)
+    return Views(
+        of_node=of_node.astype(np.int32),
+        rows=np.stack(view, 1).astype(np.float32),
+        ahead=np.where(seen, ahead[:, : seen.shape[1]], links.nowhere).astype(np.int32),
+        ahead_at=np.where(seen, at[:, : seen.shape[1]] - length[:, None], 0).astype(np.float32),
+        clear_at=clear_at.astype(np.float32),
+        stop_line=ahead[views, stop_line].astype(np.int32),
+        stop_line_at=at[views, stop_line].astype(np.float32),
+        on_approach=stop_line == gates[0],
+    )
+
+
+def _walk(links: Links, paths: Paths, node: NDArray, horizon: float) -> Iterator[tuple[NDArray, ...]]:
+    """Link by link from the nodes' ends: who still sees one, its node, and the distance to its start."""
+    rows, distance = np.arange(len(node)), np.zeros(len(node))
+    while True:
+        node = paths.next[node]
+        seen = (node > 0) & (distance < horizon)
+        rows, node, distance = rows[seen], node[seen], distance[seen]
+        if not len(rows):
+            return
+        yield rows, node, distance
+        distance = distance + links.length[paths.link[node]]
+
+
+def _distinct(links: Links, paths: Paths, horizon: float) -> tuple[NDArray, NDArray]:
+    """Each node's view, and a node for each view. View 0 is node 0's."""
+
+    def mix(digest: NDArray, value: NDArray) -> NDArray:
+        digest = (digest ^ value.astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        return digest ^ digest >> np.uint64(29)
+
+    digest = np.ones(len(paths.link), np.uint64)
+    for value in (
+        paths.link,
+        paths.toward + 1,
+        paths.reach.view(np.uint32),
+        *paths.side_reach.view(np.uint32).T,
+    ):
+        digest = mix(digest, value)
+    for rows, node, _ in _walk(links, paths, np.arange(len(digest)), horizon):
+        digest[rows] = mix(digest[rows], paths.link[node])
+    digest[0] = 0
+    _, node, view = np.unique(digest, return_index=True, return_inverse=True)
+    return view, node

@@ -1,0 +1,52 @@
+"""A run's first state, and the tick that carries it forward."""
+
+from __future__ import annotations
+
+import jax.numpy as jnp
+from jax import Array
+
+from tsc_env.sim.accounting import charge_time, end_trips
+from tsc_env.sim.arrays import once
+from tsc_env.sim.arrivals import first_arrivals, offer_trips
+from tsc_env.sim.braking import road_acceleration
+from tsc_env.sim.detectors import read_detectors
+from tsc_env.sim.following import find_leaders, followers
+from tsc_env.sim.lane_change import choose_lanes
+from tsc_env.sim.movement import drive
+from tsc_env.sim.occupancy import locate
+from tsc_env.sim.right_of_way import weigh_gates
+from tsc_env.sim.signals import first_signals, switch_signals
+from tsc_env.sim.state import Detectors, Junctions, State, Totals, free_slots
+from tsc_env.sim.world import World
+
+
+def tick(world: World, state: State, wanted: Array) -> State:
+    """One time step. `wanted` is the phase that each signal is asked for."""
+    state = switch_signals(world, state, wanted)
+    state = offer_trips(world, state)
+    view = once(world.view(state.place.view))
+    occupancy = locate(world, state, view)
+    leader = find_leaders(world, state, view, occupancy)
+    gates = weigh_gates(world, state, view, occupancy, leader)
+    follower = followers(world, state, view)
+    road = road_acceleration(world, state, view, follower, gates)
+    moves = choose_lanes(world, state, view, occupancy, follower, leader, gates, road)
+    state = drive(world, state._replace(cells=occupancy.cells), view, leader, gates, moves)
+    state = end_trips(world, state)
+    state = charge_time(world, state)
+    return read_detectors(world, state)
+
+
+def empty_roads(world: World, key: Array, capacity: int, per_junction: bool) -> State:
+    signals = len(world.plans.phases)
+    by_signal = jnp.zeros((signals, 2), jnp.int32)
+    return State(
+        jnp.int32(0),
+        *free_slots(capacity, world.sizes.trail, world.nowhere),
+        signals=first_signals(world.plans),
+        detectors=Detectors(*[jnp.zeros_like(world.plans.green)] * len(Detectors._fields)),
+        arrivals=first_arrivals(world, key),
+        totals=Totals(*[jnp.zeros(2, jnp.int32)] * len(Totals._fields)),
+        junctions=Junctions(by_signal[:, 0], by_signal, by_signal) if per_junction else None,
+        cells=jnp.zeros(world.sizes.cells, jnp.int16),
+    )
