@@ -19,7 +19,6 @@ from tsc_env.envs.records import Record, junction_records, run_record
 from tsc_env.envs.rewards import REWARDS, Reward, time_spent
 from tsc_env.errors import InputError
 from tsc_env.scenario import Scenario, load_scenario
-from tsc_env.sim.arrays import once
 from tsc_env.envs.capacity import MOST_SLOTS, free_flow_population, resize, round_up
 from tsc_env.sim.state import State
 from tsc_env.sim.tick import empty_roads, tick
@@ -84,7 +83,10 @@ class Environment:
                 f"actions must be integers of shape ({self.num_agents},), not {action.dtype}{action.shape}"
             )
         # Settings that the compiler could see as constants would be folded, and would round differently.
-        world, wanted = replace(self.world, model=once(self.world.model)), action.astype(jnp.int32)
+        world, wanted = (
+            replace(self.world, model=lax.optimization_barrier(self.world.model)),
+            action.astype(jnp.int32),
+        )
         if self.ticks_per_step == 1:
             after = tick(world, state, wanted)
         else:

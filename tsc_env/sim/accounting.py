@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from tsc_env.sim.arrays import take, when
+from tsc_env.sim.arrays import scatter, take, when
 from tsc_env.sim.state import Junctions, State
 from tsc_env.sim.world import World
 
@@ -103,4 +103,4 @@ def charge_time(world: World, state: State) -> State:
 
 def by_zone(world: World, state: State, counted: Array) -> Array:
     zone = take(world.roads.zone, world.view(state.place.view).link)
-    return jnp.zeros(len(world.plans.phases), jnp.int32).at[zone].add(counted.astype(jnp.int32))
+    return scatter("add", jnp.zeros(len(world.plans.phases), jnp.int32), zone, counted)

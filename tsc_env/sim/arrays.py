@@ -1,13 +1,16 @@
-"""Array idioms shared by the stages."""
+"""Array idioms shared by the stages. They give the results of plain JAX, and compile to faster code."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_batching import custom_vmap
+from jax.experimental.layout import Layout, with_layout_constraint
 from jax.typing import ArrayLike
 
 T = TypeVar("T")
@@ -16,34 +19,73 @@ FAR = 1e6  # m: no obstacle. Finite, so that arithmetic on it never gives NaN
 NOBODY = -1  # no slot
 
 
-def take(table: Array, index: ArrayLike) -> Array:
-    """Rows of a table, without the cost of wrapping negative indices. Out of range reads the nearest row."""
-    return table.at[index].get(mode="clip", wrap_negative_indices=False)
-
-
-def least(table: Array, index: Array, value: ArrayLike, where: ArrayLike) -> Array:
-    """Lower the table's entries to the values. A minimum does not depend on the order of its writes."""
-    index = jnp.where(where, index, len(table))
-    return table.at[index].min(value, mode="drop", wrap_negative_indices=False)
-
-
 def choose(condition: ArrayLike, yes: T, no: T) -> T:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), yes, no)
 
 
 def once(value: T) -> T:
     """Compute this once. XLA would otherwise repeat the work inside every kernel that uses it."""
-    return lax.optimization_barrier(value)
+    return jax.tree.map(lambda array: _once(jnp.asarray(array)), value)
 
 
-@jax.custom_batching.custom_vmap
-def _in_any_run(needed: Array) -> Array:
-    return needed
+@custom_vmap
+def _once(array: Array) -> Array:
+    # A layout constraint costs nothing, and unlike an optimization barrier it lasts until kernels are fused.
+    return with_layout_constraint(array, Layout(tuple(range(array.ndim))))
 
 
-@_in_any_run.def_vmap
-def _reduce_over_runs(axis_size: int, batched: Any, needed: Array) -> tuple[Array, bool]:
-    return _in_any_run(needed.any()), False
+_once.def_vmap(lambda runs, batched, array: (_once(array), batched[0]))
+
+
+@custom_vmap
+def take(table: Array, index: Array) -> Array:
+    """Rows of a table. An index out of range reads the nearest row."""
+    return table.at[index].get(mode="clip", wrap_negative_indices=False)
+
+
+@take.def_vmap
+def _take_in_batch(runs: int, batched: Any, table: Array, index: Array) -> tuple[Array, bool]:
+    """Batched tables are laid end to end, since XLA's gathers are fast only with a single index."""
+    if not batched[0]:
+        return take(table, index), batched[1]
+    rows = table.shape[1]
+    index = jnp.clip(index if batched[1] else index[None], 0, rows - 1)
+    return take(table.reshape(-1, *table.shape[2:]), index + _first_rows(runs, rows, index.ndim)), True
+
+
+def least(table: Array, index: Array, value: ArrayLike, where: ArrayLike) -> Array:
+    """Lower the table's entries to the values. Like a sum, a minimum does not depend on the order of writes."""
+    return scatter("min", table, jnp.where(where, index, -1), value)
+
+
+def scatter(operation: str, table: Array, index: Array, value: ArrayLike) -> Array:
+    """`table.at[index]` by "min", "add" or "set", passing over negative indices."""
+    value = jnp.broadcast_to(jnp.asarray(value, table.dtype), index.shape + table.shape[1:])
+    return _scatter(operation)(table, index, value)
+
+
+@cache
+def _scatter(operation: str) -> Callable[[Array, Array, Array], Array]:
+    @custom_vmap
+    def write(table: Array, index: Array, value: Array) -> Array:
+        return getattr(table.at[once(index)], operation)(
+            once(value), mode="drop", wrap_negative_indices=False
+        )
+
+    @write.def_vmap
+    def write_in_batch(runs: int, batched: Any, *arrays: Array) -> tuple[Array, bool]:
+        table, index, value = (
+            array if is_batched else jnp.broadcast_to(array, (runs, *array.shape))
+            for array, is_batched in zip(arrays, batched, strict=True)
+        )
+        index = jnp.where(index < 0, -1, index + _first_rows(runs, table.shape[1], index.ndim))
+        return write(table.reshape(-1, *table.shape[2:]), index, value).reshape(table.shape), True
+
+    return write
+
+
+def _first_rows(runs: int, rows: int, dimensions: int) -> Array:
+    return rows * jnp.arange(runs).reshape(-1, *[1] * (dimensions - 1))
 
 
 def repeat(needed: Callable[[T], Array], work: Callable[[T], T], value: T) -> T:
@@ -57,3 +99,11 @@ def repeat(needed: Callable[[T], Array], work: Callable[[T], T], value: T) -> T:
 def when(needed: Array, work: Callable[[T], T], value: T) -> T:
     """Like `repeat`, at most once."""
     return lax.cond(_in_any_run(needed.any()), work, lambda value: value, value)
+
+
+@custom_vmap
+def _in_any_run(needed: Array) -> Array:
+    return needed
+
+
+_in_any_run.def_vmap(lambda runs, batched, needed: (_in_any_run(needed.any()), False))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.sim.arrays import once, take, when
+from tsc_env.sim.arrays import once, scatter, take, when
 from tsc_env.sim.state import Detectors, State
 from tsc_env.sim.world import World
 
@@ -19,8 +19,8 @@ def read_detectors(world: World, state: State) -> State:
         phases, signals = world.plans.green.shape
         calls = take(lights.calls, link)[:, None] & counted[:, :, None]
         counts = jnp.zeros((signals, counted.shape[1], phases), jnp.int32)
-        signal = jnp.where(counted.any(1), take(lights.signal, link), signals)
-        return counts.at[signal].add(calls.astype(jnp.int32), mode="drop").transpose(1, 2, 0)
+        signal = jnp.where(counted.any(1), take(lights.signal, link), -1)
+        return scatter("add", counts, jnp.where(signal < signals, signal, -1), calls).transpose(1, 2, 0)
 
     def read(state: State) -> State:
         place, on_road = state.place, state.motion.on_road

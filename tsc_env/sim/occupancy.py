@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from tsc_env.sim import keys
-from tsc_env.sim.arrays import NOBODY, least, once, take
+from tsc_env.sim.arrays import NOBODY, least, once, scatter, take
 from tsc_env.sim.state import State
 from tsc_env.sim.tables.views import View
 from tsc_env.sim.world import World
@@ -32,11 +32,11 @@ class Occupancy(NamedTuple):
 def locate(world: World, state: State, view: View) -> Occupancy:
     place, on_road, sizes = state.place, state.motion.on_road, world.sizes
     cell = view.first_cell + cell_of(world, jnp.clip(place.position, 0, view.length))
-    written = once(jnp.where(on_road, cell, 2 * sizes.cells + WORD))
+    written = once(jnp.where(on_road, cell, -1))
     slots = jnp.arange(state.capacity, dtype=state.cells.dtype)
-    cells = state.cells.at[written].set(slots, mode="drop", wrap_negative_indices=False)
+    cells = scatter("set", state.cells, written, slots)
     bits = jnp.zeros(sizes.cells // WORD + 1, jnp.uint32)
-    bits = bits.at[written >> 5].add(_bit(written), mode="drop", wrap_negative_indices=False)
+    bits = scatter("add", bits, written >> 5, _bit(written))
 
     rear, standing = place.position - state.drivers.length, state.motion.speed < world.model.stopped_speed
     empty = jnp.full(len(world.roads.length), keys.EMPTY)
