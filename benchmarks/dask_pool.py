@@ -28,6 +28,12 @@ log = logging.getLogger(__name__)
 
 class DaskPool:
     def __init__(self, address: str) -> None:
+        try:  # a client that fails on a malformed address hangs as it closes
+            host, _ = distributed.comm.get_address_host_port(address)
+        except (ValueError, NotImplementedError):
+            host = ""
+        if not host:
+            raise InputError(f"{address!r} is not a scheduler's address, such as tcp://127.0.0.1:8786")
         self._address = address
         self._client: Any = None
 
@@ -71,13 +77,11 @@ class DaskPool:
 
     def _connected(self) -> Any:
         if self._client is None:
-            if not self._address.strip():
-                raise InputError("the scheduler's address is empty")
             try:
                 self._client = distributed.Client(
                     self._address, timeout=CONNECT_TIMEOUT, set_as_default=False
                 )
-            except (OSError, ValueError, TypeError) as error:
+            except (OSError, TypeError) as error:
                 raise InputError(f"cannot reach a Dask scheduler at {self._address}: {error}") from None
         return self._client
 

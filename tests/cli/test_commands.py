@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,21 @@ def test_help_imports_nothing_heavy():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "tyro" in imported and "campaign" in done.stdout
     assert not imported & {"jax", "scipy", "pandas", "matplotlib", "osmnx", "pettingzoo", "distributed"}
+
+
+def test_an_interrupt_that_python_would_swallow(monkeypatch, capsys):
+    class Collected:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    def command(_):
+        Collected()
+        for _ in range(1000):
+            time.sleep(0.01)
+
+    monkeypatch.setattr("tsc_env.cli._dispatch", command)
+    assert main([]) == 130
+    assert capsys.readouterr().err == "tsc-env: interrupted\n"
 
 
 def test_network_prints_only_json(tmp_path, capsys):
@@ -44,6 +60,7 @@ def test_network_prints_only_json(tmp_path, capsys):
         ("campaign --scenario intersection --out file", "file is a file"),
         ("campaign --scenario intersection --out file/o", "Not a directory"),
         ("campaign --out o --workers 2 --scheduler 127.0.0.1:1", "not both"),
+        ("campaign --out o --scheduler 127.0.0.1:port", "not a scheduler's address"),
         ("report .", "no manifest.json"),
     ],
 )

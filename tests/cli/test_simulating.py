@@ -19,7 +19,7 @@ scenario = "intersection"
 policies = ["fixed-green40", "fixed-time", "fixed-green90"]
 arrival_rates = [0.1, 0.11, 0.12]
 seeds = [1, 2]
-warmup = 3000
+warmup = 1200
 window = 600
 """
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -73,7 +73,7 @@ def undisturbed(campaign, tmp_path_factory):
 
 
 def test_run_gives_a_campaigns_rows(undisturbed):
-    options = "--policy fixed-green40 --arrival-rate 0.1 --warmup 3000 --window 600 --workers 1 --json"
+    options = "--policy fixed-green40 --arrival-rate 0.1 --warmup 1200 --window 600 --workers 1 --json"
     with started("tsc_env", "run", "intersection", "--seeds", 2, 1, *options.split()) as process:
         records = [json.loads(line) for line in finish(process)[0].splitlines()]
     for record, row in zip(reversed(records), saved(undisturbed)[:2], strict=True):
@@ -98,7 +98,7 @@ def test_interrupted_killed_and_resumed_on_two_workers(campaign, undisturbed, tm
         assert (tmp_path / name).read_bytes() == (undisturbed / name).read_bytes()
 
 
-def test_dask_with_a_worker_killed(campaign, undisturbed, tmp_path):
+def test_dask_with_a_worker_killed_and_then_the_scheduler(campaign, undisturbed, tmp_path):
     from distributed import Client
 
     out, contact = tmp_path / "out", tmp_path / "scheduler.json"
@@ -116,7 +116,7 @@ def test_dask_with_a_worker_killed(campaign, undisturbed, tmp_path):
             )
             return stack.enter_context(command)
 
-        dask("scheduler", "--port", 0)
+        scheduler = dask("scheduler", "--port", 0)
         workers = [dask("worker", "--nthreads", 1, "--no-nanny", "--name", f"w{n}") for n in range(2)]
         client = stack.enter_context(Client(scheduler_file=str(contact), set_as_default=False))
         client.wait_for_workers(2, timeout=120)
@@ -126,4 +126,10 @@ def test_dask_with_a_worker_killed(campaign, undisturbed, tmp_path):
         workers[0].kill()
         assert len(saved(out)) < 18
         finish(process)
+
+        process = stack.enter_context(campaign(tmp_path / "cut", "--scheduler", client.scheduler.address))
+        client.close()
+        wait_until(lambda: saved(tmp_path / "cut") or process.poll() is not None)
+        scheduler.kill()
+        assert "lost the Dask scheduler" in finish(process, 1)[1]
     assert (out / "runs.csv").read_bytes() == (undisturbed / "runs.csv").read_bytes()

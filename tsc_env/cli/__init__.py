@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import _thread
 import logging
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -13,6 +15,7 @@ from tsc_env.errors import CapacityError, InputError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    hook, sys.unraisablehook = sys.unraisablehook, _repeat_lost_interrupt
     try:
         _dispatch(sys.argv[1:] if arguments is None else list(arguments))
         sys.stdout.flush()
@@ -28,6 +31,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(f"{error.filename}: {cause}" if error.filename else cause, error)
     except MemoryError as error:
         return _fail("out of memory", error)
+    except ImportError as error:  # what Ctrl-C becomes inside some compiled modules
+        if not isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
+            raise
+        return _fail("interrupted", error, 130)
+    finally:
+        sys.unraisablehook = hook
     return 0
 
 
@@ -42,7 +51,9 @@ def _dispatch(arguments: list[str]) -> None:
         "report": report.report,
         "network": network.network,
     }
-    logging.basicConfig(format="%(message)s")
+    ours = logging.StreamHandler()
+    ours.addFilter(logging.Filter("tsc_env"))
+    logging.basicConfig(format="%(message)s", handlers=[ours])
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a street's name must not end a run in an ASCII terminal
             stream.reconfigure(errors="backslashreplace")
@@ -55,6 +66,14 @@ def _dispatch(arguments: list[str]) -> None:
             args=arguments or ["--help"],
             config=(tyro.conf.FlagCreatePairsOff,),
         )
+
+
+def _repeat_lost_interrupt(lost: sys.UnraisableHookArgs) -> None:
+    """Ctrl-C often lands in JAX's garbage-collection callback, where Python prints it and carries on."""
+    if lost.exc_type is KeyboardInterrupt:
+        threading.Timer(0.02, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(lost)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

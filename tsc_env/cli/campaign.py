@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -63,4 +64,6 @@ def _pool(workers: int | None, scheduler: str | None) -> AbstractContextManager[
         raise InputError("give --workers or --scheduler, not both: a cluster has its own workers")
     from tsc_env.benchmarks.dask_pool import DaskPool
 
+    # Dask logs a traceback for each fault that the pool then explains in a sentence.
+    logging.getLogger("distributed").handlers = [logging.NullHandler()]
     return DaskPool(scheduler)

@@ -42,6 +42,7 @@ class ProgressDisplay:
         self._task = self._bar.add_task("starting", total=None)
         self._stage: str | None = None
         self._started = self._printed = 0.0
+        self._first: tuple[float, float] | None = None  # when the first progress came, and how much
 
     def __enter__(self) -> ProgressDisplay:
         if not self._bar.disable:
@@ -55,13 +56,17 @@ class ProgressDisplay:
     def __call__(self, stage: str, done: float, total: int) -> None:
         now = time.monotonic()
         if stage != self._stage:
-            self._stage, self._started, self._printed = stage, now, -LINE_EVERY
-        elapsed = now - self._started
-        text = (
-            f"{'' if stage == 'main' else stage + ': '}{done / total:.0%} of {total:,} run{'s' * (total > 1)}"
-        )
-        if done:
-            text += f", {_clock(elapsed)} gone, about {_clock(elapsed * (total - done) / done)} left"
+            self._stage, self._started, self._printed, self._first = stage, now, now - LINE_EVERY, None
+        if done and self._first is None:
+            self._first = now, done  # the pace counts from here, after the first compilation
+        text = f"{done / total:.0%} of {total:,} run{'s' * (total > 1)}, {_clock(now - self._started)} gone"
+        if stage != "main":
+            text = f"{stage}: {text}"
+        if self._first is None:
+            text += ", compiling"
+        elif self._first[1] < done < total:
+            pace = (now - self._first[0]) / (done - self._first[1])
+            text += f", about {_clock(pace * (total - done))} left"
         self._bar.update(self._task, completed=done, total=total, description=text)
         if self._bar.disable and (now - self._printed >= LINE_EVERY or done == total):
             self._printed = now
