@@ -1,0 +1,56 @@
+"""Vehicles that overlap along a lane, found in plain NumPy with none of the simulator's own searches."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from tsc_env.sim.state import State
+from tsc_env.sim.world import World
+
+
+class Overlap(NamedTuple):
+    slots: tuple[int, int]
+    depth: float  # m
+
+
+class Bodies(NamedTuple):
+    """The stretch of each link that each vehicle covers. All are [stretches]."""
+
+    slot: NDArray
+    link: NDArray
+    rear: NDArray  # m from the link's start
+    front: NDArray  # m
+
+
+def lane_overlaps(world: World, state: State) -> list[Overlap]:
+    """Every pair of vehicles in one run's state that cover the same stretch of a lane or connection."""
+    return overlapping(bodies(world, state))
+
+
+def bodies(world: World, state: State) -> Bodies:
+    place, length, on_road = jax.device_get((state.place, state.drivers.length, state.motion.on_road))
+    link = np.vstack([np.asarray(world.view(place.view).link), place.trail])
+    link_length = np.asarray(world.roads.length, float)[link]
+    front = np.vstack([place.position, link_length[1:] + place.trail_end + place.position])
+    rear, front = np.maximum(front - length, 0), np.minimum(front, link_length)
+    covers = on_road & (link != world.nowhere) & (rear < front)
+    return Bodies(np.nonzero(covers)[1], link[covers], rear[covers], front[covers])
+
+
+def overlapping(stretches: Bodies) -> list[Overlap]:
+    """An overlap that spans the end of a link is as deep as its parts together."""
+    order = np.lexsort((stretches.rear, stretches.link))
+    slot, link, rear, front = (column[order].tolist() for column in stretches)
+    depths: dict[tuple[int, int], float] = defaultdict(float)
+    for a in range(len(slot)):
+        for b in range(a + 1, len(slot)):
+            if link[b] != link[a] or rear[b] >= front[a]:
+                break
+            if slot[a] != slot[b]:
+                depths[min(slot[a], slot[b]), max(slot[a], slot[b])] += min(front[a], front[b]) - rear[b]
+    return [Overlap(*item) for item in depths.items()]

@@ -1,0 +1,1 @@
+"""Comparisons with SUMO and sumo-rl, which the `sumo` extra installs."""
