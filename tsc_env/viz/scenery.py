@@ -1,0 +1,104 @@
+"""What frames and replay pages have in common: colours, road markings, signal heads and the area shown."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from numbers import Integral
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tsc_env.errors import InputError
+from tsc_env.network.model import Network, Polyline
+
+LANE_WIDTH, VEHICLE_WIDTH = 3.2, 1.8  # m
+HEAD_DEPTH = 1.3  # m
+
+COLOURS = {
+    "ground": "#141a23",
+    "kerb": "#4b5666",
+    "road": "#2d3643",
+    "marking": "#6b7788",
+    "text": "#e9eef5",
+    "faint": "#9aa7b8",
+}
+ASPECT_COLOURS = {  # in the order of Aspect
+    "red": "#ff4545",
+    "yellow": "#ffc531",
+    "give way": "#b5e88a",
+    "green": "#1fd67a",
+}
+SPEED_COLOURS = {"standing": "#ffffff", "slow": "#a9d3ff", "moving": "#459df5"}
+SLOW = 5.0  # m/s
+
+
+class Area(NamedTuple):
+    """A rectangle of the map."""
+
+    x: float  # m, its centre
+    y: float
+    width: float  # m
+    height: float
+
+
+def area(network: Network, signal: int | None = None, radius: float = 90.0) -> Area:
+    """All of the network, or `radius` metres each way from one signal."""
+    if signal is None:
+        points = np.concatenate([lane.shape for lane in network.lanes])
+        low, high = points.min(0), points.max(0)
+        return Area(*((low + high) / 2).tolist(), *(1.04 * (high - low) + 4 * LANE_WIDTH).tolist())
+    if not isinstance(signal, Integral) or not 0 <= signal < len(network.signals):
+        raise InputError(
+            f"there is no signal {signal}: they are numbered from 0 to {len(network.signals) - 1}"
+        )
+    if not 5 <= radius <= 100_000:
+        raise InputError(f"the radius must be from 5 to 100,000 m, not {radius:g}")
+    return Area(*map(float, network.signals[signal].position), 2 * radius, 2 * radius)
+
+
+def markings(network: Network) -> tuple[list[Polyline], list[Polyline]]:
+    """Dashed lines between each segment's lanes, and a solid one along the side away from the kerb."""
+    inward = LANE_WIDTH / 2 if network.driving_side == "right" else -LANE_WIDTH / 2
+    edges = [lane.shape + inward * left_of(unit(np.gradient(lane.shape, axis=0))) for lane in network.lanes]
+    return (
+        [edges[lane] for segment in network.segments for lane in segment.lanes[:-1]],
+        [edges[segment.lanes[-1]] for segment in network.segments],
+    )
+
+
+def heads(network: Network) -> NDArray:
+    """[heads, 2, 2] m: a bar for each signal's connections in turn. A lane's movements share its stop line."""
+    controlled = [index for signal in network.signals for index in signal.connections]
+    by_lane = defaultdict(list)
+    for index in controlled:
+        by_lane[network.connections[index].from_lane].append(index)
+    bars = {}
+    for lane, movements in by_lane.items():
+        shape = network.lanes[lane].shape
+        ahead = unit(shape[-1] - shape[-2])
+        left = left_of(ahead)
+        edges = np.linspace(-0.47, 0.47, len(movements) + 1) * LANE_WIDTH
+        leftward = {m: unit(network.connections[m].shape[-1] - shape[-1]) @ left for m in movements}
+        for rank, index in enumerate(sorted(movements, key=leftward.__getitem__)):
+            bars[index] = shape[-1] + ahead * HEAD_DEPTH / 2 + np.outer(edges[rank : rank + 2], left)
+    return np.array([bars[index] for index in controlled]).reshape(-1, 2, 2)
+
+
+def controlled_paths(network: Network) -> list[Polyline]:
+    """The way across the junction from each head."""
+    return [network.connections[index].shape for signal in network.signals for index in signal.connections]
+
+
+def unit(vectors: NDArray) -> NDArray:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-9)
+
+
+def left_of(vectors: NDArray) -> NDArray:
+    return vectors[..., ::-1] * [-1, 1]
+
+
+def round_length(most: float) -> float:
+    """For a scale bar."""
+    power = 10 ** np.floor(np.log10(most))
+    return float(max(step * power for step in (1, 2, 5) if step * power <= most))
