@@ -18,6 +18,7 @@ from matplotlib.transforms import IdentityTransform
 from numpy.typing import NDArray
 
 from tsc_env.config import choose
+from tsc_env.errors import InputError
 from tsc_env.network.model import Aspect, Polyline
 from tsc_env.viz import scenery
 from tsc_env.viz.scenery import ASPECT_COLOURS, COLOURS, LANE_WIDTH, SPEED_COLOURS, Area
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 MODES = ("human", "rgb_array")
 HEADER, FOOTER, MARGIN = 48, 48, 12  # pixels
+NARROWEST, WIDEST = 400, 4000  # pixels
 DPI = 72  # so that a point is a pixel
 PIXELS = IdentityTransform()
 
@@ -73,13 +75,15 @@ class Painter:
     """Turns snapshots into RGB arrays. The roads are drawn once."""
 
     def __init__(self, scenario: Scenario, area: Area, width: int, title: str) -> None:
+        if not NARROWEST <= width <= WIDEST:
+            raise InputError(f"the width must be from {NARROWEST} to {WIDEST:,} pixels, not {width}")
         network, self._stopped_speed = scenario.network, scenario.model.stopped_speed
         height = 2 * round(width * np.clip(area.height / area.width, 0.4, 1) / 2)  # video codecs want it even
-        self._size = width, height + HEADER + FOOTER
+        self.size = width, height + HEADER + FOOTER
         self._scale = scale = min(width / area.width, height / area.height)  # pixels a metre
-        self._figure = Figure(np.divide(self._size, DPI) + 1e-6, DPI, facecolor=COLOURS["ground"])
+        self._figure = Figure(np.divide(self.size, DPI) + 1e-6, DPI, facecolor=COLOURS["ground"])
         self._canvas = FigureCanvasAgg(self._figure)
-        self._axes = self._figure.add_axes((0, FOOTER / self._size[1], 1, height / self._size[1]))
+        self._axes = self._figure.add_axes((0, FOOTER / self.size[1], 1, height / self.size[1]))
         self._axes.set_axis_off()
         self._axes.set_xlim(area.x - width / scale / 2, area.x + width / scale / 2)
         self._axes.set_ylim(area.y - height / scale / 2, area.y + height / scale / 2)
@@ -154,7 +158,7 @@ class Painter:
     def _text(self, x: float, y: float, text: str, **style: Any) -> Text:
         """Negative pixels count from the right and from the top."""
         style = {"size": 10, "color": COLOURS["faint"], "parse_math": False} | style
-        label = Text(x % self._size[0], y % self._size[1], text, transform=PIXELS, **style)
+        label = Text(x % self.size[0], y % self.size[1], text, transform=PIXELS, **style)
         self._figure.add_artist(label)
         return label
 
@@ -165,11 +169,11 @@ class Painter:
             swatch = Rectangle((x, 32 - size[1] / 2), *size, color=colour, linewidth=0, transform=PIXELS)
             self._figure.add_artist(swatch)
             x = self._text(x + size[0] + 3, 29, name, size=9).get_window_extent().x1 + 8
-        metres = scenery.round_length(self._size[0] / 8 / self._scale)
+        metres = scenery.round_length(self.size[0] / 8 / self._scale)
         end = MARGIN + metres * self._scale
         self._figure.add_artist(Line2D([MARGIN, end], [13, 13], color=COLOURS["faint"], transform=PIXELS))
         free = (
-            self._size[0] - MARGIN - self._text(end + 6, 10, f"{metres:,g} m", size=9).get_window_extent().x1
+            self.size[0] - MARGIN - self._text(end + 6, 10, f"{metres:,g} m", size=9).get_window_extent().x1
         )
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")

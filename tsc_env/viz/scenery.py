@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tsc_env.errors import InputError
-from tsc_env.network.model import Network, Polyline
+from tsc_env.network.model import Network, Polyline, Signal
 
 LANE_WIDTH, VEHICLE_WIDTH = 3.2, 1.8  # m
 HEAD_DEPTH = 1.3  # m
@@ -68,7 +68,7 @@ def markings(network: Network) -> tuple[list[Polyline], list[Polyline]]:
 
 
 def heads(network: Network) -> NDArray:
-    """[heads, 2, 2] m: a bar for each signal's connections in turn. A lane's movements share its stop line."""
+    """[heads, 2, 2] m: a bar for each signal's connections in turn, across its share of the stop line."""
     controlled = [index for signal in network.signals for index in signal.connections]
     by_lane = defaultdict(list)
     for index in controlled:
@@ -88,6 +88,13 @@ def heads(network: Network) -> NDArray:
 def controlled_paths(network: Network) -> list[Polyline]:
     """The way across the junction from each head."""
     return [network.connections[index].shape for signal in network.signals for index in signal.connections]
+
+
+def streets_at(network: Network, signal: Signal) -> str:
+    """The names of the first two streets that lead to a signal."""
+    lanes = (network.lanes[network.connections[index].from_lane] for index in signal.connections)
+    names = dict.fromkeys(network.segments[lane.segment].name for lane in lanes)
+    return " / ".join([name for name in names if name][:2])
 
 
 def unit(vectors: NDArray) -> NDArray:

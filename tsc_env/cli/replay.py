@@ -1,0 +1,91 @@
+"""tsc-env replay"""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+from tyro.conf import arg
+
+from tsc_env.cli.options import AS_IT_IS, ScenarioName, Source, Warmup, Window, optional
+from tsc_env.errors import InputError
+
+DURATIONS = {".html": 300.0, ".htm": 300.0, ".gif": 60.0}  # s, by default
+
+
+def replay(
+    scenario: ScenarioName = "demo",
+    *,
+    out: Annotated[Path, arg(metavar="FILE", help="An .html page or a .gif.")] = Path("replay.html"),
+    policy: Annotated[
+        tuple[str, ...],
+        optional("NAME [NAME]", "One controller, or two side by side. Default: the scenario's own."),
+    ] = (),
+    seed: Annotated[int, arg(metavar="N", help="The traffic, as in `run`.")] = 1,
+    arrival_rate: Annotated[float | None, optional("R", "Vehicles a second.")] = None,
+    warmup: Warmup = None,
+    window: Window = None,
+    start: Annotated[
+        float | None, optional("S", "The first second shown. Default: the warm-up's end.")
+    ] = None,
+    duration: Annotated[float | None, optional("S", "Seconds shown. Default: 300, or 60 in a GIF.")] = None,
+    interval: Annotated[float, arg(metavar="S", help="Simulated seconds between frames.")] = 0.5,
+    speed: Annotated[float, arg(metavar="X", help="Times faster than life.")] = 5.0,
+    signal: Annotated[int | None, optional("N", "Zoom in on the agent signal_N.")] = None,
+    radius: Annotated[float, arg(metavar="M", help="Metres shown each way from that signal.")] = 90.0,
+    width: Annotated[int, arg(metavar="PIXELS", help="Of each controller's panel in a GIF.")] = 640,
+    source: Source = AS_IT_IS,
+) -> None:
+    """Watch one controller, or two on the same traffic."""
+    suffix = out.suffix.lower()
+    if suffix not in DURATIONS:
+        raise InputError(f"{out}: a replay's name must end in .html or .gif")
+    if not out.parent.is_dir():
+        raise InputError(f"{out}: there is no folder {out.parent}")
+    if len(policy) > 2:
+        raise InputError(f"a replay shows one controller or two, not {len(policy)}")
+    if not 0.01 <= speed <= 1000:
+        raise InputError(f"the speed must be from 0.01 to 1,000, not {speed:g}")
+
+    from tsc_env import policies
+    from tsc_env.benchmarks.campaign import check_seeds
+    from tsc_env.benchmarks.recording import frame_ticks, record
+    from tsc_env.benchmarks.rollout import configure_jax
+    from tsc_env.cli.terminal import ProgressDisplay
+    from tsc_env.files import write_atomically
+    from tsc_env.viz import gif, scenery
+    from tsc_env.viz.replay import replay_page
+
+    configure_jax()
+    check_seeds([seed])
+    controllers = [policies.make(name) for name in policy]  # before a slow map is built
+    loaded = source.load(scenario, arrival_rate=arrival_rate, warmup=warmup, window=window)
+    controllers = controllers or [policies.make(loaded.default_policy)]
+    names = [controller.name for controller in controllers]
+    area = scenery.area(loaded.network, signal, radius)
+    start = loaded.warmup if start is None else start
+    ticks = frame_ticks(loaded, start, DURATIONS[suffix] if duration is None else duration, interval)
+    step = loaded.model.time_step
+
+    with ProgressDisplay() as display:
+        done = [0.0] * len(controllers)
+
+        def progress(run: int, fraction: float) -> None:
+            done[run] = fraction
+            display("main", sum(done), len(done))
+
+        runs = [record(loaded, one, seed, ticks, partial(progress, n)) for n, one in enumerate(controllers)]
+        frames = zip(*runs, strict=True)
+        contents: str | bytes
+        if suffix == ".gif":
+            frame_time = ticks.step * step / speed
+            contents = gif.replay_gif(
+                loaded, names, frames, count=len(ticks), frame_time=frame_time, area=area, width=width
+            )
+        else:
+            contents = replay_page(loaded, names, frames, seed=seed, area=area, speed=speed)
+    write_atomically(out, contents)
+    print(
+        f"{out}: {ticks[0] * step:,g} to {ticks[-1] * step:,g} s, {len(ticks):,} frames, {len(contents) / 1000:,.0f} kB"
+    )
