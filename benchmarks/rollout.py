@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import platform
 from collections.abc import Callable, Sequence
@@ -16,7 +17,7 @@ from jax import Array, lax
 
 from tsc_env.cache import cache_dir
 from tsc_env.config import choose
-from tsc_env.envs.capacity import expected_capacity, larger
+from tsc_env.envs.capacity import expected_capacity, larger, snug_capacity
 from tsc_env.envs.functional import Environment, as_key, make, run_of
 from tsc_env.envs.records import Record
 from tsc_env.policies.base import Policy, policy_key, signed
@@ -34,7 +35,7 @@ class Runs(NamedTuple):
 
     state: State
     policy: Any  # its state
-    observation: Array
+    action: Array  # that it has chosen for the next step
 
 
 def configure_jax() -> None:
@@ -62,7 +63,7 @@ def simulate(
 ) -> list[Record]:
     """A record for each seed, with the population sampled through the window."""
     report = progress or (lambda fraction: None)
-    if choose(engine, ("jax", "pettingzoo"), "engine") == "jax":
+    if choose(engine, ("jax", "pettingzoo"), "engine") == "jax" and policy.jittable:
         return _in_one_batch(scenario, policy, seeds, report)
     return [
         _step_by_step(
@@ -86,68 +87,106 @@ def _sample_steps(env: Environment) -> list[int]:
 def _step_by_step(scenario: Scenario, policy: Policy, seed: int, report: Progress) -> Record:
     from tsc_env.envs.pettingzoo import parallel_env
 
-    env = parallel_env(scenario, decision_interval=_interval(scenario, policy))
+    env = parallel_env(
+        scenario, decision_interval=_interval(scenario, policy), observation=policy.observation
+    )
     controller = policy.bind(env)
     observations, _ = env.reset(seed=seed)
-    steps, sampled, population = env.episode.env.num_steps, set(_sample_steps(env.episode.env)), []
+    steps, sampled, samples = env.episode.env.num_steps, set(_sample_steps(env.episode.env)), []
     for step in range(1, steps + 1):
         observations, *_ = env.step(controller(observations))
         if step in sampled:
-            population.append(int(env.episode.started_state().present.sum()))
+            samples.append(_sample(env.episode.env, env.episode.started_state()))
         if step % 200 == 0:
             report(step / steps)
-    return env.summary() | {"population": population}
+    return env.summary() | _sampled(samples)
 
 
 def _in_one_batch(scenario: Scenario, policy: Policy, seeds: Sequence[int], report: Progress) -> list[Record]:
-    env = make(scenario, decision_interval=_interval(scenario, policy), capacity=expected_capacity(scenario))
-    runs = start(env, policy, seeds)
-    sampled = _sample_steps(env)
+    env = make(
+        scenario,
+        decision_interval=_interval(scenario, policy),
+        observation=policy.observation,
+        capacity=expected_capacity(scenario),
+    )
+    devices = min(jax.local_device_count(), len(seeds))
+    runs = start(env, policy, [*seeds, *seeds[: -len(seeds) % devices]])  # as many runs on every device
+    sampled, samples, done = _sample_steps(env), [], 0
     stretch = max(1, LONGEST_STRETCH // env.ticks_per_step)
-    done, population = 0, []
     for stop in sorted({*range(stretch, env.num_steps, stretch), *sampled}):
         runs, done = advance(env, policy, runs, stop - done), stop
         if stop in sampled:
-            population.append((np.asarray(runs.state.place.node) > 0).sum(1))
+            samples.append(_sample(env, runs.state))
         report(done / env.num_steps)
     runs = jax.device_get(runs)
     return [
-        signed(record, policy, run_of(runs.policy, run)) | {"population": [int(p[run]) for p in population]}
-        for run, record in enumerate(env.summaries(runs.state))
+        signed(record, policy, run_of(runs.policy, run))
+        | _sampled([run_of(sample, run) for sample in samples])
+        for run, record in enumerate(env.summaries(runs.state)[: len(seeds)])
     ]
+
+
+def _sample(env: Environment, state: State) -> tuple[np.ndarray, np.ndarray]:
+    """The population, and the vehicles that stand in each signal's zone, of a run or of each in a batch."""
+    roads = env.world.roads
+    zone = np.asarray(roads.zone)[np.asarray(roads.views.link)[np.asarray(state.place.view)]]
+    standing = np.asarray(state.motion.on_road) & (np.asarray(state.motion.stood) > 0)
+    stopped = np.zeros((*zone.shape[:-1], env.num_agents), int)
+    np.add.at(stopped, (*np.nonzero(standing)[:-1], zone[standing]), 1)
+    return (np.asarray(state.place.node) > 0).sum(-1), stopped
+
+
+def _sampled(samples: list[tuple[np.ndarray, np.ndarray]]) -> Record:
+    population, stopped = zip(*samples, strict=True)
+    return {
+        "population": list(map(int, population)),
+        "stopped_by_signal": np.mean(stopped, 0).round(3).tolist(),
+    }
 
 
 def start(env: Environment, policy: Policy, seeds: Sequence[int]) -> Runs:
     keys = jnp.stack([as_key(seed) for seed in seeds])
-    state, timestep = _reset(env, keys)
-    return Runs(state, _start_policy(env, policy, keys), timestep.observation)
+    # Outside jit, as under `bind`, so that a policy can read the scenario.
+    policy_state = jax.vmap(lambda key: policy.start(env, policy_key(key)))(keys)
+    return _first_decision(env, policy.act, keys, policy_state)
 
 
 def advance(env: Environment, policy: Policy, runs: Runs, steps: int) -> Runs:
-    """Take some steps. If a run outgrows its slots, take them again with more."""
+    """Take some steps, with as few slots as will do. If a run outgrows them, take the steps again with more."""
+    capacity = snug_capacity(runs.state, env.capacity)
     env = replace(env, capacity=0)  # only a reset reads it, and it would split the compile cache
     while True:
+        if capacity != runs.state.capacity:
+            runs = runs._replace(state=env.resize(runs.state, capacity))
         after = _scan(env, policy.act, runs, steps)
         if not np.asarray(after.state.arrivals.overflowed).any():
             return after
-        runs = runs._replace(state=env.resize(runs.state, larger(runs.state.capacity)))
-
-
-@jax.jit
-def _reset(env: Environment, keys: Array) -> Any:
-    return jax.vmap(env.reset)(keys)
+        capacity = larger(capacity)
 
 
 @partial(jax.jit, static_argnums=1)
-def _start_policy(env: Environment, policy: Policy, keys: Array) -> Any:
-    return jax.vmap(lambda key: policy.start(env, policy_key(key)))(keys)
+def _first_decision(env: Environment, act: Callable, keys: Array, policy_state: Any) -> Runs:
+    state, timestep = jax.vmap(env.reset)(keys)
+    return Runs(state, *jax.vmap(act)(policy_state, timestep.observation))
 
 
 @partial(jax.jit, static_argnums=1)
 def _scan(env: Environment, act: Callable, runs: Runs, steps: Array) -> Runs:
-    def step(_: Array, runs: Runs) -> Runs:
-        policy, action = jax.vmap(act)(runs.policy, runs.observation)
-        state, timestep = jax.vmap(env.step)(runs.state, action)
-        return Runs(state, policy, timestep.observation)
+    def on_one_device(env: Environment, runs: Runs, steps: Array) -> Runs:
+        def step(_: Array, runs: Runs) -> Runs:
+            state, timestep = jax.vmap(env.step)(runs.state, runs.action)
+            return Runs(state, *jax.vmap(act)(runs.policy, timestep.observation))
 
-    return lax.fori_loop(0, steps, step, runs)
+        return lax.fori_loop(0, steps, step, runs)
+
+    devices = jax.local_devices()[
+        : math.gcd(len(runs.action), min(jax.local_device_count(), len(runs.action)))
+    ]
+    if len(devices) == 1:
+        return on_one_device(env, runs, steps)
+    whole, split = jax.P(), jax.P("runs")
+    mesh = jax.sharding.Mesh(np.array(devices), ("runs",))
+    spread = jax.shard_map(
+        on_one_device, mesh=mesh, in_specs=(whole, split, whole), out_specs=split, check_vma=False
+    )
+    return spread(env, runs, steps)

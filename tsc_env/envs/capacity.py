@@ -30,13 +30,20 @@ def round_up(vehicles: float) -> int:
 def larger(capacity: int) -> int:
     if capacity >= MOST_SLOTS:
         raise CapacityError(f"more than {MOST_SLOTS:,} vehicles are on the road or waiting to enter it")
-    return round_up(capacity * 1.3)
+    return round_up(capacity * 1.1)
+
+
+def snug_capacity(state: State, at_least: int) -> int:
+    """Room for the slots in use and a little growth. New trips take the lowest free slot, so the top empties."""
+    present = np.asarray(state.place.node).reshape(-1, state.capacity) > 0
+    highest, population = np.flatnonzero(present.any(0)).max(initial=0), present.sum(1).max()
+    return round_up(max(at_least, highest + 1, population + population**0.5))
 
 
 def expected_capacity(scenario: Scenario) -> int:
     """Enough for most of a run that flows, for those who can grow it when it is not."""
-    population = 2.5 * free_flow_population(scenario)
-    return round_up(population + 3 * population**0.5)
+    population = 1.8 * free_flow_population(scenario)
+    return round_up(population + 2 * population**0.5)
 
 
 def free_flow_population(scenario: Scenario) -> float:

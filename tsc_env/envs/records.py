@@ -16,6 +16,10 @@ Record = dict[str, Any]
 RECORD_VERSION = 1
 
 
+def agent_names(agents: int) -> list[str]:
+    return [f"signal_{index}" for index in range(agents)]
+
+
 def run_record(scenario: Scenario, state: State) -> Record:
     """Of one run, as far as it has got. A mean of nothing is None."""
     model = scenario.model
@@ -28,6 +32,9 @@ def run_record(scenario: Scenario, state: State) -> Record:
             "make the environment with a larger capacity"
         )
     total = Totals(*exact(totals).tolist())
+    greens, green_time = (
+        int(np.sum(np.asarray(v), dtype=np.int64)) for v in (state.signals.greens, state.signals.green_time)
+    )
     start, span = model.ticks(scenario.warmup), model.ticks(scenario.window)
     measured = int(np.clip(tick - start, 0, span))
     population = int(present.sum())
@@ -53,10 +60,10 @@ def run_record(scenario: Scenario, state: State) -> Record:
         "mean_travel_time_s": mean_seconds(total.travel_time, total.completed),
         "mean_delay_s": mean_seconds(total.delay, total.completed),
         "mean_entry_wait_s": mean_seconds(total.entry_wait, total.offered),
-        "mean_green_s": mean_seconds(total.green_time, total.greens),
+        "mean_green_s": mean_seconds(green_time, greens),
         "max_out_share": None,
-        "greens": total.greens,
-        "greens_per_signal_hour": total.greens / signal_hours if signal_hours else None,
+        "greens": greens,
+        "greens_per_signal_hour": greens / signal_hours if signal_hours else None,
         "vehicle_updates": total.vehicle_updates,
     }
 

@@ -7,17 +7,17 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from tsc_env.sim.arrays import scatter, take, when
-from tsc_env.sim.state import Junctions, State
+from tsc_env.sim.arrays import scatter, take, total, when
+from tsc_env.sim.state import Junctions, State, Totals
 from tsc_env.sim.world import World
 
 _DIGIT_BITS = 20
 
 
-def add(total: Array, amount: ArrayLike) -> Array:
+def add(digits: Array, amount: ArrayLike) -> Array:
     """Add to a two-digit total of shape [..., 2]."""
-    low = total[..., 1] + amount
-    return jnp.stack([total[..., 0] + (low >> _DIGIT_BITS), low & (1 << _DIGIT_BITS) - 1], -1)
+    low = digits[..., 1] + amount
+    return jnp.stack([digits[..., 0] + (low >> _DIGIT_BITS), low & (1 << _DIGIT_BITS) - 1], -1)
 
 
 def difference(after: Array, before: Array) -> Array:
@@ -25,9 +25,9 @@ def difference(after: Array, before: Array) -> Array:
     return (after[..., 0] - before[..., 0] << _DIGIT_BITS) + after[..., 1] - before[..., 1]
 
 
-def exact(total: ArrayLike) -> np.ndarray:
+def exact(digits: ArrayLike) -> np.ndarray:
     """A total as a 64-bit integer, on the host."""
-    return np.asarray(total, np.int64) @ [1 << _DIGIT_BITS, 1]
+    return np.asarray(digits, np.int64) @ [1 << _DIGIT_BITS, 1]
 
 
 def measuring(world: World, state: State) -> Array:
@@ -36,11 +36,13 @@ def measuring(world: World, state: State) -> Array:
 
 def count(world: World, state: State, **amounts: Array) -> State:
     """Add to the named totals, within the measurement window."""
-    counted = {
-        name: add(getattr(state.totals, name), jnp.where(measuring(world, state), amount, 0))
-        for name, amount in amounts.items()
-    }
-    return state._replace(totals=state.totals._replace(**counted))
+    return _add_totals(state, **{name: amount * measuring(world, state) for name, amount in amounts.items()})
+
+
+def _add_totals(state: State, **amounts: Array) -> State:
+    rows = jnp.arange(len(Totals._fields))
+    amount = sum(jnp.where(rows == Totals._fields.index(name), value, 0) for name, value in amounts.items())
+    return state._replace(totals=add(state.totals, amount))
 
 
 def end_trips(world: World, state: State) -> State:
@@ -77,19 +79,21 @@ def end_trips(world: World, state: State) -> State:
 
 def charge_time(world: World, state: State) -> State:
     """Charge the tick to everyone who is in the system at its end, or has been lost from it."""
-    totals, elapsed = state.totals, state.tick + 1
-    population, on_road = state.present.sum(), state.motion.on_road.sum()
+    totals, elapsed, counts = Totals(*state.totals), state.tick + 1, measuring(world, state)
+    # Both counts in one pass over the slots.
+    both = total(state.present | state.motion.on_road.astype(jnp.int32) << 16)
+    population, on_road = both & 0xFFFF, both >> 16 & 0xFFFF
     lost = difference(totals.removed + totals.abandoned, jnp.zeros(2, jnp.int32))
-    totals = totals._replace(
-        initial_population=add(totals.initial_population, population * (elapsed == world.window_start)),
-        final_population=add(totals.final_population, population * (elapsed == world.window_end)),
-        vehicle_updates=add(totals.vehicle_updates, on_road * (elapsed <= world.window_end)),
-    )
-    state = count(
-        world, state._replace(totals=totals), time_spent=population + lost, entry_wait=population - on_road
+    state = _add_totals(
+        state,
+        initial_population=population * (elapsed == world.window_start),
+        final_population=population * (elapsed == world.window_end),
+        vehicle_updates=on_road * (elapsed <= world.window_end),
+        time_spent=(population + lost) * counts,
+        entry_wait=(population - on_road) * counts,
     )
     if state.junctions:
-        junctions, counts = state.junctions, measuring(world, state)
+        junctions = state.junctions
         spent = by_zone(world, state, state.present) + junctions.lost
         stopped = by_zone(world, state, state.motion.on_road & (state.motion.stood > 0))
         junctions = Junctions(
@@ -102,5 +106,5 @@ def charge_time(world: World, state: State) -> State:
 
 
 def by_zone(world: World, state: State, counted: Array) -> Array:
-    zone = take(world.roads.zone, world.view(state.place.view).link)
+    zone = take(world.roads.zone, world.link(state.place.view))
     return scatter("add", jnp.zeros(len(world.plans.phases), jnp.int32), zone, counted)

@@ -17,6 +17,7 @@ T = TypeVar("T")
 
 FAR = 1e6  # m: no obstacle. Finite, so that arithmetic on it never gives NaN
 NOBODY = -1  # no slot
+_VECTOR = 16
 
 
 def choose(condition: ArrayLike, yes: T, no: T) -> T:
@@ -88,22 +89,31 @@ def _first_rows(runs: int, rows: int, dimensions: int) -> Array:
     return rows * jnp.arange(runs).reshape(-1, *[1] * (dimensions - 1))
 
 
+def total(values: Array) -> Array:
+    """The sum of all the integers or flags. Whole vectors are added first, which XLA would not do itself."""
+    flat = values.astype(jnp.int32).ravel()
+    while len(flat) > _VECTOR:
+        rows = min(-(-len(flat) // _VECTOR), 32)
+        flat = once(jnp.pad(flat, (0, -len(flat) % rows)).reshape(rows, -1).sum(0))
+    return flat.sum()
+
+
 def repeat(needed: Callable[[T], Array], work: Callable[[T], T], value: T) -> T:
     """Do `work` for as long as it is needed. It must change nothing where it is not.
 
     Under vmap the whole batch shares one loop, so rare work costs nothing on the ticks that have none.
     """
-    return lax.while_loop(lambda value: _in_any_run(needed(value).any()), work, value)
+    return lax.while_loop(lambda value: _in_any_run(needed(value)), work, value)
 
 
 def when(needed: Array, work: Callable[[T], T], value: T) -> T:
     """Like `repeat`, at most once."""
-    return lax.cond(_in_any_run(needed.any()), work, lambda value: value, value)
+    return lax.cond(_in_any_run(needed), work, lambda value: value, value)
 
 
 @custom_vmap
 def _in_any_run(needed: Array) -> Array:
-    return needed
+    return total(needed) > 0
 
 
-_in_any_run.def_vmap(lambda runs, batched, needed: (_in_any_run(needed.any()), False))
+_in_any_run.def_vmap(lambda runs, batched, needed: (_in_any_run(needed), False))

@@ -123,9 +123,7 @@ def _vehicle(world: World, state: State, trip: Departures, luck: Luck) -> tuple:
         jnp.minimum(trip.speed, stoppable), jnp.minimum(speed_factor * view.speed_limit, max_speed)
     )
 
-    queue = (
-        state.present & ~state.motion.on_road & (world.view(state.place.view).link == view.link) & ~anywhere
-    )
+    queue = state.present & ~state.motion.on_road & (world.link(state.place.view) == view.link) & ~anywhere
     queue = jnp.where(queue, state.drivers.trip, -1)
     closing = 0.5 * jax.lax.rsqrt(acceleration * braking)
     drivers = Drivers(

@@ -36,7 +36,8 @@ def road_acceleration(world: World, state: State, view: View, follower: Follower
     acceleration = no_harder_than_needed(signal, gates.signal_at)
 
     # Other obstacles tend to clear, so drivers keep their speed for as long as they can still stop at ease.
-    line = jnp.minimum(gates.closed_at, view.reach - position)
+    # In the wrong lane they go right up to its end, since it may be shorter than the setback.
+    line = jnp.minimum(gates.closed_at, view.reach - position + SETBACK - 0.05)
     lag = braking * max(EASING, world.model.time_step)
     safe = jnp.sqrt(lag**2 + 2 * braking * jnp.maximum(line - SETBACK, 0)) - lag
     acceleration = jnp.minimum(acceleration, no_harder_than_needed((safe - speed) * per_second, line))

@@ -7,6 +7,7 @@ from jax import Array
 
 from tsc_env.sim.arrays import once, scatter, take, when
 from tsc_env.sim.state import Detectors, State
+from tsc_env.sim.tables.lights import STATE_BITS
 from tsc_env.sim.world import World
 
 
@@ -19,7 +20,7 @@ def read_detectors(world: World, state: State) -> State:
         phases, signals = world.plans.green.shape
         calls = take(lights.calls, link)[:, None] & counted[:, :, None]
         counts = jnp.zeros((signals, counted.shape[1], phases), jnp.int32)
-        signal = jnp.where(counted.any(1), take(lights.signal, link), -1)
+        signal = jnp.where(counted.any(1), take(lights.head, link) >> STATE_BITS, -1)
         return scatter("add", counts, jnp.where(signal < signals, signal, -1), calls).transpose(1, 2, 0)
 
     def read(state: State) -> State:
@@ -28,7 +29,7 @@ def read_detectors(world: World, state: State) -> State:
         distance = line_at - place.position
         # The approach reaches back over any link that ends within the detector.
         on_approach = take(views.on_approach, place.view) | (
-            line_at - world.view(place.view).length <= model.detector_length
+            line_at - take(world.roads.length, world.link(place.view)) <= model.detector_length
         )
         queued = on_approach & (state.motion.speed < model.stopped_speed)
         flags = jnp.stack(

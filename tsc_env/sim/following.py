@@ -63,14 +63,14 @@ def find_leaders(world: World, state: State, view: View, occupancy: Occupancy) -
     slot, gap = ahead_on_link(world, state, view, occupancy, 0, state.motion.on_road)
     on_link = slot != NOBODY
 
-    tails = take(occupancy.tail, take(views.ahead, state.place.view))
-    nearest = once((tails + keys.span(take(views.ahead_at, state.place.view))).min(-1))
+    tails = once(take(occupancy.tail, once(take(views.ahead, state.place.view))))
+    nearest = once((tails + once(take(views.ahead_at, state.place.view))).min(-1))
     beyond = keys.slot(nearest), to_end + keys.metres(nearest)
     slot, gap = choose(on_link, (slot, gap), beyond)
 
     joiner = once(take(occupancy.joiner, view.next_lane))
     merging = keys.slot(joiner), to_end - keys.metres(joiner) - take(state.drivers.length, keys.slot(joiner))
-    first = past_last_gate(view) & (view.next_lane != world.nowhere) & (keys.metres(joiner) < UPSTREAM - 1)
+    first = past_last_gate(view) & (keys.metres(joiner) < UPSTREAM - 1)
     first &= (merging[0] != jnp.arange(state.capacity)) & ~on_link & (merging[1] < gap)
     slot, gap = choose(first, merging, (slot, gap))
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -17,7 +19,11 @@ _SHIFT = 16
 EMPTY = np.uint32(int((HIGHEST + 1 - LOWEST) * STEPS_PER_METRE) << _SHIFT)
 
 
-def span(metres: Array) -> Array:
+def nobody(size: int) -> Array:
+    return jnp.full(size, EMPTY)
+
+
+def span(metres: Any) -> Any:
     """What to add to a key to move it this much further away."""
     return (metres * STEPS_PER_METRE).astype(jnp.int32).astype(jnp.uint32) << _SHIFT
 

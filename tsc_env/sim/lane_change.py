@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.sim import keys
-from tsc_env.sim.arrays import FAR, NOBODY, choose, least, once, take, when
+from tsc_env.sim.arrays import FAR, NOBODY, choose, least, once, take, total, when
 from tsc_env.sim.braking import SETBACK
 from tsc_env.sim.following import Follower, Leader, ahead_on_link
 from tsc_env.sim.occupancy import UPSTREAM, Occupancy, cell_of, last_before
@@ -159,4 +159,4 @@ def _one_each(world: World, state: State, link: Array, wants: Array) -> Array:
         oldest = least(jnp.full(len(world.roads.length), jnp.iinfo(jnp.int32).max), link, trip, wants)
         return wants & (take(oldest, link) == trip)
 
-    return when(wants.sum() > 1, settle, wants)
+    return when(total(wants) > 1, settle, wants)

@@ -69,18 +69,18 @@ def _pass_link_ends(world: World, place: Place, view: View, moves: Moves) -> Pla
         place, link, length, passes = carry
         node = once(take(roads.next_node, jnp.where(passes, place.node, 0)))
         next_view = once(take(roads.views.of_node, node))
-        entered = world.view(next_view)
-        next_link, next_length = once((entered.link, entered.length))
+        next_link = once(world.link(next_view))
+        next_length, is_gate, is_stop_line = once(
+            tuple(take(column, next_link) for column in (roads.length, roads.is_gate, roads.is_stop_line))
+        )
         moved = Place(
             node=node,
             view=next_view,
             position=place.position - length,
-            admitted=jnp.maximum(place.admitted - take(roads.is_gate, next_link), 0),
+            admitted=jnp.maximum(place.admitted - is_gate, 0),
             trail=jnp.concatenate([link[None], place.trail[:-1]]),
-            trail_end=jnp.concatenate([jnp.zeros_like(length)[None], place.trail_end[:-1] + length]),
-            crossed=jnp.where(
-                take(roads.is_stop_line, next_link), jnp.stack([next_link, place.crossed[0]]), place.crossed
-            ),
+            trail_start=place.trail_end + length,
+            crossed=jnp.where(is_stop_line, jnp.stack([next_link, place.crossed[0]]), place.crossed),
         )
         place = choose(passes, moved, place)
         return place, next_link, next_length, passes & (place.position >= next_length)

@@ -15,6 +15,7 @@ from tsc_env.sim.tables.views import View
 from tsc_env.sim.world import World
 
 WORD = 32  # cells
+LOOK_BEHIND = 120.0  # m, at least, within which a driver who changes lanes sees followers
 UPSTREAM = 100.0  # m added to a joiner that has yet to pass its last gate, to rank it behind those that have
 
 
@@ -25,8 +26,8 @@ class Occupancy(NamedTuple):
     cells: Array  # [cells] slot, where the cell's bit is set
     bits: Array  # [words]
     tail: Array  # [links] key of the rearmost rear on the link, from its start
-    overhang: Array  # [links] key of the rear of the vehicle that is leaving the link, from its end
-    joiner: Array  # [lanes] key of the next front to come onto the lane, from its start backwards
+    overhang: Array  # [lanes + 1] key of the rear of the vehicle that is leaving the lane, from its end
+    joiner: Array  # [lanes + 1] key of the next front to come onto the lane, from its start backwards
 
 
 def locate(world: World, state: State, view: View) -> Occupancy:
@@ -39,16 +40,17 @@ def locate(world: World, state: State, view: View) -> Occupancy:
     bits = scatter("add", bits, written >> 5, _bit(written))
 
     rear, standing = place.position - state.drivers.length, state.motion.speed < world.model.stopped_speed
-    empty = jnp.full(len(world.roads.length), keys.EMPTY)
-    fronts = least(empty, view.link, keys.pack(rear, standing), on_road)
-    behind = rear + place.trail_end
-    overhang = least(empty, place.trail, keys.pack(behind, standing), on_road & (behind < 0))
-    from_start = overhang + keys.span(jnp.minimum(world.roads.length, keys.HIGHEST))
-    tail = jnp.minimum(fronts, from_start)
+    from_start, from_end = rear + place.trail_start, rear + place.trail_end
+    covered = on_road & (from_end < 0)
+    tail = least(keys.nobody(len(world.roads.length)), view.link, keys.pack(rear, standing), on_road)
+    tail = least(tail, place.trail, keys.pack(from_start, standing), covered)
+    # A vehicle that hangs back over a connection needs no entry, being the tail of the link after it.
+    covered &= place.trail < sizes.lanes
+    overhang = least(keys.nobody(sizes.lanes + 1), place.trail, keys.pack(from_end, standing), covered)
 
     distance = jnp.minimum(view.next_lane_at - place.position, UPSTREAM - 1)
     rank = keys.pack(distance + jnp.where(past_last_gate(view), 0, UPSTREAM), standing)
-    joiner = least(empty[: sizes.lanes], view.next_lane, rank, on_road & (distance < UPSTREAM - 1))
+    joiner = least(keys.nobody(sizes.lanes + 1), view.next_lane, rank, on_road & (distance < UPSTREAM - 1))
     return once(Occupancy(cell, cells, bits, tail, overhang, joiner))
 
 
@@ -65,7 +67,7 @@ def cell_of(world: World, position: Array) -> Array:
 def first_from(world: World, occupancy: Occupancy, cell: Array, last: Array) -> Array:
     """The slot in the first occupied cell from `cell` to `last`, within the look-ahead."""
     found = last + 1
-    for step in reversed(range(_words(world))):
+    for step in reversed(range(_words(world, world.model.look_ahead + keys.LONGEST_VEHICLE))):
         word = (cell >> 5) + step
         bits = take(occupancy.bits, word)
         bits = bits & -_bit(cell) if step == 0 else bits
@@ -75,9 +77,9 @@ def first_from(world: World, occupancy: Occupancy, cell: Array, last: Array) -> 
 
 
 def last_before(world: World, occupancy: Occupancy, cell: Array, first: Array) -> Array:
-    """The slot in the last occupied cell before `cell`, back to `first`, within the look-ahead."""
+    """The slot in the last occupied cell before `cell`, back to `first`, within the look-behind."""
     found = first - 1
-    for step in reversed(range(_words(world))):
+    for step in reversed(range(_words(world, LOOK_BEHIND))):
         word = (cell >> 5) - step
         bits = take(occupancy.bits, word)
         bits = bits & _bit(cell) - 1 if step == 0 else bits
@@ -85,8 +87,8 @@ def last_before(world: World, occupancy: Occupancy, cell: Array, first: Array) -
     return jnp.where(found >= first, take(occupancy.cells, found).astype(jnp.int32), NOBODY)
 
 
-def _words(world: World) -> int:
-    return int(np.ceil((world.model.look_ahead + keys.LONGEST_VEHICLE) / world.sizes.cell / WORD)) + 1
+def _words(world: World, distance: float) -> int:
+    return int(np.ceil(distance / world.sizes.cell / WORD)) + 1
 
 
 def _bit(cell: Array) -> Array:

@@ -139,13 +139,13 @@ def _foes(
     gives_way = (light == Light.GIVE_WAY) | (light == Light.YELLOW)
     anyone, major = once((anyone, jnp.where(gives_way, jnp.minimum(arrival + critical, FAR), anyone)))
 
-    foes = take(world.roads.foes, link)
-    tail, word = take(occupancy.tail, foes >> FOE_LINK_SHIFT), take(heard, foes >> FOE_LINK_SHIFT)
+    foes = once(take(world.roads.foes, link))
+    tail, word = once((take(occupancy.tail, foes >> FOE_LINK_SHIFT), take(heard, foes >> FOE_LINK_SHIFT)))
     across = keys.metres(tail) * FOE_STEPS_PER_METRE < foes >> 1 & FOE_MAX_STEPS
     reasons = jnp.where(across, jnp.where(keys.flagged(tail), _STANDING, _CROSSING), 0)
     closes = word < jnp.where(foes & 1, major[:, None], anyone[:, None])
     reasons |= jnp.where(closes, jnp.where(word == ADMITTED, _CROSSING, _PRIORITY), 0)
-    return once(jnp.bitwise_or.reduce(reasons, axis=-1))
+    return once(jnp.bitwise_or.reduce(once(reasons), axis=-1))
 
 
 def _first(wanted: Array) -> Array:

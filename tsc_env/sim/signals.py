@@ -5,19 +5,19 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.sim.accounting import count
+from tsc_env.sim.accounting import measuring
 from tsc_env.sim.arrays import choose, once, take
 from tsc_env.sim.state import Signals, State
-from tsc_env.sim.tables.lights import ALL_RED, GREEN, STAGES, YELLOW, Plans
+from tsc_env.sim.tables.lights import ALL_RED, GREEN, STAGES, STATE_BITS, YELLOW, Plans
 from tsc_env.sim.world import World
-
-_STATE_BITS = 20
 
 
 def of_phase(table: Array, phase: Array) -> Array:
     """[signals] from a table of [phases, signals]."""
-    signals = table.shape[1]
-    return take(table.ravel(), phase * signals + jnp.arange(signals))
+    value = table[0]
+    for index in range(1, len(table)):
+        value = jnp.where(phase == index, table[index], value)
+    return value
 
 
 def cycle_position(plans: Plans, green: Array, into_cycle: Array) -> tuple[Array, Array]:
@@ -35,7 +35,9 @@ def first_signals(plans: Plans) -> Signals:
     """A plan with an offset starts where its cycle then stands, and any other on its first green."""
     phase, green_start = cycle_position(plans, plans.green, -jnp.maximum(plans.offset, 0))
     previous = (phase - 1) % plans.phases
-    return Signals(phase, previous, green_start - of_phase(plans.all_red, previous), green_start)
+    return Signals(
+        phase, previous, green_start - of_phase(plans.all_red, previous), green_start, 0 * phase, 0 * phase
+    )
 
 
 def switch_signals(world: World, state: State, wanted: Array) -> State:
@@ -44,8 +46,15 @@ def switch_signals(world: World, state: State, wanted: Array) -> State:
     served = green >= jnp.maximum(of_phase(plans.min_green, signals.phase), 1)
     ends = once(served & (wanted != signals.phase) & (wanted >= 0) & (wanted < plans.phases))
     red_start = tick + of_phase(plans.yellow, signals.phase)
-    cleared = Signals(wanted, signals.phase, red_start, red_start + of_phase(plans.all_red, signals.phase))
-    state = count(world, state, greens=ends.sum(), green_time=jnp.where(ends, green, 0).sum())
+    counted = measuring(world, state)
+    cleared = Signals(
+        phase=wanted,
+        previous=signals.phase,
+        red_start=red_start,
+        green_start=red_start + of_phase(plans.all_red, signals.phase),
+        greens=signals.greens + counted,
+        green_time=signals.green_time + green * counted,
+    )
     return state._replace(signals=once(choose(ends, cleared, signals)))
 
 
@@ -54,12 +63,13 @@ def signal_states(world: World, state: State) -> Array:
     signals, tick = state.signals, state.tick
     stage = jnp.where(tick < signals.red_start, YELLOW, jnp.where(tick < signals.green_start, ALL_RED, GREEN))
     index = (signals.previous * world.plans.phases + signals.phase) * len(STAGES) + stage
-    return once(jnp.append(index | jnp.clip(signals.red_start - tick, 0, 2047) << _STATE_BITS, 0))
+    return once(jnp.append(index | jnp.clip(signals.red_start - tick, 0, 2047) << STATE_BITS, 0))
 
 
 def lights_at(world: World, states: Array, link: Array) -> tuple[Array, Array]:
     """The Light at each link's gate, and the seconds until a yellow there turns red."""
     lights = world.roads.lights
-    packed = once(take(states, take(lights.signal, link)))
-    light = take(lights.shown, take(lights.first, link) + (packed & (1 << _STATE_BITS) - 1))
-    return once(light.astype(jnp.int32)), (packed >> _STATE_BITS) * world.model.time_step
+    head = once(take(lights.head, link))
+    packed = once(take(states, head >> STATE_BITS))
+    light = take(lights.shown, once((head & (1 << STATE_BITS) - 1) + (packed & (1 << STATE_BITS) - 1)))
+    return once(light), (packed >> STATE_BITS) * world.model.time_step

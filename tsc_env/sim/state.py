@@ -34,8 +34,13 @@ class Place(NamedTuple):
     position: Array  # [slots] m from the link's start to the front
     admitted: Array  # [slots] gates ahead that the driver is committed to pass
     trail: Array  # [trail, slots] the links just left, latest first
-    trail_end: Array  # [trail, slots] m from each one's end to the start of the present link
+    trail_start: Array  # [trail, slots] m from each one's start to the start of the present link
     crossed: Array  # [2, slots] stop lines passed since the detectors were last read
+
+    @property
+    def trail_end(self) -> Array:
+        """[trail, slots] m from each one's end to the start of the present link."""
+        return jnp.concatenate([jnp.zeros_like(self.position)[None], self.trail_start[:-1]])
 
 
 class Motion(NamedTuple):
@@ -61,6 +66,8 @@ class Signals(NamedTuple):
     previous: Array  # phase
     red_start: Array  # tick at which the previous phase's yellow ends
     green_start: Array  # tick
+    greens: Array  # that ended within the window
+    green_time: Array  # ticks, of those
 
 
 class Detectors(NamedTuple):
@@ -81,7 +88,7 @@ class Arrivals(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """Each is [2]: high and low digits to base 2**20, since a long and busy run overflows 32 bits."""
+    """The rows of `State.totals`."""
 
     offered: Array
     completed: Array
@@ -93,8 +100,6 @@ class Totals(NamedTuple):
     entry_wait: Array  # ticks
     travel_time: Array  # ticks, of completed trips
     delay: Array  # ticks, of completed trips
-    greens: Array  # that ended
-    green_time: Array  # ticks, of those
     vehicle_updates: Array  # warm-up too
 
 
@@ -114,7 +119,7 @@ class State(NamedTuple):
     signals: Signals
     detectors: Detectors
     arrivals: Arrivals
-    totals: Totals
+    totals: Array  # [totals, 2] high and low digits, since a long and busy run overflows 32 bits
     junctions: Junctions | None
     cells: Array  # [cells] slot whose front was last in each cell; scratch that is too big to clear each tick
 

@@ -6,7 +6,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.sim.accounting import charge_time, end_trips
-from tsc_env.sim.arrays import once
 from tsc_env.sim.arrivals import first_arrivals, offer_trips
 from tsc_env.sim.braking import road_acceleration
 from tsc_env.sim.detectors import read_detectors
@@ -24,7 +23,7 @@ def tick(world: World, state: State, wanted: Array) -> State:
     """One time step. `wanted` is the phase that each signal is asked for."""
     state = switch_signals(world, state, wanted)
     state = offer_trips(world, state)
-    view = once(world.view(state.place.view))
+    view = world.view(state.place.view)
     occupancy = locate(world, state, view)
     leader = find_leaders(world, state, view, occupancy)
     gates = weigh_gates(world, state, view, occupancy, leader)
@@ -46,7 +45,7 @@ def empty_roads(world: World, key: Array, capacity: int, per_junction: bool) -> 
         signals=first_signals(world.plans),
         detectors=Detectors(*[jnp.zeros_like(world.plans.green)] * len(Detectors._fields)),
         arrivals=first_arrivals(world, key),
-        totals=Totals(*[jnp.zeros(2, jnp.int32)] * len(Totals._fields)),
+        totals=jnp.zeros((len(Totals._fields), 2), jnp.int32),
         junctions=Junctions(by_signal[:, 0], by_signal, by_signal) if per_junction else None,
         cells=jnp.zeros(world.sizes.cells, jnp.int16),
     )

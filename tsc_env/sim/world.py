@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -14,7 +15,7 @@ from tsc_env.errors import InputError
 from tsc_env.network.model import Network, Turn
 from tsc_env.network.traffic import Demand, Routes
 from tsc_env.sim import keys
-from tsc_env.sim.arrays import take
+from tsc_env.sim.arrays import once, take
 from tsc_env.sim.settings import Model
 from tsc_env.sim.tables.lights import Lights, Plans, build_lights, build_plans
 from tsc_env.sim.tables.links import Links, build_links
@@ -77,9 +78,12 @@ class World:
     def nowhere(self) -> int:
         return len(self.roads.length) - 1
 
+    def link(self, view: Array) -> Array:
+        return take(self.roads.views.link, view)
+
     def view(self, view: Array) -> View:
-        flat, width = self.roads.views.rows.ravel(), len(View._fields)
-        columns = View(*(take(flat, view * width + column) for column in range(width)))
+        """Whole rows are fetched and then turned, which is faster than a gather for each column."""
+        columns = View(*once(jnp.moveaxis(once(take(self.roads.views.rows, view)), -1, 0)))
         whole = ("link", "first_cell", "toward", "next_lane", "gate_0", "gate_1", "gate_2")
         return columns._replace(**{name: getattr(columns, name).astype(np.int32) for name in whole})
 
@@ -154,4 +158,11 @@ def _build_roads(
 
 def _trail(links: Links, views: Views, longest_vehicle: float) -> int:
     """A body whose rear is on a view's link has its front on one of the links that start within its length."""
-    return max(1, int(((views.ahead != links.nowhere) & (views.ahead_at < longest_vehicle)).sum(1).max()))
+    return max(
+        1,
+        int(
+            ((views.ahead != links.nowhere) & (views.ahead_at <= keys.span(np.array(longest_vehicle))))
+            .sum(1)
+            .max()
+        ),
+    )

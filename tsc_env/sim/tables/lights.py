@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tsc_env.errors import InputError
 from tsc_env.network.model import Aspect, Network, Signal
 from tsc_env.sim.settings import Model
 from tsc_env.sim.tables.links import Links
@@ -24,6 +25,8 @@ class Light(IntEnum):
 
 
 YELLOW, ALL_RED, GREEN = STAGES = range(3)
+STATE_BITS = 18
+MOST_SIGNALS = (1 << 31 - STATE_BITS) - 1
 
 
 class Plans(NamedTuple):
@@ -37,9 +40,8 @@ class Plans(NamedTuple):
 
 
 class Lights(NamedTuple):
-    signal: Any  # [links] the number of signals where there is none
-    first: Any  # [links] where the link's states begin in `shown`
-    shown: Any  # [states] Light, for each link by (previous phase, phase, stage)
+    head: Any  # [links] signal << STATE_BITS | where the link's states begin in `shown`; none: the last + 1
+    shown: Any  # [states] Light by (previous phase, phase, stage); links that show the same share them
     calls: Any  # [links, most phases] whether a vehicle bound for this link is demand for the phase
 
 
@@ -65,20 +67,28 @@ def build_lights(network: Network, links: Links) -> Lights:
     most_phases = max((len(signal.phases) for signal in network.signals), default=1)
     first = np.zeros(len(links.length), np.int32)
     calls = np.zeros((len(links.length), most_phases), bool)
-    shown, size = [np.array([Light.GIVE_WAY])], 1
+    shown: list[int] = [Light.GIVE_WAY]
+    known: dict[bytes, int] = {}
     inside = np.array([Light.CLEARING, Light.GIVE_WAY, Light.PROTECTED, Light.GIVE_WAY, Light.PROTECTED])
     for signal in network.signals:
         for position, (connection, states) in enumerate(
             zip(signal.connections, _states(signal), strict=True)
         ):
             for link in range(links.first[connection], links.last[connection] + 1):
-                shown.append(states.ravel() if link == links.first[connection] else inside[states.ravel()])
-                first[link], size = size, size + states.size
+                pattern = states.ravel() if link == links.first[connection] else inside[states.ravel()]
+                first[link] = known.setdefault(pattern.tobytes(), len(shown))
+                if first[link] == len(shown):
+                    shown += pattern.tolist()
             green = [phase.aspects[position] != Aspect.RED for phase in signal.phases]
             # A movement that is never stopped has no use for any one phase.
             calls[links.first[connection], : len(green)] = green if not all(green) else False
     signal_of = np.where(links.signal < 0, len(network.signals), links.signal).astype(np.int32)
-    return Lights(signal_of, first, np.concatenate(shown).astype(np.int8), calls)
+    if len(network.signals) > MOST_SIGNALS or len(shown) >> STATE_BITS:
+        raise InputError(
+            f"too many signals or phases: {len(network.signals):,} signals (the limit is {MOST_SIGNALS:,}) "
+            f"with up to {most_phases} phases"
+        )
+    return Lights(signal_of << STATE_BITS | first, np.array(shown, np.int32), calls)
 
 
 def _states(signal: Signal) -> np.ndarray:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tsc_env.sim import keys
 from tsc_env.sim.arrays import FAR
 from tsc_env.sim.tables.links import Links
 from tsc_env.sim.tables.paths import PLANNING_DISTANCE, Paths
@@ -48,9 +49,10 @@ class View(NamedTuple):
 
 class Views(NamedTuple):
     of_node: Any  # [nodes]
+    link: Any  # [views]
     rows: Any  # [views, fields of View] float32
     ahead: Any  # [views, most links] the links within the horizon
-    ahead_at: Any  # [views, most links] m from this link's end
+    ahead_at: Any  # [views, most links] from this link's end, as the span of a key
     clear_at: Any  # [views, gates, 2] m that a short and a long vehicle's rear must reach; -FAR if any
     stop_line: Any  # [views] link of the next signal's connection
     stop_line_at: Any  # [views] m
@@ -111,9 +113,10 @@ def build_views(
     stop_line = first(is_stop_line)
     return Views(
         of_node=of_node.astype(np.int32),
+        link=link,
         rows=np.stack(view, 1).astype(np.float32),
         ahead=np.where(seen, ahead[:, : seen.shape[1]], links.nowhere).astype(np.int32),
-        ahead_at=np.where(seen, at[:, : seen.shape[1]] - length[:, None], 0).astype(np.float32),
+        ahead_at=keys.span(np.where(seen, at[:, : seen.shape[1]] - length[:, None], 0)),
         clear_at=clear_at.astype(np.float32),
         stop_line=ahead[views, stop_line].astype(np.int32),
         stop_line_at=at[views, stop_line].astype(np.float32),
