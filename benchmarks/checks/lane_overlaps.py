@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from tsc_env.sim.state import State
 from tsc_env.sim.world import World
@@ -32,11 +32,16 @@ def lane_overlaps(world: World, state: State) -> list[Overlap]:
     return overlapping(bodies(world, state))
 
 
+@jax.jit
+def front_links(world: World, view: ArrayLike) -> jax.Array:
+    return world.view(jax.numpy.asarray(view)).link
+
+
 def bodies(world: World, state: State) -> Bodies:
     place, length, on_road = jax.device_get((state.place, state.drivers.length, state.motion.on_road))
-    link = np.vstack([np.asarray(world.view(place.view).link), place.trail])
+    link = np.vstack([front_links(world, place.view), place.trail])
     link_length = np.asarray(world.roads.length, float)[link]
-    front = np.vstack([place.position, link_length[1:] + place.trail_end + place.position])
+    front = np.vstack([place.position, place.position + link_length[1:].cumsum(0)])
     rear, front = np.maximum(front - length, 0), np.minimum(front, link_length)
     covers = on_road & (link != world.nowhere) & (rear < front)
     return Bodies(np.nonzero(covers)[1], link[covers], rear[covers], front[covers])
