@@ -43,13 +43,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _dispatch(arguments: list[str]) -> None:
     import tyro
 
-    from tsc_env.cli import campaign, network, replay, report, run
+    from tsc_env.cli import campaign, check, network, replay, report, run
 
     commands: dict[str, Callable[..., None]] = {
         "run": run.run,
         "campaign": campaign.campaign,
         "report": report.report,
         "network": network.network,
+        "check": check.check,
         "replay": replay.replay,
     }
     ours = logging.StreamHandler()

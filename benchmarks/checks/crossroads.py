@@ -1,0 +1,115 @@
+"""The isolated junction on which discharge and delay are measured: one lane an arm, and nobody turns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from tsc_env import policies
+from tsc_env.benchmarks.checks.sampling import environment, sampled_states
+from tsc_env.envs.functional import Environment
+from tsc_env.envs.records import Record
+from tsc_env.inputs.presets import Preset, changed_model
+from tsc_env.network.generated import intersection
+from tsc_env.network.model import Aspect, Connection, Network, Turn
+from tsc_env.network.traffic import Demand, RandomArrivals, Routes, VehicleType
+from tsc_env.scenario import Scenario
+from tsc_env.sim.settings import Model
+from tsc_env.sim.state import State
+
+ARM = 300.0  # m
+SPEED_LIMIT = 50 / 3.6  # m/s; the paper does not give its own
+SEEDS = range(1, 11)
+SLOTS = 128  # for every run here, so that they share one compilation
+SATURATING = 1800.0  # vehicles/h on an approach: about twice what half a cycle of green can serve
+_PLAN = policies.make("scenario-plan")
+
+
+@dataclass(frozen=True)
+class Drivers:
+    model: Model
+    fleet: tuple[VehicleType, ...]
+
+    @classmethod
+    def of(cls, preset: Preset, time_step: float = Model.time_step) -> Drivers:
+        return cls(changed_model(Model(), preset.model | {"time_step": time_step}, "model"), preset.fleet)
+
+    def cars_only(self) -> Drivers:
+        return replace(self, fleet=tuple(replace(v, share=float(v.name == "car")) for v in self.fleet))
+
+
+@dataclass(frozen=True)
+class Crossroads:
+    """Two phases with equal greens. The cycle starts with the green of the main street."""
+
+    drivers: Drivers
+    green: float  # s
+    flow: float = SATURATING  # vehicles/h on each approach in use
+    cross_traffic: bool = False
+
+    @property
+    def cycle(self) -> float:
+        """s, with each interval rounded up to whole time steps as the signal serves it."""
+        step, phases = self.drivers.model.time_step, _roads().signals[0].phases
+        times = np.array([(self.green, phase.yellow, phase.all_red) for phase in phases])
+        return float(np.ceil(times / step - 1e-6).sum() * step)
+
+    @property
+    def approaches(self) -> list[int]:
+        """The lanes that lead the traffic to the stop lines."""
+        return [move.from_lane for move, main in _straight_on() if main or self.cross_traffic]
+
+    def environment(self, warmup: float, window: float) -> Environment:
+        network, model = _timed(self.green), self.drivers.model
+        if self.flow >= SATURATING:  # the queue fills the arm; those who cannot join it need no slot
+            model = replace(model, abandon_after=2.0)
+        used = np.array([[move.from_lane in self.approaches for move, _ in _straight_on()]], float)
+        rate = float(used.sum() * self.flow / 3600)
+        arrivals = RandomArrivals(np.zeros(1), np.array([rate]), used, np.zeros(used.size, bool))
+        demand = Demand(self.drivers.fleet, _routes(), arrivals)
+        scenario = Scenario("crossroads", network, demand, model, warmup, window, rate)
+        return environment(scenario, _PLAN, capacity=SLOTS)
+
+    def records(self, warmup: float, window: float) -> list[Record]:
+        env = self.environment(warmup, window)
+        *_, last = states(env, window)
+        return env.summaries(last)
+
+
+def states(env: Environment, every: float) -> Iterator[State]:
+    return sampled_states(env, _PLAN, SEEDS, every)
+
+
+@cache
+def _roads() -> Network:
+    return intersection(arm_length=ARM, lanes=1, speed_limit=SPEED_LIMIT)
+
+
+@cache
+def _timed(green: float) -> Network:
+    (signal,) = _roads().signals
+    phases = tuple(replace(phase, green=green) for phase in signal.phases)
+    return replace(_roads(), signals=(replace(signal, phases=phases, offset=0.0),))
+
+
+@cache
+def _straight_on() -> list[tuple[Connection, bool]]:
+    """Each way across, and whether it belongs to the main street."""
+    (signal,) = _roads().signals
+    moves = [_roads().connections[index] for index in signal.connections]
+    return [
+        (move, aspect != Aspect.RED)
+        for move, aspect in zip(moves, signal.phases[0].aspects, strict=True)
+        if move.turn == Turn.STRAIGHT
+    ]
+
+
+@cache
+def _routes() -> Routes:
+    lanes = _roads().lanes
+    return Routes.of(
+        [(lanes[move.from_lane].segment, lanes[move.to_lane].segment) for move, _ in _straight_on()]
+    )

@@ -1,0 +1,39 @@
+"""Measuring each junction must not change the traffic."""
+
+from __future__ import annotations
+
+import jax
+
+from tsc_env.benchmarks.checks.finding import ZERO, Finding, Target
+from tsc_env.benchmarks.checks.sampling import environment, sampled_states
+from tsc_env.envs.functional import run_of
+from tsc_env.policies import Policy
+from tsc_env.scenario import Scenario
+from tsc_env.sim.accounting import exact
+from tsc_env.sim.state import State
+
+
+def instrumentation(scenario: Scenario, policy: Policy, seed: int) -> list[Finding]:
+    plain, measuring = (environment(scenario, policy, per_junction=on) for on in (False, True))
+    samples = differing = 0
+    traces = (sampled_states(env, policy, [seed], every=1.0) for env in (plain, measuring))
+    for state, measured in zip(*traces, strict=True):
+        samples, differing = samples + 1, differing + (not same_traffic(state, measured))
+    rows = measuring.junction_summary(run_of(measured, 0))
+    total = float(exact(state.totals.time_spent)[0]) * scenario.model.time_step
+    share = 100 * sum(row["vehicle_seconds"] for row in rows) / total if total else float("nan")
+    return [
+        Finding("Sampled states that differ in any bit", differing, ",d", "0", ZERO, f"of {samples:,}"),
+        Finding(
+            "Time spent that the junctions account for (%)",
+            share,
+            ".2f",
+            target=Target.near(100, 1e-9),
+            note=f"{len(rows):,} junctions",
+        ),
+    ]
+
+
+def same_traffic(first: State, second: State) -> bool:
+    ours, theirs = (jax.tree.leaves(state._replace(junctions=None)) for state in (first, second))
+    return all(a.tobytes() == b.tobytes() for a, b in zip(ours, theirs, strict=True))

@@ -1,0 +1,90 @@
+"""How often, and how deeply, vehicles lie on top of each other."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from tsc_env.benchmarks.checks.finding import ZERO, Finding, Target
+from tsc_env.benchmarks.checks.lane_overlaps import Bodies, Overlap, bodies, overlapping
+from tsc_env.benchmarks.checks.sampling import environment, sampled_states
+from tsc_env.envs.functional import run_of
+from tsc_env.policies import Policy
+from tsc_env.scenario import Scenario
+from tsc_env.sim.tables.links import build_links
+from tsc_env.viz.snapshot import Camera, Vehicles
+
+DEEP = 0.5  # m
+WIDTH = 1.8  # m; the model's vehicles have none
+PAPER = {0.0167: "89.2", 0.05: "0.0", 0.1: "1.7", 0.2: "107.5"}  # by time step
+
+
+def overlaps(scenario: Scenario, policy: Policy, seed: int) -> list[Finding]:
+    env, camera, crossing = environment(scenario, policy), Camera(scenario), _Crossings(scenario)
+    along: list[float] = []
+    across: list[float] = []
+    samples = vehicles = 0
+    for batch in sampled_states(env, policy, [seed], every=1.0):
+        state = run_of(batch, 0)
+        stretches, seen = bodies(env.world, state), camera(env.world, state).vehicles
+        along += [overlap.depth for overlap in overlapping(stretches)]
+        across += [overlap.depth for overlap in crossing(stretches, touching(seen))]
+        samples, vehicles = samples + 1, vehicles + len(seen.slot)
+
+    def deep(where: str, depths: list[float], paper: str = "", target: Target | None = None) -> Finding:
+        rate = 1000 * sum(depth > DEEP for depth in depths) / samples
+        quantity = f"{where}: deeper than {DEEP} m, per 1,000 sampled states"
+        return Finding(quantity, rate, ",.1f", paper, target, f"deepest {max(depths, default=0):.2f} m")
+
+    record = env.summary(state)
+    note = f"{samples:,} states; {record['removed']:,} removed, {record['abandoned']:,} abandoned"
+    return [
+        deep("Along a lane", along, PAPER.get(round(scenario.model.time_step, 4), ""), ZERO),
+        deep("Crossing or merging", across),
+        Finding(
+            "Vehicles in a sampled state, mean", vehicles / samples, ",.1f", target=Target(0.1), note=note
+        ),
+    ]
+
+
+def touching(vehicles: Vehicles) -> list[Overlap]:
+    """Pairs of rectangles that overlap. The depth is the shortest move that parts them."""
+    centre, span = (vehicles.front + vehicles.rear) / 2, vehicles.front - vehicles.rear
+    length = np.hypot(*span.T)
+    heading = span / np.maximum(length, 1e-9)[:, None]
+    sides = np.stack([heading, heading[:, ::-1] * [-1, 1]], 1)  # [vehicles, along and across, 2]
+    half = np.stack([length, np.full_like(length, WIDTH)], 1) / 2
+    a, b = KDTree(centre).query_pairs(length.max(initial=0) + WIDTH, output_type="ndarray").T
+    axes = np.concatenate([sides[a], sides[b]], 1)  # two rectangles that are apart are so along one of these
+
+    def reach(index: NDArray) -> NDArray:
+        return (np.abs(axes @ sides[index].transpose(0, 2, 1)) * half[index, None]).sum(2)
+
+    apart = np.abs((axes * (centre[a] - centre[b])[:, None]).sum(2))
+    depth = (reach(a) + reach(b) - apart).min(1)
+    slot = vehicles.slot.tolist()
+    return [Overlap((slot[a[k]], slot[b[k]]), float(depth[k])) for k in np.flatnonzero(depth > 0)]
+
+
+class _Crossings:
+    """Picks the pairs on conflicting connections. A long body also cuts the corner of a bend, which is no fault."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        shortest = min(kind.length for kind in scenario.demand.vehicle_types)
+        self._connection = build_links(scenario.network, shortest).connection
+        self._conflicts = {frozenset((c.minor, c.major)) for c in scenario.network.conflicts}
+
+    def __call__(self, stretches: Bodies, pairs: list[Overlap]) -> Iterator[Overlap]:
+        under = defaultdict(list)
+        for slot, connection in zip(
+            stretches.slot.tolist(), self._connection[stretches.link].tolist(), strict=True
+        ):
+            under[slot].append(connection)
+        for pair in pairs:
+            if not self._conflicts.isdisjoint(map(frozenset, product(*(under[slot] for slot in pair.slots)))):
+                yield pair

@@ -1,0 +1,38 @@
+"""Runs that are looked at from the host as they go."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import jax
+
+from tsc_env.benchmarks import rollout
+from tsc_env.envs.capacity import expected_capacity
+from tsc_env.envs.functional import Environment, make
+from tsc_env.policies import Policy
+from tsc_env.scenario import Scenario
+from tsc_env.sim.state import State
+
+
+def environment(
+    scenario: Scenario, policy: Policy, *, capacity: int | None = None, per_junction: bool = False
+) -> Environment:
+    return make(
+        scenario,
+        decision_interval=policy.decision_interval or scenario.model.time_step,
+        capacity=capacity or expected_capacity(scenario),
+        per_junction=per_junction,
+    )
+
+
+def sampled_states(env: Environment, policy: Policy, seeds: Sequence[int], every: float) -> Iterator[State]:
+    """The batch's state about every so many seconds of the window, and at its end."""
+    first = int(env.world.window_start) // env.ticks_per_step
+    stride = max(1, round(every / env.decision_interval))
+    longest = max(1, rollout.LONGEST_STRETCH // env.ticks_per_step)
+    runs, done, last = rollout.start(env, policy, seeds), 0, env.num_steps
+    for stop in (*range(first + stride, last, stride), last):
+        while done < stop:
+            steps = min(stop - done, longest)
+            runs, done = rollout.advance(env, policy, runs, steps), done + steps
+        yield jax.device_get(runs.state)

@@ -1,0 +1,49 @@
+"""The seven checks by name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from tsc_env import policies
+from tsc_env.benchmarks.checks import discharge, pairs
+from tsc_env.benchmarks.checks.crossroads import Drivers
+from tsc_env.benchmarks.checks.finding import Finding
+from tsc_env.benchmarks.checks.instrumentation import instrumentation
+from tsc_env.benchmarks.checks.overlaps import overlaps
+from tsc_env.benchmarks.checks.webster import webster
+from tsc_env.inputs.presets import PRESETS
+from tsc_env.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What is checked. The scenario lends its preset and time step to the checks that bring their own roads."""
+
+    scenario: Scenario
+    policy: policies.Policy
+    seed: int = 1
+
+    @property
+    def preset(self) -> str:
+        return self.scenario.settings.get("preset", "paper")
+
+    @property
+    def time_step(self) -> float:
+        return self.scenario.model.time_step
+
+    @cached_property
+    def drivers(self) -> Drivers:
+        return Drivers.of(PRESETS[self.preset], self.time_step)
+
+
+CHECKS: dict[str, Callable[[Subject], list[Finding]]] = {
+    "baseline": lambda s: pairs.baseline(pairs.grid(s.preset, s.time_step)),
+    "time-step": lambda s: pairs.time_step(s.preset, s.time_step),
+    "saturation": lambda s: discharge.saturation(s.drivers, s.preset),
+    "start-up": lambda s: discharge.start_up(s.drivers, s.preset),
+    "webster": lambda s: webster(s.drivers),
+    "overlaps": lambda s: overlaps(s.scenario, s.policy, s.seed),
+    "instrumentation": lambda s: instrumentation(s.scenario, s.policy, s.seed),
+}

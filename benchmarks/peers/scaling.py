@@ -1,0 +1,89 @@
+"""What ten times the vehicles on ten times the network cost."""
+
+from __future__ import annotations
+
+import re
+from functools import partial
+from pathlib import Path
+
+import jax
+import numpy as np
+
+from tsc_env import policies
+from tsc_env.benchmarks import rollout
+from tsc_env.benchmarks.markup import number
+from tsc_env.benchmarks.peers.timing import Rows, alternated, fresh_process, timed
+from tsc_env.envs.capacity import expected_capacity, free_flow_population
+from tsc_env.envs.functional import Environment, make
+from tsc_env.scenario import load_scenario
+from tsc_env.sim.accounting import exact
+from tsc_env.sim.settings import Model
+
+# Junctions along a side, and vehicles at free flow. The second has exactly ten times the lanes.
+SMALL, LARGE = (6, 100), (20, 1000)
+_POLICY = policies.make("fixed-time")
+
+
+def scaling(seconds: float, repeats: int) -> Rows:
+    """Time is measured on a network that has filled for half of `seconds`."""
+    builds = []
+    for size in (SMALL, LARGE):
+        with fresh_process() as process:
+            builds.append(process.submit(_build_cost, *size).result())
+    grids = [_grid(*size) for size in (SMALL, LARGE)]
+    filled = [_filled(env, seconds / 2) for env in grids]
+    steps = max(1, Model().ticks(seconds / 10))
+    runs = alternated(
+        repeats, *(partial(_update_cost, *pair, steps) for pair in zip(grids, filled, strict=True))
+    )
+    small, large = (
+        (len(env.scenario.network.lanes), env.num_agents, *run, *build)
+        for env, run, build in zip(grids, runs, builds, strict=True)
+    )
+    names = "Lanes", "Signals", "Vehicles on the road", "Time per update (ns)", "Build (s)", "Memory (MiB)"
+    specs = ",.0f", ",.0f", ",.0f", ",.0f", ".1f", ",.0f"
+    return [
+        ["Grid", *(f"{side} by {side}" for side, _ in (SMALL, LARGE)), "Ratio"],
+        *(
+            [name, number(a, spec), number(b, spec), number(b / (a or np.nan), ".2f")]
+            for name, spec, a, b in zip(names, specs, small, large, strict=True)
+        ),
+    ]
+
+
+def _grid(side: int, vehicles: float) -> Environment:
+    scenario = load_scenario(
+        "grid", warmup=0, window=1e5, network={"options": {"rows": side, "columns": side}}
+    )
+    rate = scenario.arrival_rate * vehicles / free_flow_population(scenario)
+    scenario = load_scenario(scenario, arrival_rate=rate)
+    return make(scenario, decision_interval=Model.time_step, capacity=expected_capacity(scenario))
+
+
+def _build_cost(side: int, vehicles: float) -> tuple[float, float]:
+    """Seconds and peak MiB for the network, routes and tables, beyond what the libraries take."""
+    make("intersection")  # loads them
+    before = _memory("VmRSS")
+    _, seconds = timed(_grid, side, vehicles)
+    return seconds, _memory("VmHWM") - before
+
+
+def _memory(field: str) -> float:
+    """MiB, where the system tells. getrusage would count the parent's peak too."""
+    status = Path("/proc/self/status")
+    found = status.exists() and re.search(rf"{field}:\s*(\d+) kB", status.read_text())
+    return int(found[1]) / 1024 if found else np.nan
+
+
+def _filled(env: Environment, seconds: float) -> rollout.Runs:
+    runs = rollout.start(env, _POLICY, [1])
+    for _ in range(10):
+        runs = rollout.advance(env, _POLICY, runs, max(1, Model().ticks(seconds / 10)))
+    return runs
+
+
+def _update_cost(env: Environment, runs: rollout.Runs, steps: int) -> tuple[float, float]:
+    """Vehicles on the road, and ns for each update."""
+    after, seconds = timed(lambda: jax.block_until_ready(rollout.advance(env, _POLICY, runs, steps)))
+    (updates,) = exact(after.state.totals.vehicle_updates) - exact(runs.state.totals.vehicle_updates)
+    return updates / steps, 1e9 * seconds / max(updates, 1)

@@ -1,0 +1,100 @@
+"""The speed benchmark."""
+
+from __future__ import annotations
+
+import os
+import platform
+import re
+from collections.abc import Callable
+from importlib import metadata
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import jax
+from tyro.conf import Positional
+
+from tsc_env.benchmarks.markdown import markdown_table
+from tsc_env.benchmarks.one_core import CORES, one_core
+from tsc_env.benchmarks.peers import processes, scaling, stepping, throughput
+from tsc_env.benchmarks.peers.command import run_command, say
+from tsc_env.benchmarks.peers.timing import Rows
+from tsc_env.benchmarks.rollout import configure_jax
+from tsc_env.config import Range, choose
+from tsc_env.errors import InputError
+
+NEEDS = {"sumo": "--sumo", "map": "--map and --sumo", "sumo-rl": "--sumo-rl"}
+
+
+def main(
+    parts: Positional[tuple[str, ...]] = (),
+    sumo: tuple[Path, ...] = (),
+    sumo_rl: Path | None = None,
+    map: Path | None = None,
+    scenario: str | None = None,
+    coarse_step: float = 0.5,
+    seconds: float = 1800.0,
+    repeats: int = 3,
+) -> None:
+    """Time tsc-env, and its peers on the same files, and print Markdown tables.
+
+    Args:
+        parts: Any of sumo, map, sumo-rl, workers, scaling and start-up. By default, all that have their files.
+        sumo: The .sumocfg files for the sumo part. The map part is set against the first.
+        sumo_rl: The .sumocfg for the sumo-rl part.
+        map: The map file for the map and start-up parts.
+        scenario: Their scenario. By default tel-aviv with a map, and demo without.
+        coarse_step: The time step of the batch that is set against sumo-rl, in seconds.
+        seconds: Simulated in each timing.
+        repeats: Timings for each median.
+    """
+    Range(low=1).check(seconds, "--seconds")
+    Range(low=1).check(repeats, "--repeats")
+    Range(positive=True, high=1).check(coarse_step, "--coarse-step")
+    for file in (*sumo, sumo_rl, map):
+        if file and not file.is_file():
+            raise InputError(f"{file}: no such file")
+    name = scenario or ("tel-aviv" if map else "demo")
+    possible: dict[str, Callable[[], Rows]] = {}
+    if sumo:
+        possible["sumo"] = lambda: throughput.on_sumo_files(sumo, seconds, repeats)
+    if sumo and map:
+        possible["map"] = lambda: throughput.on_map(name, map, sumo[0], seconds, repeats)
+    if sumo_rl:
+        possible["sumo-rl"] = lambda: stepping.against_sumo_rl(sumo_rl, coarse_step, seconds, repeats)
+    possible |= {
+        "workers": lambda: processes.two_workers(seconds, repeats),
+        "scaling": lambda: scaling.scaling(seconds, repeats),
+        "start-up": lambda: processes.start_up(name, map, repeats),
+    }
+    for part in parts:
+        if choose(part, NEEDS | possible, "part") not in possible:
+            raise InputError(f"the {part} part needs {NEEDS[part]}")
+    for part in () if parts else [part for part in NEEDS if part not in possible]:
+        say(f"{part}: left out, for want of {NEEDS[part]}")
+
+    # Empty caches make the load and compile times real. Workers need their share of a GPU's memory.
+    with TemporaryDirectory() as cache, one_core():
+        os.environ["TSC_ENV_CACHE"] = cache
+        os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+        configure_jax()
+        print(f"{_machine()}. Medians of {repeats} timings of {seconds:,g} simulated seconds.", flush=True)
+        for part in parts or possible:
+            say(part)
+            header, *rows = possible[part]()
+            print("", markdown_table(header, rows), sep="\n", flush=True)
+
+
+def _machine() -> str:
+    info = Path("/proc/cpuinfo")
+    model = info.exists() and re.search(r"model name\s*: (.*)", info.read_text())
+    facts = [
+        model[1] if model else platform.machine(),
+        f"pinned to one of {len(CORES)} cores" if CORES else "not pinned",
+        f"JAX {jax.__version__} on {jax.devices()[0].device_kind}",
+    ]
+    peers = (next(iter(metadata.distributions(name=name)), None) for name in ("eclipse-sumo", "sumo-rl"))
+    return ", ".join(facts + [f"{peer.name} {peer.version}" for peer in peers if peer])
+
+
+if __name__ == "__main__":
+    run_command(main)
