@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
+from tsc_env.config import Positive
 from tsc_env.envs.episode import Episode
-from tsc_env.envs.functional import Environment
+from tsc_env.envs.functional import Environment, as_key, policy_key
+from tsc_env.envs.observations import observer_of
 from tsc_env.envs.records import Record
 
 
@@ -24,10 +27,23 @@ class Policy:
     """
 
     name: str = "custom"
-    decision_interval: float | None = None  # s; None: every time step
+    decision_interval: Positive | None = None  # s; None: every step of the environment
+
+    # What `act` is shown: an observation's name, or a function of a Snapshot.
+    observation: ClassVar[Any] = "detectors"
+    # False: `start` and `act` are any Python, and runs go one at a time through the PettingZoo loop.
+    jittable: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if field.name in vars(Policy) and getattr(type(self), field.name) != field.default:
+                raise TypeError(
+                    f"{type(self).__name__}.{field.name} would be ignored. Give it a type annotation, and "
+                    "decorate the class with @dataclass(frozen=True, kw_only=True)"
+                )
 
     def start(self, env: Environment, key: Array) -> Any:
-        """The state before the first decision. It may draw on the environment's signal plans."""
+        """The state before the first decision. It may draw on the environment's public attributes."""
         return ()
 
     def act(self, state: Any, observation: Array) -> tuple[Any, Array]:
@@ -38,41 +54,67 @@ class Policy:
         """Fields of the run record that only the policy knows."""
         return {}
 
-    def bind(self, env: Any) -> Controller:
-        """A function from a PettingZoo environment's observations to its actions. It restarts with each reset."""
-        return Controller(self, env.unwrapped.episode)
+    def bind(self, env: Any) -> Callable:
+        """A function from a PettingZoo or Gymnasium environment's observations to its actions.
 
-
-def policy_key(key: Array) -> Array:
-    """A run's key for its policy: one that no trip uses."""
-    return jax.random.fold_in(key, 2**32 - 1)
+        It restarts with each reset. Where the environment gives another observation than the policy needs,
+        the policy is shown its own.
+        """
+        adapter = getattr(env, "unwrapped", None)
+        if not hasattr(adapter, "_wire"):
+            raise TypeError(
+                "bind takes one of tsc_env's PettingZoo or single Gymnasium environments. "
+                "With any other, call start and act"
+            )
+        return adapter._wire(Controller(self, adapter.episode))  # type: ignore[union-attr]
 
 
 def signed(record: Record, policy: Policy, state: Any) -> Record:
-    return record | {"policy": policy.name} | policy.telemetry(jax.device_get(state), record)
+    state = jax.device_get(state) if policy.jittable else state
+    return record | {"policy": policy.name} | policy.telemetry(state, record)
 
 
 class Controller:
     """A policy and its state, bound to an environment."""
 
     def __init__(self, policy: Policy, episode: Episode) -> None:
-        self._policy, self._episode = policy, episode
+        self._policy, self._episode, env = policy, episode, episode.env
+        # A policy that decides less often than the environment steps has its actions held in between.
+        steps, rest = divmod(env.scenario.model.ticks(policy.decision_interval or 0), env.ticks_per_step)
+        self._hold = 1 if rest else max(steps, 1)
+        self._env = replace(
+            env, observer=observer_of(policy.observation), ticks_per_step=env.ticks_per_step * self._hold
+        )
+        self._act = partial(_act, policy.act) if policy.jittable else policy.act
         self._state: Any = None
+        self._actions: list = []
         self._started_at = -1
 
-    def __call__(self, observations: Mapping[str, Any]) -> dict[str, int]:
+    def __call__(self, observation: NDArray) -> list:
         episode = self._episode
+        state = episode.started_state()
         if self._started_at != episode.resets:
-            self._state = self._policy.start(episode.env, policy_key(episode.key))
-            self._started_at = episode.resets
+            self._state = self._policy.start(self._env, policy_key(as_key(episode.seeds[0])))
+            self._started_at, self._actions = episode.resets, []
         episode.controller = self
-        agents = [f"signal_{index}" for index in range(episode.env.num_agents)]
-        observation = np.array([observations[agent] for agent in agents])
-        self._state, actions = _act(self._policy.act, self._state, observation)
-        return dict(zip(agents, actions.tolist(), strict=True))
+        if episode.steps % self._hold == 0 or not self._actions:
+            if self._env.observer != episode.env.observer:
+                observation = np.array(_observe(self._env, state))
+            self._state, actions = self._act(self._state, observation)
+            actions = np.asarray(actions)
+            if actions.shape != (len(observation),) or actions.dtype.kind not in "iu":
+                raise ValueError(
+                    f"policy {self._policy.name}: actions must be integers of shape ({len(observation)},), "
+                    f"not {actions.dtype}{actions.shape}"
+                )
+            self._actions = actions.tolist()
+        return self._actions
 
     def sign(self, record: Record) -> Record:
         return signed(record, self._policy, self._state)
+
+
+_observe = jax.jit(Environment.observe)
 
 
 @partial(jax.jit, static_argnums=0)

@@ -1,57 +1,99 @@
-"""One run at a time, stepped from Python: what the PettingZoo and Gymnasium adapters share."""
+"""Episodes stepped from Python: what the PettingZoo and Gymnasium adapters share."""
 
 from __future__ import annotations
 
+import secrets
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from gymnasium import spaces
 from jax import Array
 from numpy.typing import NDArray
 
-from tsc_env.envs.functional import Environment, TimeStep, as_key, make
-from tsc_env.envs.records import Record
+from tsc_env.config import choose
 from tsc_env.envs.capacity import expected_capacity, larger
+from tsc_env.envs.functional import Environment, TimeStep, check_seed, make, run_of
+from tsc_env.envs.observations import bounds
+from tsc_env.envs.records import Record
+from tsc_env.envs.restarts import begin, next_seed, warm_up
 from tsc_env.sim.state import State
 
 if TYPE_CHECKING:
     from tsc_env.policies.base import Controller
 
+RENDER_MODES = ["human", "rgb_array"]
+METADATA = {"render_modes": RENDER_MODES, "render_fps": 10}
+
+
+class Outcome(NamedTuple):
+    """A TimeStep on the host. A batch has a leading axis of runs, which all end together."""
+
+    observation: NDArray[np.float32]  # [agents, features]
+    reward: NDArray[np.float32]  # [agents]
+    truncated: bool
+
 
 class Episode:
-    """Holds the state, and makes room when the traffic outgrows it."""
+    """Holds the state of one run or of a batch, and makes room when the traffic outgrows it."""
 
-    def __init__(self, scenario: Any, **settings: Any) -> None:
+    def __init__(
+        self,
+        scenario: Any,
+        runs: int | None = None,
+        /,
+        *,
+        render_mode: str | None = None,
+        warm_starts: int = 0,
+        **settings: Any,
+    ) -> None:
+        self.render_mode = None if render_mode is None else choose(render_mode, RENDER_MODES, "render_mode")
         env = make(scenario, **settings)
         if settings.get("capacity") is None:
             env = replace(env, capacity=expected_capacity(env.scenario))
-        self.env = env
-        self.observation_size: int = jax.eval_shape(Environment.reset, env, as_key(0))[1].observation.shape[1]
+        self.env, self.starts = env, warm_up(env, warm_starts)
+        self.masks = np.asarray(env.action_mask)
+        self.features: int = jax.eval_shape(Environment.reset, env, np.uint32(0))[1].observation.shape[1]
         self.state: State | None = None
-        self.key = as_key(0)
-        self.resets = 0
+        self.seeds = np.array([secrets.randbits(32) for _ in range(runs or 1)], np.uint32)
+        self.batched, self.running = runs is not None, False
+        self.resets = self.steps = 0
         self.controller: Controller | None = None  # the bound policy that is acting in this episode
-        self._seeds = np.random.default_rng()
+        self._renderer: Any = None
 
-    def reset(self, seed: int | None) -> TimeStep:
-        """Without a seed, the traffic is new, and follows from the last seed given."""
-        self.key = as_key(int(self._seeds.integers(2**32)) if seed is None else seed)
-        if seed is not None:
-            self._seeds = np.random.default_rng(seed)
-        self.resets, self.controller = self.resets + 1, None
-        self.state, packed = _reset(self.env, self.key)
-        return self._unpack(packed)
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"controller": None, "_renderer": None}
 
-    def step(self, actions: NDArray[np.int32]) -> TimeStep:
+    def observation_space(self, *shape: int) -> spaces.Box:
+        return spaces.Box(*bounds(self.env.observer), shape, np.float32)
+
+    def reset(self, *seeds: int | None) -> Outcome:
+        """A seed for each run. Without one, its traffic is new, and follows from the last seed given."""
+        following = zip(seeds, next_seed(self.seeds), strict=True)
+        self.seeds = np.array(
+            [new if seed is None else check_seed(seed) for seed, new in following], np.uint32
+        )
+        self.resets, self.steps, self.controller = self.resets + 1, 0, None
+        state, packed = _reset(self.env, self.starts, self.seeds if self.batched else self.seeds[0])
+        return self._arrive(state, np.array(packed))
+
+    def step(self, actions: NDArray[np.int32]) -> Outcome:
+        self.check_running()
         before = self.started_state()
         while True:
             after, packed = _step(self.env, before, actions)
-            timestep = self._unpack(packed)
-            if not timestep.overflowed:
-                self.state = after
-                return timestep
+            table = np.array(packed)
+            if not table[..., 0, -1].any():
+                self.steps += 1
+                return self._arrive(after, table)
             before = self.env.resize(before, larger(before.capacity))
+
+    def check_running(self) -> None:
+        if not self.running:
+            raise RuntimeError("no episode is running: call reset")
 
     def started_state(self) -> State:
         if self.state is None:
@@ -62,22 +104,47 @@ class Episode:
         record = self.env.summary(self.started_state())
         return self.controller.sign(record) if self.controller else record
 
-    def _unpack(self, packed: Array) -> TimeStep:
-        table = np.array(packed)
-        return TimeStep(table[:, :-3], table[:, -3], bool(table[0, -2]), bool(table[0, -1]))  # type: ignore[arg-type]
+    def render(self) -> Sequence[Any]:
+        """A frame for each run; in a window, only the first run is shown."""
+        if self.render_mode is None:
+            return [None]
+        if self._renderer is None:
+            from tsc_env.viz.frames import Renderer
+
+            self._renderer = Renderer(self.env.scenario, self.render_mode)
+        state, shown = self.started_state(), 1 if self.render_mode == "human" else len(self.seeds)
+        states = [run_of(state, run) for run in range(shown)] if self.batched else [state]
+        return [self._renderer.render(self.env, state) for state in states]
+
+    def close(self) -> None:
+        if self._renderer is not None:
+            self._renderer.close()
+        self._renderer = None
+
+    def _arrive(self, state: State, table: NDArray[np.float32]) -> Outcome:
+        self.state, self.running = state, not table.flat[-2]
+        if self.render_mode == "human":
+            self.render()
+        return Outcome(table[..., :-3], table[..., -3], not self.running)
 
 
 def _pack(state: State, timestep: TimeStep) -> tuple[State, Array]:
     """One array, so that a step costs one transfer from the device."""
-    columns = jax.numpy.broadcast_arrays(timestep.reward, timestep.truncated, timestep.overflowed)
-    return state, jax.numpy.column_stack([timestep.observation, *columns]).astype(np.float32)
+    columns = jnp.broadcast_arrays(timestep.reward, timestep.truncated, timestep.overflowed)
+    return state, jnp.column_stack([timestep.observation, *columns]).astype(np.float32)
 
 
 @jax.jit
-def _reset(env: Environment, key: Array) -> tuple[State, Array]:
-    return _pack(*env.reset(key))
+def _reset(env: Environment, starts: State | None, seeds: Array) -> tuple[State, Array]:
+    def reset(seed: Array) -> tuple[State, Array]:
+        return _pack(*begin(env, starts, jax.random.key(seed)))
+
+    return (jax.vmap(reset) if seeds.ndim else reset)(seeds)
 
 
 @jax.jit
 def _step(env: Environment, state: State, actions: Array) -> tuple[State, Array]:
-    return _pack(*env.step(state, actions))
+    def step(state: State, actions: Array) -> tuple[State, Array]:
+        return _pack(*env.step(state, actions))
+
+    return (jax.vmap(step) if actions.ndim > 1 else step)(state, actions)

@@ -14,12 +14,14 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from tsc_env.config import choose
-from tsc_env.envs.observations import OBSERVATIONS, Observer
+from tsc_env.envs.capacity import MOST_SLOTS, free_flow_population, resize, round_up
+from tsc_env.envs.layout import Layout, build_layout
+from tsc_env.envs.observations import Observer, observer_of
 from tsc_env.envs.records import Record, junction_records, run_record
 from tsc_env.envs.rewards import REWARDS, Reward, time_spent
+from tsc_env.envs.snapshot import SignalPlans, Snapshot, signal_plans
 from tsc_env.errors import InputError
 from tsc_env.scenario import Scenario, load_scenario
-from tsc_env.envs.capacity import MOST_SLOTS, free_flow_population, resize, round_up
 from tsc_env.sim.state import State
 from tsc_env.sim.tick import empty_roads, tick
 from tsc_env.sim.world import World, build_world
@@ -39,6 +41,7 @@ class Environment:
     """Made by `make`. It is a pytree: pass it into a jitted function, and a sweep compiles once."""
 
     world: World
+    layout: Layout
     ticks_per_step: int
     capacity: int  # vehicle slots at a reset
     observer: Observer
@@ -59,6 +62,15 @@ class Environment:
     def action_mask(self) -> Array:
         """[agents, actions] int8: the phases that each signal has. Any other action holds the phase."""
         return (jnp.arange(self.num_actions) < self.world.plans.phases[:, None]).astype(jnp.int8)
+
+    @property
+    def plans(self) -> SignalPlans:
+        return signal_plans(self.world)
+
+    @property
+    def neighbours(self) -> Array:
+        """[agents, most neighbours] the signals whose zones adjoin each one's; -1 for padding."""
+        return self.layout.neighbours
 
     @property
     def decision_interval(self) -> float:
@@ -91,7 +103,19 @@ class Environment:
             after = tick(world, state, wanted)
         else:
             after = lax.fori_loop(0, self.ticks_per_step, lambda _, state: tick(world, state, wanted), state)
-        return after, self._timestep(after, self.reward(world, state, after))
+        return after, self._timestep(after, self.reward(self.snapshot(state), self.snapshot(after)))
+
+    def snapshot(self, state: State) -> Snapshot:
+        """What observations and rewards are made from. For a batch, use it under `vmap`."""
+        return Snapshot(self.world, self.layout, state)
+
+    def observe(self, state: State) -> Array:
+        observation = jnp.asarray(self.observer(self.snapshot(state)), jnp.float32)
+        if observation.ndim != 2 or len(observation) != self.num_agents:
+            raise InputError(
+                f"an observation must have the shape ({self.num_agents}, features), not {observation.shape}"
+            )
+        return observation
 
     def summary(self, state: State) -> Record:
         """The run record. Raises CapacityError if the run overflowed."""
@@ -115,13 +139,18 @@ class Environment:
         return resize(self.world, state, capacity)
 
     def _timestep(self, state: State, reward: Array) -> TimeStep:
-        overflowed = state.arrivals.overflowed
+        reward, overflowed = jnp.asarray(reward, jnp.float32), state.arrivals.overflowed
+        if reward.shape != (self.num_agents,):
+            raise InputError(f"a reward must have the shape ({self.num_agents},), not {reward.shape}")
         truncated = (state.tick >= self.world.window_end) | overflowed
-        return TimeStep(self.observer(self.world, state), reward, truncated, overflowed)
+        return TimeStep(self.observe(state), reward, truncated, overflowed)
 
 
 jax.tree_util.register_dataclass(
-    Environment, ["world"], ["ticks_per_step", "capacity", "observer", "reward", "per_junction"], ["scenario"]
+    Environment,
+    ["world", "layout"],
+    ["ticks_per_step", "capacity", "observer", "reward", "per_junction"],
+    ["scenario"],
 )
 
 
@@ -150,35 +179,44 @@ def make(
         capacity = round_up(48 + 6 * free_flow_population(scenario))
     if not isinstance(capacity, Integral) or not 1 <= capacity <= MOST_SLOTS:
         raise InputError(f"capacity must be a whole number from 1 to {MOST_SLOTS:,}, not {capacity!r}")
-    if not callable(observation):
-        observation = OBSERVATIONS[choose(observation, OBSERVATIONS, "observation")]
+    observer = observer_of(observation)
     if not callable(reward):
         reward = REWARDS[choose(reward, REWARDS, "reward")]
+    ticks_per_step = _ticks_per_step(scenario, decision_interval)
+    world = build_world(scenario.network, scenario.demand, scenario.model, scenario.warmup, scenario.window)
     return Environment(
-        ticks_per_step=_ticks_per_step(scenario, decision_interval),
-        world=build_world(
-            scenario.network, scenario.demand, scenario.model, scenario.warmup, scenario.window
-        ),
+        world=world,
+        layout=jax.device_put(build_layout(scenario.network, np.asarray(world.roads.zone))),
+        ticks_per_step=ticks_per_step,
         capacity=int(capacity),
-        observer=observation,
+        observer=observer,
         reward=reward,
         per_junction=per_junction or reward is time_spent,
         scenario=scenario,
     )
 
 
+def check_seed(seed: Any) -> np.uint32:
+    if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**32:
+        raise InputError(f"a seed must be a whole number from 0 to {2**32 - 1}, not {seed!r}")
+    return np.uint32(int(seed))
+
+
 def as_key(key: Array | int) -> Array:
-    if isinstance(key, Integral):
-        if not 0 <= int(key) < 2**32:
-            raise InputError(f"a seed must be a whole number from 0 to {2**32 - 1}, not {key}")
-        return jax.random.key(np.uint32(key))
+    if isinstance(key, Real | str | None):
+        return jax.random.key(check_seed(key))
     key = jnp.asarray(key)
     if jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
         return key
     return jax.random.wrap_key_data(key) if key.ndim else jax.random.key(key)
 
 
-def run_of(batch: Any, run: int) -> Any:
+def policy_key(key: Array) -> Array:
+    """A run's key for its policy: one that no trip uses."""
+    return jax.random.fold_in(key, 2**32 - 1)
+
+
+def run_of(batch: Any, run: Array | int) -> Any:
     return jax.tree.map(lambda values: values[run], batch)
 
 
@@ -189,6 +227,7 @@ def _ticks_per_step(scenario: Scenario, interval: float | None) -> int:
     ticks = model.ticks(interval) if isinstance(interval, Real) and isfinite(interval) else 0
     if not 1 <= ticks < 2**30 or not isclose(ticks * model.time_step, interval, rel_tol=1e-6):
         raise InputError(
-            f"decision_interval must be a positive multiple of the {model.time_step:g} s time step, not {interval!r}"
+            f"decision_interval must be a positive multiple of the {model.time_step:g} s time step, "
+            f"not {interval!r}"
         )
     return ticks

@@ -1,4 +1,4 @@
-"""What each signal sees: a float32 array of [agents, features], never negative."""
+"""What each signal sees: a float32 array of [agents, features]. The named ones are never negative."""
 
 from __future__ import annotations
 
@@ -6,16 +6,18 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from tsc_env.config import choose
+from tsc_env.envs.snapshot import Snapshot
 from tsc_env.sim.signals import of_phase
-from tsc_env.sim.state import State
-from tsc_env.sim.world import World
 
-Observer = Callable[[World, State], Array]
+Observer = Callable[[Snapshot], Array]
 
 # Powers of two keep features near 1 for a learner, and give a scripted policy its numbers back exactly.
 SECONDS, VEHICLES = 64.0, 8.0
+JAM_SPACING = 7.5  # m of lane for each vehicle: SUMO's default car and its gap
 
 
 class DetectorView(NamedTuple):
@@ -45,7 +47,8 @@ class DetectorView(NamedTuple):
         return (self.current * jnp.arange(len(self.current))[:, None]).sum(0)
 
 
-def detectors(world: World, state: State) -> Array:
+def detectors(snapshot: Snapshot) -> Array:
+    world, state = snapshot._world, snapshot._state
     plans, signals, reading = world.plans, state.signals, state.detectors
     green = state.tick - signals.green_start
     idle = jnp.minimum(green, state.tick - of_phase(reading.discharged, signals.phase))
@@ -62,4 +65,29 @@ def detectors(world: World, state: State) -> Array:
     return jnp.concatenate(rows, dtype=jnp.float32).T
 
 
-OBSERVATIONS: dict[str, Observer] = {"detectors": detectors}
+def sumo_rl(snapshot: Snapshot) -> Array:
+    """The phase one-hot, the minimum-green flag, and each incoming lane's density and queue."""
+    lanes = snapshot.incoming
+    room = jnp.where(lanes.exists, lanes.length, 1) / JAM_SPACING
+    columns = [
+        jnp.arange(snapshot.plans.green.shape[1]) == snapshot.phase[:, None],
+        snapshot.may_switch[:, None],
+        jnp.minimum(lanes.vehicles / room, 1),
+        jnp.minimum(lanes.queued / room, 1),
+    ]
+    return jnp.concatenate(columns, 1, dtype=jnp.float32)
+
+
+def observer_of(observation: str | Observer) -> Observer:
+    return (
+        observation
+        if callable(observation)
+        else OBSERVATIONS[choose(observation, OBSERVATIONS, "observation")]
+    )
+
+
+def bounds(observer: Observer) -> tuple[float, float]:
+    return 0.0 if observer in OBSERVATIONS.values() else -np.inf, 1.0 if observer is sumo_rl else np.inf
+
+
+OBSERVATIONS: dict[str, Observer] = {"detectors": detectors, "sumo-rl": sumo_rl}

@@ -2,93 +2,147 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from gymnasium.utils import EzPickle
+from numpy.typing import NDArray
 from pettingzoo import AECEnv, ParallelEnv
-from pettingzoo.utils.conversions import parallel_to_aec
+from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
-from tsc_env.envs.episode import Episode
-from tsc_env.envs.records import Record
+from tsc_env.envs.episode import METADATA, Episode
+from tsc_env.envs.records import Record, agent_names
 
 
-class SignalsEnv(ParallelEnv, EzPickle):
-    metadata: ClassVar[dict[str, Any]] = {"name": "tsc_env_v0", "render_modes": [], "is_parallelizable": True}
+class SignalsEnv(ParallelEnv):
+    metadata = METADATA | {"name": "tsc_env_v0", "is_parallelizable": True}
 
-    def __init__(self, scenario: Any = "demo", *, render_mode: str | None = None, **settings: Any) -> None:
-        EzPickle.__init__(self, scenario, render_mode=render_mode, **settings)
-        self.episode = Episode(scenario, **settings)
-        self.render_mode = render_mode
-        env = self.episode.env
-        self.possible_agents = [f"signal_{index}" for index in range(env.num_agents)]
+    def __init__(self, scenario: Any = "demo", **settings: Any) -> None:
+        self.episode = episode = Episode(scenario, **settings)
+        self.render_mode = episode.render_mode
+        self.possible_agents = agents = agent_names(episode.env.num_agents)
         self.agents: list[str] = []
-        shape = (self.episode.observation_size,)
-        self.observation_spaces = {a: spaces.Box(0, np.inf, shape, np.float32) for a in self.possible_agents}
-        self.action_spaces = {agent: spaces.Discrete(env.num_actions) for agent in self.possible_agents}
-        self._masks = np.asarray(env.action_mask)
+        self.observation_spaces = {agent: episode.observation_space(episode.features) for agent in agents}
+        self.action_spaces = {agent: spaces.Discrete(episode.env.num_actions) for agent in agents}
+        self.state_space = episode.observation_space(len(agents) * episode.features)
+        self.neighbours: dict[str, list[str]] = self._by_agent(
+            [agents[other] for other in row if other >= 0] for row in episode.env.neighbours.tolist()
+        )
+        self._observation: NDArray[np.float32] | None = None
 
-    def observation_space(self, agent: str) -> spaces.Box:
+    def observation_space(self, agent: str) -> spaces.Space:
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> spaces.Discrete:
+    def action_space(self, agent: str) -> spaces.Space:
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: dict | None = None) -> tuple[dict, dict]:
-        timestep = self.episode.reset(seed)
+        self._observation = self.episode.reset(seed).observation
         self.agents = list(self.possible_agents)
-        return self._by_agent(timestep.observation), self._infos()
+        return self._by_agent(self._observation.copy()), self._infos()
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict, dict, dict, dict, dict]:
-        if not self.agents:
-            raise RuntimeError("no episode is running: call reset")
-        timestep = self.episode.step(self._checked(actions))
-        if timestep.truncated:
+        self.episode.check_running()
+        self._observation, reward, truncated = self.episode.step(self._checked(actions))
+        if truncated:
             self.agents = []
         return (
-            self._by_agent(timestep.observation),
-            self._by_agent(timestep.reward.tolist()),
+            self._by_agent(self._observation.copy()),
+            self._by_agent(reward.tolist()),
             dict.fromkeys(self.possible_agents, False),
-            dict.fromkeys(self.possible_agents, timestep.truncated),
+            dict.fromkeys(self.possible_agents, truncated),
             self._infos(),
         )
+
+    def state(self) -> NDArray[np.float32]:
+        """Every agent's observation, end to end."""
+        if self._observation is None:
+            raise RuntimeError("call reset first")
+        return self._observation.flatten()
 
     def summary(self) -> Record:
         """The run record of the episode so far."""
         return self.episode.summary()
 
+    def render(self) -> Any:
+        return self.episode.render()[0]
+
+    def close(self) -> None:
+        self.episode.close()
+
+    def _wire(self, decide: Callable[[NDArray], list]) -> Callable:
+        """A controller of arrays over agents, as one of this form's observations and actions."""
+        return lambda seen: self._by_agent(decide(np.array([seen[agent] for agent in self.possible_agents])))
+
     def _by_agent(self, values: Any) -> dict[str, Any]:
         return dict(zip(self.possible_agents, values, strict=True))
 
     def _infos(self) -> dict[str, Any]:
-        return self._by_agent({"action_mask": mask} for mask in self._masks.copy())
+        return self._by_agent({"action_mask": mask} for mask in self.episode.masks.copy())
 
-    def _checked(self, actions: Mapping[str, Any]) -> np.ndarray:
-        if actions.keys() != self.action_spaces.keys():
-            odd = sorted(map(str, actions.keys() ^ self.action_spaces.keys()))
-            raise ValueError(
-                f"every agent needs one action; these are missing or unknown: {', '.join(odd[:5])}"
-            )
-        phases = self._masks.shape[1]
+    def _checked(self, actions: Mapping[str, Any]) -> NDArray[np.int32]:
+        check_agents(actions, self.possible_agents)
+        phases = self.episode.masks.shape[1]
         for agent, action in actions.items():
-            if not (
-                type(action) is int
-                and 0 <= action < phases
-                or self.action_spaces[agent].contains(np.asarray(action))
-            ):
-                raise ValueError(
-                    f"{agent}: an action is a whole number from 0 to {phases - 1}, not {action!r}"
-                )
+            if not (type(action) is int and 0 <= action < phases):
+                check_action(agent, action, phases)
         return np.array([actions[agent] for agent in self.possible_agents], np.int32)
 
 
+class SignalsInTurn(parallel_to_aec_wrapper):
+    """Time moves on when the last agent has chosen."""
+
+    env: SignalsEnv
+
+    def __init__(self, parallel: SignalsEnv) -> None:
+        super().__init__(parallel)
+        self.episode, self.neighbours = parallel.episode, parallel.neighbours
+
+    @property
+    def unwrapped(self) -> SignalsInTurn:
+        return self
+
+    def step(self, action: Any) -> None:
+        if not self.truncations[self.agent_selection]:
+            check_action(self.agent_selection, action, self.episode.masks.shape[1])
+        elif action is not None:
+            raise ValueError(f"{self.agent_selection}: the episode has ended, so the action must be None")
+        super().step(action)
+
+    def summary(self) -> Record:
+        """The run record of the episode so far."""
+        return self.episode.summary()
+
+    def _wire(self, decide: Callable[[NDArray], list]) -> Callable:
+        """All the agents are decided for at once, from the observations that this environment holds."""
+        episode, together = self.episode, self.env._wire(decide)
+        actions = lru_cache(1)(lambda resets, steps: together(self._observations))
+        return lambda observation=None: (
+            actions(episode.resets, episode.steps)[self.agent_selection] if episode.running else None
+        )
+
+
+def check_agents(actions: Any, agents: list[str]) -> None:
+    if not isinstance(actions, Mapping):
+        raise ValueError(f"actions must be a dict from agent to phase, not {type(actions).__name__}")
+    if odd := sorted(map(str, actions.keys() ^ agents)):
+        raise ValueError(f"every agent needs one action; these are missing or unknown: {', '.join(odd[:5])}")
+
+
+def check_action(agent: str, action: Any, phases: int) -> None:
+    value = np.asarray(action)
+    if value.shape or value.dtype.kind not in "iu" or not 0 <= value < phases:
+        raise ValueError(f"{agent}: an action is a whole number from 0 to {phases - 1}, not {action!r}")
+
+
 def parallel_env(scenario: Any = "demo", **settings: Any) -> SignalsEnv:
-    """A PettingZoo parallel environment. It takes the arguments of `make`, and grows its own capacity."""
+    """A PettingZoo parallel environment. Takes `render_mode`, `warm_starts` and the arguments of `make`."""
     return SignalsEnv(scenario, **settings)
 
 
 def env(scenario: Any = "demo", **settings: Any) -> AECEnv:
-    """The AEC form of `parallel_env`. Its run record is `env.unwrapped.summary()`."""
-    return parallel_to_aec(parallel_env(scenario, **settings))
+    """The AEC form of `parallel_env`."""
+    return OrderEnforcingWrapper(SignalsInTurn(parallel_env(scenario, **settings)))

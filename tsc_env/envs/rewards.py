@@ -1,29 +1,39 @@
-"""What each signal earns over one step: a float32 array of [agents], from the states before and after it."""
+"""What each signal earns over one step: an array of [agents], from snapshots before and after it."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 
-import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.sim.accounting import by_zone, difference
-from tsc_env.sim.state import State
-from tsc_env.sim.world import World
+from tsc_env.envs.snapshot import Snapshot
 
-Reward = Callable[[World, State, State], Array]
+Reward = Callable[[Snapshot, Snapshot], Array]
 
 
-def queue(world: World, before: State, after: State) -> Array:
+def queue(before: Snapshot, after: Snapshot) -> Array:
     """Minus the vehicles that stand in the signal's zone, on the road or waiting to enter it."""
-    standing = after.present & (~after.motion.on_road | (after.motion.speed < world.model.stopped_speed))
-    return -by_zone(world, after, standing).astype(jnp.float32)
+    return -after.standing
 
 
-def time_spent(world: World, before: State, after: State) -> Array:
+def pressure(before: Snapshot, after: Snapshot) -> Array:
+    """Vehicles on the outgoing lanes, less those on the incoming ones."""
+    return after.outgoing.vehicles.sum(1) - after.incoming.vehicles.sum(1)
+
+
+def diff_waiting_time(before: Snapshot, after: Snapshot) -> Array:
+    """The fall in waiting time on the incoming lanes, in hundreds of seconds as in sumo-rl."""
+    return (before.incoming.waiting_time - after.incoming.waiting_time).sum(1) / 100
+
+
+def time_spent(before: Snapshot, after: Snapshot) -> Array:
     """Minus the vehicle-seconds charged to the signal's zone. Summed, these are the endpoint's integral."""
-    assert before.junctions and after.junctions
-    return -difference(after.junctions.time_spent, before.junctions.time_spent) * world.model.time_step
+    return -after.time_spent_since(before)
 
 
-REWARDS: dict[str, Reward] = {"queue": queue, "time-spent": time_spent}
+REWARDS: dict[str, Reward] = {
+    "queue": queue,
+    "pressure": pressure,
+    "diff-waiting-time": diff_waiting_time,
+    "time-spent": time_spent,
+}

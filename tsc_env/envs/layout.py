@@ -1,0 +1,61 @@
+"""Each signal's lanes and neighbours, as arrays over agents."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tsc_env.network.model import Aspect, Network
+
+
+class LaneTable(NamedTuple):
+    lane: Any  # [agents, lanes] in the order of the signal's connections; -1 for padding
+    served: Any  # [agents, phases, lanes] lanes' worth of traffic that each phase lets out of it, or into it
+
+
+class Layout(NamedTuple):
+    incoming: LaneTable
+    outgoing: LaneTable
+    neighbours: Any  # [agents, most neighbours] -1 for padding
+
+
+def build_layout(network: Network, zone: NDArray) -> Layout:
+    """`zone` is the signal that answers for each lane."""
+    ends = np.array([(c.from_lane, c.to_lane) for c in network.connections])
+    # A lane's traffic is taken to spread evenly over its connections.
+    share = 1 / np.bincount(ends[:, 0])[ends[:, 0]]
+    touching: list[set[int]] = [set() for _ in network.signals]
+    for one, other in zone[ends].tolist():
+        if one != other:
+            touching[one].add(other)
+            touching[other].add(one)
+    return Layout(
+        incoming=_lane_table(network, ends[:, 0], share),
+        outgoing=_lane_table(network, ends[:, 1], share),
+        neighbours=_padded([sorted(others) for others in touching]),
+    )
+
+
+def _lane_table(network: Network, lane_of: NDArray, share: NDArray) -> LaneTable:
+    lanes = [list(dict.fromkeys(lane_of[list(signal.connections)].tolist())) for signal in network.signals]
+    table = _padded(lanes)
+    most_phases = max(len(signal.phases) for signal in network.signals)
+    served = np.zeros((len(lanes), most_phases, table.shape[1]), np.float32)
+    for agent, signal in enumerate(network.signals):
+        green = np.array([phase.aspects for phase in signal.phases]) != Aspect.RED
+        green &= ~green.all(0)  # a movement that is never stopped belongs to no phase
+        connections = list(signal.connections)
+        served[agent, : len(green)] = (green * share[connections]) @ (
+            lane_of[connections, None] == table[agent]
+        )
+    return LaneTable(table, served)
+
+
+def _padded(rows: Sequence[Sequence[int]]) -> NDArray[np.int32]:
+    table = np.full((len(rows), max(map(len, rows))), -1, np.int32)
+    for index, row in enumerate(rows):
+        table[index, : len(row)] = row
+    return table
