@@ -1,5 +1,6 @@
 # Needs only Python 3.11 or later, and make. Each target sets up .venv as far as it needs.
-PYTHON ?= $(shell command -v python3.11 || command -v python3)
+NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null
+PYTHON ?= $(shell for p in python3 python3.11 python; do $$p $(NEW_ENOUGH) && echo $$p && break; done)
 BIN := .venv/bin
 OUT ?= results/quick-$(shell date +%Y%m%d-%H%M%S)
 
@@ -20,7 +21,7 @@ lint: .venv/installed-dev
 	cd build/package && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p tsc_env
 
 $(BIN)/pip:
-	$(PYTHON) -m venv .venv
+	$(or $(PYTHON),$(error Python 3.11 or later was not found. Name one with PYTHON=)) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install -q -e .

@@ -59,6 +59,8 @@ def policy_sweeps(analysis: Analysis, paper: dict[Cell, Row]) -> bytes:
             sources = [(f"{sweep.policy}", ours), (f"{sweep.policy}, in the paper", theirs[panel])]
             for block, (title, ratios) in enumerate(sources[: 1 + with_paper]):
                 ax = axes[block * len(panels) + panel]
+                if panel:
+                    ax.sharey(axes[block * len(panels)])
                 _draw_sweep(ax, sweep, setting, ratios)
                 ax.axhline(1, color="black", linestyle=":", linewidth=1)
                 ax.set(title=_short(title), ylabel="Time-spent ratio")
@@ -139,7 +141,8 @@ def _canvas(panels: int, columns: int, blocks: int = 1) -> Iterator[tuple[Figure
     rows = ceil(panels / columns)
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the tables show names in every script
-        figure = Figure(figsize=(10, 2.9 * rows * blocks + 0.7), layout="constrained")
+        figure = Figure(figsize=(10, 2.9 * rows * blocks + 0.7))
+        figure.set_layout_engine("constrained", hspace=0.08, wspace=0.04)
         places = [block * rows * columns + panel + 1 for block in range(blocks) for panel in range(panels)]
         yield figure, [figure.add_subplot(rows * blocks, columns, place) for place in places]
 

@@ -133,6 +133,7 @@ class Page:
             "p",
             "Means over seeds of the vehicles present as the window opens and closes, and of the trips "
             "within it. Initial + offered = completed + removed + abandoned + final.",
+            " The paper's counts are for one hour." if self.paper else "",
         )
         yield from page_tables.means(self.analysis, self.paper, page_tables.ACCOUNTING)
 

@@ -86,6 +86,5 @@ def replay(
         else:
             contents = replay_page(loaded, names, frames, seed=seed, area=area, speed=speed)
     write_atomically(out, contents)
-    print(
-        f"{out}: {ticks[0] * step:,g} to {ticks[-1] * step:,g} s, {len(ticks):,} frames, {len(contents) / 1000:,.0f} kB"
-    )
+    span = f"{ticks[0] * step:,g} to {ticks[-1] * step:,g} s"
+    print(f"{out}: {span}, {len(ticks):,} frames, {len(contents) / 1000:,.0f} kB")
