@@ -54,6 +54,26 @@ def _take_in_batch(runs: int, batched: Any, table: Array, index: Array) -> tuple
     return take(table.reshape(-1, *table.shape[2:]), index + _first_rows(runs, rows, index.ndim)), True
 
 
+def windows(table: Array, start: Array, width: int) -> Array:
+    """[..., width] consecutive entries from each start, which must lie wholly within the table."""
+    return _windows(width)(table, start)
+
+
+@cache
+def _windows(width: int) -> Callable[[Array, Array], Array]:
+    @custom_vmap
+    def read(table: Array, start: Array) -> Array:
+        dimensions = lax.GatherDimensionNumbers((start.ndim,), (), (0,))
+        return lax.gather(table, start[..., None], dimensions, (width,), mode="promise_in_bounds")
+
+    @read.def_vmap
+    def read_in_batch(runs: int, batched: Any, table: Array, start: Array) -> tuple[Array, bool]:
+        table, start = _all_batched(runs, batched, table, start)
+        return read(table.ravel(), once(start + _first_rows(runs, table.shape[1], start.ndim))), True
+
+    return read
+
+
 def least(table: Array, index: Array, value: ArrayLike, where: ArrayLike) -> Array:
     """Lower the table's entries to the values. Like a sum, a minimum does not depend on the order of writes."""
     return scatter("min", table, jnp.where(where, index, -1), value)
@@ -75,14 +95,18 @@ def _scatter(operation: str) -> Callable[[Array, Array, Array], Array]:
 
     @write.def_vmap
     def write_in_batch(runs: int, batched: Any, *arrays: Array) -> tuple[Array, bool]:
-        table, index, value = (
-            array if is_batched else jnp.broadcast_to(array, (runs, *array.shape))
-            for array, is_batched in zip(arrays, batched, strict=True)
-        )
+        table, index, value = _all_batched(runs, batched, *arrays)
         index = jnp.where(index < 0, -1, index + _first_rows(runs, table.shape[1], index.ndim))
         return write(table.reshape(-1, *table.shape[2:]), index, value).reshape(table.shape), True
 
     return write
+
+
+def _all_batched(runs: int, batched: Any, *arrays: Array) -> list[Array]:
+    return [
+        a if is_batched else jnp.broadcast_to(a, (runs, *a.shape))
+        for a, is_batched in zip(arrays, batched, strict=True)
+    ]
 
 
 def _first_rows(runs: int, rows: int, dimensions: int) -> Array:

@@ -63,7 +63,8 @@ def find_leaders(world: World, state: State, view: View, occupancy: Occupancy) -
     slot, gap = ahead_on_link(world, state, view, occupancy, 0, state.motion.on_road)
     on_link = slot != NOBODY
 
-    tails = once(take(occupancy.tail, once(take(views.ahead, state.place.view))))
+    links = once(take(views.ahead, state.place.view))
+    tails = once(take(occupancy.tail, links.ravel())).reshape(links.shape)
     nearest = once((tails + once(take(views.ahead_at, state.place.view))).min(-1))
     beyond = keys.slot(nearest), to_end + keys.metres(nearest)
     slot, gap = choose(on_link, (slot, gap), beyond)

@@ -67,20 +67,15 @@ def choose_lanes(
     own_speed = jnp.where(waiting, entry_speed, speed)
 
     rear_slot, rear_gap = _behind(world, state, view, occupancy, side)
-    rear = jax.tree.map(lambda values: take(values, rear_slot), follower)
+    rear = once(jax.tree.map(lambda values: take(values, rear_slot), follower))
     imposed = once(jnp.where(rear_slot == NOBODY, FAR, rear.behind(rear_gap, own_speed)))
-    rear_speed, rear_min_gap = once((rear.speed, rear.min_gap))
     safe = (imposed >= -model.safe_braking) & (
-        rear_gap > jnp.maximum(rear_speed - own_speed, 0) * model.time_step + 0.5
+        rear_gap > jnp.maximum(rear.speed - own_speed, 0) * model.time_step + 0.5
     )
 
-    old_slot, old_gap = _behind(world, state, view, occupancy, 0)
-    old = jax.tree.map(lambda values: take(values, old_slot), follower)
-    relieved = jnp.minimum(
-        take(road, old_slot), old.behind(old_gap + drivers.length + leader.gap, leader.speed)
+    others = jnp.minimum(imposed - once(take(now, rear_slot)), 0) + _relief(
+        state, follower, leader, road, now
     )
-    others = jnp.where(old_slot == NOBODY, 0, jnp.maximum(relieved - take(now, old_slot), 0))
-    others += jnp.minimum(imposed - take(now, rear_slot), 0)
     worthwhile = once(then - now + model.politeness * others > model.lane_change_threshold)
 
     fits = follower.behind(gap, lead_speed) >= -model.safe_braking
@@ -106,13 +101,13 @@ def choose_lanes(
     acceleration = jnp.where(
         wins & changes, jnp.minimum(now, jnp.maximum(then, -drivers.emergency_braking)), acceleration
     )
-    rear_braking = take(drivers.braking, rear_slot)
+    rear_braking = once(take(drivers.braking, rear_slot))
     lets_in = (
         pressing
         & (rear_slot != NOBODY)
-        & (rear_speed**2 - speed**2 <= 2 * rear_braking * (rear_gap - 0.7 * rear_min_gap))
+        & (rear.speed**2 - speed**2 <= 2 * rear_braking * (rear_gap - 0.7 * rear.min_gap))
     )
-    lets_in &= rear_gap > 0.7 * rear_min_gap
+    lets_in &= rear_gap > 0.7 * rear.min_gap
     acceleration = least(acceleration, rear_slot, jnp.maximum(imposed, -rear_braking), lets_in)
     changes, enters, cuts_in = once((wins & changes, wins & enters, wins & cuts_in))
     return once(
@@ -137,9 +132,14 @@ def _side(world: World, state: State, view: View) -> tuple[Array, Array, Array]:
     return once((side * able, required, pressing & able))
 
 
-def _behind(
-    world: World, state: State, view: View, occupancy: Occupancy, side: Array | int
-) -> tuple[Array, Array]:
+def _relief(state: State, follower: Follower, leader: Leader, road: Array, now: Array) -> Array:
+    """m/s2 that each vehicle's present follower would gain if it left the lane."""
+    gap = once(leader.gap + take(once(state.drivers.length + leader.gap), leader.slot))
+    gain = jnp.minimum(road, follower.behind(gap, once(take(leader.speed, leader.slot)))) - now
+    return -least(jnp.zeros_like(now), leader.slot, -gain, state.motion.on_road & leader.on_link)
+
+
+def _behind(world: World, state: State, view: View, occupancy: Occupancy, side: Array) -> tuple[Array, Array]:
     """Slot of, and gap to, the follower on the lane to one side, or else the next vehicle to come onto it."""
     rear = state.place.position - state.drivers.length
     shift = side * (cell_of(world, view.length) + 1)

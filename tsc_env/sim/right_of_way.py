@@ -12,21 +12,22 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.sim import keys
-from tsc_env.sim.arrays import FAR, NOBODY, least, once, take
+from tsc_env.sim.arrays import FAR, NOBODY, least, once, take, windows
 from tsc_env.sim.following import Leader, desired_speed
 from tsc_env.sim.occupancy import Occupancy
 from tsc_env.sim.signals import lights_at, signal_states
 from tsc_env.sim.state import State
 from tsc_env.sim.tables.lights import Light
-from tsc_env.sim.tables.links import FOE_LINK_SHIFT, FOE_MAX_STEPS, FOE_STEPS_PER_METRE
+from tsc_env.sim.tables.links import FOE_BLOCK, FOE_MAX_STEPS, FOE_STEPS_PER_METRE
 from tsc_env.sim.tables.views import GATES, View
 from tsc_env.sim.world import World
 
 FIRM = 1.5  # times comfortable braking
 SQUEEZE_AFTER = 20.0  # s behind a vehicle that stands across the way, after which a driver edges round it
 
-# What a gate's foes hear from its next vehicle: one of these, or else the seconds until it arrives.
-ADMITTED, CLEARING = -2.0, -1.0
+# What a gate's foes hear from its next vehicle: one of these, or else when it will arrive.
+ADMITTED, CLEARING, ARRIVING, NOTHING = 0, 1, 2, 255
+_STEPS_PER_SECOND = 10
 # Why a gate is closed, as bits.
 _CROSSING, _STANDING, _PRIORITY = 1, 2, 4
 
@@ -78,9 +79,10 @@ def weigh_gates(world: World, state: State, view: View, occupancy: Occupancy, le
     in_lane = distance < view.reach - position - 0.01
     coming = (order < signal) & in_lane & (distance < room + 2) & (arrival < model.gap_horizon)
     coming &= ~(no_room | motion.giving_way) | (order < gate)
-    word = jnp.where(order < gate, ADMITTED, jnp.where(light == Light.CLEARING, CLEARING, arrival))
+    word = jnp.where(order < gate, ADMITTED, jnp.where(light == Light.CLEARING, CLEARING, _arriving(arrival)))
     announced = motion.on_road & (link != world.nowhere) & (coming | (order < gate))
-    heard = once(least(jnp.full(len(world.roads.length), FAR), link, word, announced))
+    silence = jnp.full(len(world.roads.length) + world.roads.foes.shape[1], NOTHING, jnp.uint8)
+    heard = once(least(silence, link, word, announced))
 
     reasons = _foes(world, state, occupancy, heard, own_link, own_light, _pick(arrival, gate, FAR))
     standing = reasons & _STANDING > 0
@@ -135,17 +137,30 @@ def _foes(
     waited = state.motion.stood * model.time_step / jnp.maximum(model.patience, 1e-6)
     critical = full - jnp.maximum(full - model.critical_gap_floor, 0) * jnp.minimum(waited, 1)
     # A foe closes the gate if its word is below the limit.
-    anyone = jnp.where(light == Light.CLEARING, CLEARING, 0)
+    anyone = jnp.where(light == Light.CLEARING, CLEARING, ARRIVING)
     gives_way = (light == Light.GIVE_WAY) | (light == Light.YELLOW)
-    anyone, major = once((anyone, jnp.where(gives_way, jnp.minimum(arrival + critical, FAR), anyone)))
+    major = jnp.where(gives_way, _arriving(arrival + critical), anyone)
+    anyone, major = once((anyone.astype(jnp.uint8), major.astype(jnp.uint8)))
 
-    foes = once(take(world.roads.foes, link))
-    tail, word = once((take(occupancy.tail, foes >> FOE_LINK_SHIFT), take(heard, foes >> FOE_LINK_SHIFT)))
-    across = keys.metres(tail) * FOE_STEPS_PER_METRE < foes >> 1 & FOE_MAX_STEPS
-    reasons = jnp.where(across, jnp.where(keys.flagged(tail), _STANDING, _CROSSING), 0)
-    closes = word < jnp.where(foes & 1, major[:, None], anyone[:, None])
-    reasons |= jnp.where(closes, jnp.where(word == ADMITTED, _CROSSING, _PRIORITY), 0)
-    return once(jnp.bitwise_or.reduce(once(reasons), axis=-1))
+    foes, first = take(world.roads.foes, link), once(take(world.roads.first_foe, link))
+    width, lanes = foes.shape[-1], world.sizes.lanes
+    tail = jnp.pad(occupancy.tail[lanes:], (0, width), constant_values=keys.EMPTY)
+    steps = jnp.clip(keys.metres(tail) * FOE_STEPS_PER_METRE, 0, FOE_MAX_STEPS - 1).astype(jnp.int32)
+    rears = jnp.where(tail < keys.EMPTY, steps << 1 | keys.flagged(tail), NOTHING).astype(jnp.uint8)
+    rear, word = windows(once(rears), first - lanes, width), windows(heard, first, width)
+
+    def reason(applies: Array, which: Array, then: int, otherwise: int) -> Array:
+        return jnp.where(applies, jnp.where(which, jnp.uint8(then), jnp.uint8(otherwise)), 0)
+
+    in_the_way = reason(rear < foes & 0xFE, rear & 1 > 0, _STANDING, _CROSSING)
+    limit = jnp.where(foes & 1 > 0, major[:, None], anyone[:, None])
+    coming = reason((foes > 0) & (word < limit), word == ADMITTED, _CROSSING, _PRIORITY)
+    blocks = jnp.bitwise_or.reduce((in_the_way | coming).reshape(len(link), -1, FOE_BLOCK), axis=2)
+    return once(jnp.bitwise_or.reduce(once(blocks), axis=1))
+
+
+def _arriving(seconds: Array) -> Array:
+    return jnp.minimum(seconds * _STEPS_PER_SECOND, NOTHING - ARRIVING).astype(jnp.int32) + ARRIVING
 
 
 def _first(wanted: Array) -> Array:

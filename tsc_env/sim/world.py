@@ -43,7 +43,8 @@ class Roads(NamedTuple):
     length: Array  # [links] m
     is_gate: Array  # [links]
     is_stop_line: Array  # [links]
-    foes: Array  # [links, most foes] packed as in tables.links
+    first_foe: Array  # [links]
+    foes: Array  # [links, row] as in tables.links
     turn: Array  # [links] Turn
     zone: Array  # [links] the signal that answers for vehicles here
     next_node: Array  # [nodes]
@@ -143,6 +144,7 @@ def _build_roads(
         length=links.length.astype(np.float32),
         is_gate=links.is_gate,
         is_stop_line=links.is_stop_line,
+        first_foe=links.first_foe,
         foes=links.foes,
         turn=links.turn,
         zone=build_zones(network, links),

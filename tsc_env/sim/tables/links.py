@@ -16,10 +16,11 @@ from tsc_env.network.model import Aspect, Network, Turn
 
 MIN_WAITING_ROOM = 3.0  # m: a turn pulls past the stop line to wait only if it gains this much
 
-# A foe is one integer: its link, the position that its vehicle's rear must pass, and whether we yield to it.
-FOE_LINK_SHIFT = 11
-FOE_STEPS_PER_METRE = 4
-FOE_MAX_STEPS = (1 << FOE_LINK_SHIFT - 1) - 1
+# A junction's links are consecutive, so a gate's foes are one short row of bytes, compared all at once. A
+# byte is the position that the foe's rear must pass, doubled, plus 1 if the gate yields to it; 0 is no foe.
+FOE_STEPS_PER_METRE = 2
+FOE_MAX_STEPS = 127
+FOE_BLOCK = 32
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,8 @@ class Links:
     signal: NDArray[np.int32]  # [links] the connection's signal, or -1
     sight: NDArray[np.float64]  # [links] m
     turn: NDArray[np.int32]  # [links] as it would be where traffic keeps right
-    foes: NDArray[np.int32]  # [links, most foes]
+    first_foe: NDArray[np.int32]  # [links] the link at which the row of foes begins
+    foes: NDArray[np.uint8]  # [links, row]
     is_gate: NDArray[np.bool_]  # [links]
     keep_clear: NDArray[np.bool_]  # [links] entered only with room beyond the junction
     first: NDArray[np.int32]  # [connections] first link
@@ -53,12 +55,12 @@ def build_links(network: Network, shortest_vehicle: float) -> Links:
     aspects = _aspects(network)
     waits = _waiting_points(network, aspects)
     pieces = [(-1, 0.0, lane.length, lane.speed_limit) for lane in lanes]
-    first, last = [], []
-    for index, connection in enumerate(connections):
-        first.append(len(pieces))
+    first, last = [0] * len(connections), [0] * len(connections)
+    for index, connection in sorted(enumerate(connections), key=lambda item: item[1].junction):
+        first[index] = len(pieces)
         cuts = [0.0, *([waits[index]] if index in waits else []), connection.length]
         pieces += [(index, a, b - a, connection.speed_limit) for a, b in zip(cuts, cuts[1:], strict=False)]
-        last.append(len(pieces) - 1)
+        last[index] = len(pieces) - 1
     pieces.append((-1, 0.0, 1e6, 1.0))
     owner, start, length, speed_limit = (np.array(column) for column in zip(*pieces, strict=True))
 
@@ -68,7 +70,7 @@ def build_links(network: Network, shortest_vehicle: float) -> Links:
         before, beyond = zone[0] < waits[connection], zone[1] >= waits[connection]
         return [first[connection]] * before + [last[connection]] * beyond
 
-    foes: list[list[int]] = [[] for _ in pieces]
+    foes: list[dict[int, int]] = [{} for _ in pieces]
     keep_clear = np.zeros(len(pieces), bool)
     for conflict in network.conflicts:
         sides = (conflict.minor, conflict.minor_zone), (conflict.major, conflict.major_zone)
@@ -80,12 +82,14 @@ def build_links(network: Network, shortest_vehicle: float) -> Links:
             for foe in touched(other, other_zone):
                 # Once its front is on the shared lane, a merging foe is simply a leader.
                 clear = min(other_zone[1] - start[foe] - merge * shortest_vehicle, length[foe])
-                steps = int(np.clip(np.ceil(clear * FOE_STEPS_PER_METRE), 0, FOE_MAX_STEPS))
+                steps = int(np.clip(np.ceil(clear * FOE_STEPS_PER_METRE), 1, FOE_MAX_STEPS))
                 for link in touched(own, own_zone):
-                    foes[link].append(foe << FOE_LINK_SHIFT | steps << 1 | yields)
-    padded = np.full((len(pieces), max(1, *map(len, foes))), len(pieces) - 1 << FOE_LINK_SHIFT, np.int32)
+                    foes[link][foe] = steps << 1 | yields
+    first_foe = np.array([min(row, default=len(lanes)) for row in foes], np.int32)
+    widest = max((max(row) - min(row) for row in foes if row), default=0)
+    padded = np.zeros((len(pieces), (widest // FOE_BLOCK + 1) * FOE_BLOCK), np.uint8)
     for link, row in enumerate(foes):
-        padded[link, : len(row)] = row
+        padded[link, [foe - first_foe[link] for foe in row]] = list(row.values())
 
     signal_of = np.full(len(connections) + 1, -1, np.int32)
     for index, signal in enumerate(network.signals):
@@ -101,6 +105,7 @@ def build_links(network: Network, shortest_vehicle: float) -> Links:
         signal=signal_of[owner],
         sight=np.where(start == 0, sight[owner], np.inf),
         turn=turn[owner],
+        first_foe=first_foe,
         foes=padded,
         is_gate=np.array([bool(row) for row in foes]) | (signal_of[owner] >= 0),
         keep_clear=keep_clear,
