@@ -11,7 +11,7 @@ CORES = frozenset(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") e
 
 @contextmanager
 def _on(cores: frozenset[int]) -> Iterator[None]:
-    """Threads and processes started within inherit the cores. Where the system cannot pin, nothing happens."""
+    """Threads and processes started within inherit the cores, on systems that can pin."""
     if not cores:
         yield
         return

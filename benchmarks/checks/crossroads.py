@@ -22,9 +22,8 @@ from tsc_env.sim.state import State
 
 ARM = 300.0  # m
 SPEED_LIMIT = 50 / 3.6  # m/s; the paper does not give its own
-SEEDS = range(1, 11)
+SEEDS = 10  # in a batch
 SLOTS = 128  # for every run here, so that they share one compilation
-SATURATING = 1800.0  # vehicles/h on an approach: about twice what half a cycle of green can serve
 _PLAN = policies.make("scenario-plan")
 
 
@@ -47,8 +46,8 @@ class Crossroads:
 
     drivers: Drivers
     green: float  # s
-    flow: float = SATURATING  # vehicles/h on each approach in use
-    cross_traffic: bool = False
+    flow: float  # vehicles/h on each approach in use
+    arms: int = 2  # in use: the main street has the first two
 
     @property
     def cycle(self) -> float:
@@ -60,27 +59,26 @@ class Crossroads:
     @property
     def approaches(self) -> list[int]:
         """The lanes that lead the traffic to the stop lines."""
-        return [move.from_lane for move, main in _straight_on() if main or self.cross_traffic]
+        return [move.from_lane for move in _straight_on()[: self.arms]]
 
     def environment(self, warmup: float, window: float) -> Environment:
-        network, model = _timed(self.green), self.drivers.model
-        if self.flow >= SATURATING:  # the queue fills the arm; those who cannot join it need no slot
-            model = replace(model, abandon_after=2.0)
-        used = np.array([[move.from_lane in self.approaches for move, _ in _straight_on()]], float)
+        # Nobody gives up at the entry: those who need most room would, and the fleet would change.
+        network, model = _timed(self.green), replace(self.drivers.model, abandon_after=np.inf)
+        used = np.array([[move.from_lane in self.approaches for move in _straight_on()]], float)
         rate = float(used.sum() * self.flow / 3600)
         arrivals = RandomArrivals(np.zeros(1), np.array([rate]), used, np.zeros(used.size, bool))
         demand = Demand(self.drivers.fleet, _routes(), arrivals)
         scenario = Scenario("crossroads", network, demand, model, warmup, window, rate)
         return environment(scenario, _PLAN, capacity=SLOTS)
 
-    def records(self, warmup: float, window: float) -> list[Record]:
+    def records(self, warmup: float, window: float, batch: int = 0) -> list[Record]:
         env = self.environment(warmup, window)
-        *_, last = states(env, window)
+        *_, last = states(env, window, batch)
         return env.summaries(last)
 
 
-def states(env: Environment, every: float) -> Iterator[State]:
-    return sampled_states(env, _PLAN, SEEDS, every)
+def states(env: Environment, every: float, batch: int = 0) -> Iterator[State]:
+    return sampled_states(env, _PLAN, range(batch * SEEDS + 1, (batch + 1) * SEEDS + 1), every)
 
 
 @cache
@@ -96,20 +94,17 @@ def _timed(green: float) -> Network:
 
 
 @cache
-def _straight_on() -> list[tuple[Connection, bool]]:
-    """Each way across, and whether it belongs to the main street."""
+def _straight_on() -> list[Connection]:
+    """The ways across, the main street's first."""
     (signal,) = _roads().signals
     moves = [_roads().connections[index] for index in signal.connections]
-    return [
-        (move, aspect != Aspect.RED)
-        for move, aspect in zip(moves, signal.phases[0].aspects, strict=True)
-        if move.turn == Turn.STRAIGHT
-    ]
+    order = np.argsort([aspect == Aspect.RED for aspect in signal.phases[0].aspects], kind="stable")
+    return [moves[index] for index in order if moves[index].turn == Turn.STRAIGHT]
 
 
 @cache
 def _routes() -> Routes:
     lanes = _roads().lanes
     return Routes.of(
-        [(lanes[move.from_lane].segment, lanes[move.to_lane].segment) for move, _ in _straight_on()]
+        [(lanes[move.from_lane].segment, lanes[move.to_lane].segment) for move in _straight_on()]
     )

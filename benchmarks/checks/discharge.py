@@ -19,6 +19,7 @@ from tsc_env.benchmarks.checks.lane_overlaps import front_links
 STARTERS = 4  # vehicles whose headways hold the start-up loss
 SHORTEST_QUEUE, LONGEST_QUEUE = 8, 15  # vehicles that are timed
 GREEN = 60.0  # s: the longest queue clears, so slow vehicles are not cut from the sample
+FLOW = 650.0  # vehicles/h on each approach: about 13 come during a red
 CYCLES = 10
 
 # The headway of cars, the flows of cars and of the mixed fleet, and the start-up lost time.
@@ -77,7 +78,7 @@ def start_up(drivers: Drivers, preset: str) -> list[Finding]:
 
 @cache
 def discharge(drivers: Drivers) -> Discharge:
-    return Discharge.of(_queues(Crossroads(drivers, GREEN)))
+    return Discharge.of(_queues(Crossroads(drivers, GREEN, FLOW)))
 
 
 def _queues(junction: Crossroads) -> list[Queue]:

@@ -38,10 +38,12 @@ def front_links(world: World, view: ArrayLike) -> jax.Array:
 
 
 def bodies(world: World, state: State) -> Bodies:
-    place, length, on_road = jax.device_get((state.place, state.drivers.length, state.motion.on_road))
-    link = np.vstack([front_links(world, place.view), place.trail])
+    position, length, on_road = map(
+        np.asarray, (state.place.position, state.drivers.length, state.motion.on_road)
+    )
+    link = np.vstack([front_links(world, state.place.view), state.place.trail])
     link_length = np.asarray(world.roads.length, float)[link]
-    front = np.vstack([place.position, place.position + link_length[1:].cumsum(0)])
+    front = np.vstack([position, position + link_length[1:].cumsum(0)])
     rear, front = np.maximum(front - length, 0), np.minimum(front, link_length)
     covers = on_road & (link != world.nowhere) & (rear < front)
     return Bodies(np.nonzero(covers)[1], link[covers], rear[covers], front[covers])

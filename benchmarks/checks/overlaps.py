@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
@@ -21,31 +20,35 @@ from tsc_env.viz.snapshot import Camera, Vehicles
 
 DEEP = 0.5  # m
 WIDTH = 1.8  # m; the model's vehicles have none
+ALONG, CROSSING = "Along a lane", "Crossing or merging"
+DIVERGING, OTHER = "Diverging from one lane", "Any other pair of bodies"
 PAPER = {0.0167: "89.2", 0.05: "0.0", 0.1: "1.7", 0.2: "107.5"}  # by time step
 
 
 def overlaps(scenario: Scenario, policy: Policy, seed: int) -> list[Finding]:
-    env, camera, crossing = environment(scenario, policy), Camera(scenario), _Crossings(scenario)
-    along: list[float] = []
-    across: list[float] = []
+    env, camera, paths = environment(scenario, policy), Camera(scenario), _Paths(scenario)
+    depths: dict[str, list[float]] = defaultdict(list)
     samples = vehicles = 0
     for batch in sampled_states(env, policy, [seed], every=1.0):
         state = run_of(batch, 0)
         stretches, seen = bodies(env.world, state), camera(env.world, state).vehicles
-        along += [overlap.depth for overlap in overlapping(stretches)]
-        across += [overlap.depth for overlap in crossing(stretches, touching(seen))]
+        depths[ALONG] += [overlap.depth for overlap in overlapping(stretches)]
+        for overlap in touching(seen):
+            depths[paths.meeting(stretches, overlap.slots)].append(overlap.depth)
         samples, vehicles = samples + 1, vehicles + len(seen.slot)
 
-    def deep(where: str, depths: list[float], paper: str = "", target: Target | None = None) -> Finding:
-        rate = 1000 * sum(depth > DEEP for depth in depths) / samples
+    def deep(where: str, paper: str = "", target: Target | None = None) -> Finding:
+        rate = 1000 * sum(depth > DEEP for depth in depths[where]) / samples
         quantity = f"{where}: deeper than {DEEP} m, per 1,000 sampled states"
-        return Finding(quantity, rate, ",.1f", paper, target, f"deepest {max(depths, default=0):.2f} m")
+        return Finding(
+            quantity, rate, ",.1f", paper, target, f"deepest {max(depths[where], default=0):.2f} m"
+        )
 
     record = env.summary(state)
     note = f"{samples:,} states; {record['removed']:,} removed, {record['abandoned']:,} abandoned"
     return [
-        deep("Along a lane", along, PAPER.get(round(scenario.model.time_step, 4), ""), ZERO),
-        deep("Crossing or merging", across),
+        deep(ALONG, PAPER.get(round(scenario.model.time_step, 4), ""), ZERO),
+        *map(deep, (CROSSING, DIVERGING, OTHER)),
         Finding(
             "Vehicles in a sampled state, mean", vehicles / samples, ",.1f", target=Target(0.1), note=note
         ),
@@ -71,20 +74,18 @@ def touching(vehicles: Vehicles) -> list[Overlap]:
     return [Overlap((slot[a[k]], slot[b[k]]), float(depth[k])) for k in np.flatnonzero(depth > 0)]
 
 
-class _Crossings:
-    """Picks the pairs on conflicting connections. A long body also cuts the corner of a bend, which is no fault."""
+class _Paths:
+    """Tells how two vehicles that touch came to meet, from the connections under their bodies."""
 
     def __init__(self, scenario: Scenario) -> None:
         shortest = min(kind.length for kind in scenario.demand.vehicle_types)
         self._connection = build_links(scenario.network, shortest).connection
         self._conflicts = {frozenset((c.minor, c.major)) for c in scenario.network.conflicts}
+        self._from_lane = [connection.from_lane for connection in scenario.network.connections]
 
-    def __call__(self, stretches: Bodies, pairs: list[Overlap]) -> Iterator[Overlap]:
-        under = defaultdict(list)
-        for slot, connection in zip(
-            stretches.slot.tolist(), self._connection[stretches.link].tolist(), strict=True
-        ):
-            under[slot].append(connection)
-        for pair in pairs:
-            if not self._conflicts.isdisjoint(map(frozenset, product(*(under[slot] for slot in pair.slots)))):
-                yield pair
+    def meeting(self, stretches: Bodies, slots: tuple[int, int]) -> str:
+        under = (self._connection[stretches.link[stretches.slot == slot]].tolist() for slot in slots)
+        pairs = [(a, b) for a, b in product(*under) if a != b and min(a, b) >= 0]
+        if not self._conflicts.isdisjoint(map(frozenset, pairs)):
+            return CROSSING
+        return DIVERGING if any(self._from_lane[a] == self._from_lane[b] for a, b in pairs) else OTHER

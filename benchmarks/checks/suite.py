@@ -19,7 +19,7 @@ from tsc_env.scenario import Scenario
 
 @dataclass(frozen=True)
 class Subject:
-    """What is checked. The scenario lends its preset and time step to the checks that bring their own roads."""
+    """The scenario lends its preset and time step to the checks that bring their own roads."""
 
     scenario: Scenario
     policy: policies.Policy

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from math import sqrt
 from statistics import fmean
@@ -13,7 +14,9 @@ from tsc_env.benchmarks.checks.finding import Finding, Target
 GREEN = 30.0  # s: half of the paper's total green
 SATURATIONS = (0.3, 0.5, 0.7, 0.9)
 WARMUP, WINDOW = 300.0, 3600.0  # s
-CAPACITY_CYCLES = 20
+OVERLOAD = 1.4  # times capacity: enough to keep a queue, which then grows slowly
+FILLING, COUNTED = 5, 7  # cycles
+CAPACITY_BATCHES = 3
 
 
 def uniform_delay(cycle: float, green: float, saturation: float) -> float:
@@ -28,22 +31,23 @@ def incremental_delay(capacity: float, saturation: float, hours: float) -> float
     return 900 * hours * (excess + sqrt(excess**2 + 4 * saturation / (capacity * hours)))
 
 
-def webster(drivers: Drivers) -> list[Finding]:
-    junction = Crossroads(drivers.cars_only(), GREEN)
-    cycle = junction.cycle
-    served = fmean(record["completed"] for record in junction.records(3 * cycle, CAPACITY_CYCLES * cycle))
-    per_cycle = served / CAPACITY_CYCLES / len(junction.approaches)
-    capacity, green = per_cycle * 3600 / cycle, per_cycle * discharge(junction.drivers).headway
+def webster(
+    drivers: Drivers, saturations: Sequence[float] = SATURATIONS, window: float = WINDOW
+) -> list[Finding]:
+    junction = Crossroads(drivers.cars_only(), GREEN, flow=0)
+    cycle, headway = junction.cycle, discharge(junction.drivers).headway
+    capacity = _capacity(junction, guess=3600 / headway * GREEN / cycle)
+    green = cycle * capacity * headway / 3600  # effective
     findings = [
         Finding("Capacity (vehicles/h/lane)", capacity, ",.0f", note=f"{cycle:.1f} s cycle"),
         Finding("Total lost time (s a phase)", cycle / 2 - green, ".2f", "4.88"),
     ]
-    for saturation in SATURATIONS:
+    for saturation in saturations:
         loaded = replace(junction, flow=saturation * capacity)
-        residual = _delay(replace(loaded, green=WARMUP + WINDOW), WINDOW / 4)  # it never turns red
-        ours = _delay(replace(loaded, cross_traffic=True), WINDOW) - residual
+        residual = _delay(replace(loaded, green=WARMUP + window), window / 4)  # it never turns red
+        ours = _delay(replace(loaded, arms=4), window) - residual
         theory = uniform_delay(cycle, green, saturation) + incremental_delay(
-            capacity, saturation, WINDOW / 3600
+            capacity, saturation, window / 3600
         )
         findings.append(
             Finding(
@@ -56,6 +60,13 @@ def webster(drivers: Drivers) -> list[Finding]:
             )
         )
     return findings
+
+
+def _capacity(junction: Crossroads, guess: float) -> float:
+    """Vehicles an hour from an approach whose queue never clears."""
+    overloaded, cycle = replace(junction, flow=OVERLOAD * guess, arms=1), junction.cycle
+    batches = (overloaded.records(FILLING * cycle, COUNTED * cycle, n) for n in range(CAPACITY_BATCHES))
+    return fmean(record["completed"] for batch in batches for record in batch) * 3600 / (COUNTED * cycle)
 
 
 def _delay(junction: Crossroads, window: float) -> float:

@@ -38,7 +38,7 @@ def main(
     """Time tsc-env, and its peers on the same files, and print Markdown tables.
 
     Args:
-        parts: Any of sumo, map, sumo-rl, workers, scaling and start-up. By default, all that have their files.
+        parts: Any of sumo, map, sumo-rl, workers, scaling and start-up. Default: all that have their files.
         sumo: The .sumocfg files for the sumo part. The map part is set against the first.
         sumo_rl: The .sumocfg for the sumo-rl part.
         map: The map file for the map and start-up parts.

@@ -1,4 +1,4 @@
-"""An episode of sumo-rl on libsumo. It needs a process of its own, since both are set up as they are imported."""
+"""An episode of sumo-rl on libsumo. It needs its own process, since both are set up on import."""
 
 from __future__ import annotations
 
