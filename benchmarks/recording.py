@@ -45,7 +45,12 @@ def record(
 ) -> Iterator[Snapshot]:
     """The run that `simulate` makes of this seed, seen at each of the ticks."""
     interval = policy.decision_interval or scenario.model.time_step
-    env = make(scenario, decision_interval=interval, capacity=expected_capacity(scenario))
+    env = make(
+        scenario,
+        decision_interval=interval,
+        observation=policy.observation,
+        capacity=expected_capacity(scenario),
+    )
     step = gcd(env.ticks_per_step, ticks.start, ticks.step)
     if step < env.ticks_per_step:
         policy = _Held(policy=policy, steps=env.ticks_per_step // step)

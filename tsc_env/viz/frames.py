@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 MODES = ("human", "rgb_array")
 HEADER, FOOTER, MARGIN = 48, 48, 12  # pixels
 NARROWEST, WIDEST = 400, 4000  # pixels
+DETAIL = 1.2  # pixels a metre, from which markings and paths are drawn
+LONGEST_PART = 100.0  # m, of a vehicle or a path across a junction
 DPI = 72  # so that a point is a pixel
 PIXELS = IdentityTransform()
 
@@ -81,17 +83,19 @@ class Painter:
         height = 2 * round(width * np.clip(area.height / area.width, 0.4, 1) / 2)  # video codecs want it even
         self.size = width, height + HEADER + FOOTER
         self._scale = scale = min(width / area.width, height / area.height)  # pixels a metre
-        self._figure = Figure(np.divide(self.size, DPI) + 1e-6, DPI, facecolor=COLOURS["ground"])
+        self._figure = Figure(
+            ((width + 1e-3) / DPI, (self.size[1] + 1e-3) / DPI), DPI, facecolor=COLOURS["ground"]
+        )
         self._canvas = FigureCanvasAgg(self._figure)
         self._axes = self._figure.add_axes((0, FOOTER / self.size[1], 1, height / self.size[1]))
         self._axes.set_axis_off()
         self._axes.set_xlim(area.x - width / scale / 2, area.x + width / scale / 2)
         self._axes.set_ylim(area.y - height / scale / 2, area.y + height / scale / 2)
 
-        roads = [part.shape for part in (*network.lanes, *network.connections)]
+        roads = [lane.shape for lane in network.lanes] + [path.shape for path in network.connections]
         self._lines(roads, COLOURS["kerb"], (LANE_WIDTH + 0.2) * scale + 1.5, capstyle="round")
         self._lines(roads, COLOURS["road"], (LANE_WIDTH + 0.2) * scale, capstyle="round")
-        if scale > 1.2:
+        if scale > DETAIL:
             thin = max(0.15 * scale, 0.6)
             dashes = (0, (2.5 * scale / thin, 3.5 * scale / thin))
             dashed, solid = scenery.markings(network)
@@ -104,12 +108,14 @@ class Painter:
             self._canvas.draw()
         self._background = self._canvas.copy_from_bbox(self._figure.bbox)
 
-        paths = scenery.controlled_paths(network) if scale > 1.2 else []
+        heads, paths = scenery.heads(network), scenery.controlled_paths(network)
+        self._shown = np.flatnonzero(self._near(heads[:, 0]))
+        paths = [paths[head] for head in self._shown] if scale > DETAIL else []
         self._paths = self._lines(paths, "none", max(0.25 * scale, 0.8))
         # From afar a bar would vanish, so it becomes a dot.
-        cap = "butt" if scale > 1.2 else "round"
+        cap = "butt" if scale > DETAIL else "round"
         self._heads = self._lines(
-            list(scenery.heads(network)), "none", max(scenery.HEAD_DEPTH * scale, 2), capstyle=cap
+            list(heads[self._shown]), "none", max(scenery.HEAD_DEPTH * scale, 2), capstyle=cap
         )
         self._bodies = PolyCollection([], linewidths=0)
         self._glass = PolyCollection([], linewidths=0, facecolors=COLOURS["ground"])
@@ -119,25 +125,30 @@ class Painter:
         self._counts = self._text(MARGIN, -39, "", size=11)
 
     def __call__(self, snapshot: Snapshot) -> NDArray[np.uint8]:
-        vehicles, aspects = snapshot.vehicles, snapshot.aspects
+        near = self._near(snapshot.vehicles.front)
+        vehicles = Vehicles(*(values[near] for values in snapshot.vehicles))
+        aspects = snapshot.aspects[self._shown]
         colours = to_rgba_array(list(ASPECT_COLOURS.values()))[aspects]
         self._heads.set_color(colours.copy())
         colours[:, 3] = np.where(aspects == Aspect.RED, 0, 0.35)
         self._paths.set_color(colours)
         pace = np.digitize(vehicles.speed, [self._stopped_speed, max(scenery.SLOW, self._stopped_speed)])
-        self._bodies.set_facecolor(to_rgba_array(list(SPEED_COLOURS.values()))[pace])
+        self._bodies.set_facecolor(to_rgba_array(list(SPEED_COLOURS.values()))[pace].tolist())
         self._bodies.set_verts(self._outlines(vehicles, _BODY))
         self._glass.set_verts(self._outlines(vehicles, _WINDSCREEN) if self._scale > 2 else [])
         self._clock.set_text(clock(snapshot.time))
         waiting = f" · {snapshot.waiting:,} waiting to enter" * (snapshot.waiting > 0)
-        self._counts.set_text(
-            f"{len(vehicles.trip):,} on the network · {snapshot.standing:,} standing{waiting}"
-        )
+        self._counts.set_text(f"{len(near):,} on the network · {snapshot.standing:,} standing{waiting}")
 
         self._canvas.restore_region(self._background)
         for artist in (self._paths, self._heads, self._bodies, self._glass, self._clock, self._counts):
             self._figure.draw_artist(artist)
         return np.asarray(self._canvas.buffer_rgba())[..., :3].copy()
+
+    def _near(self, points: NDArray) -> NDArray:
+        """Whether what begins at each point might reach into the picture."""
+        low, high = self._axes.viewLim.padded(LONGEST_PART).get_points()
+        return ((low < points) & (points < high)).all(-1)
 
     def _outlines(self, vehicles: Vehicles, outline: NDArray) -> Any:
         """[vehicles, corners, 2] m. To scale, but never too small to see."""
@@ -157,7 +168,7 @@ class Painter:
 
     def _text(self, x: float, y: float, text: str, **style: Any) -> Text:
         """Negative pixels count from the right and from the top."""
-        style = {"size": 10, "color": COLOURS["faint"], "parse_math": False} | style
+        style = {"size": 10, "color": COLOURS["faint"], "parse_math": False, **style}
         label = Text(x % self.size[0], y % self.size[1], text, transform=PIXELS, **style)
         self._figure.add_artist(label)
         return label

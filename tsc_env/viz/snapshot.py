@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from tsc_env.network.model import Aspect
+from tsc_env.network.model import Aspect, Connection, Lane
 from tsc_env.sim.signals import lights_at, signal_states
 from tsc_env.sim.tables.lights import Light
 from tsc_env.sim.tables.links import build_links
@@ -57,7 +57,7 @@ class Camera:
         self._stop_lines = links.first[[c for signal in network.signals for c in signal.connections]]
 
         # All shapes lie along one axis, in metres as driven, so that one interpolation places every vehicle.
-        parts = [*network.lanes, *network.connections]
+        parts: list[Lane | Connection] = [*network.lanes, *network.connections]
         lengths = np.array([part.length for part in parts])
         starts = np.cumsum(lengths + 1) - lengths
         along = [np.cumsum([0, *np.hypot(*np.diff(part.shape, axis=0).T) + 1e-9]) for part in parts]
