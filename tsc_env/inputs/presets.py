@@ -20,13 +20,10 @@ class Preset:
     fleet: Fleet = PAPER_FLEET
 
 
-PRESETS = {
-    "paper": Preset(),
-    "calibrated": Preset(
-        {"start_up_delay": 1.0},
-        tuple(replace(vehicle, headway=replace(vehicle.headway, mean=1.1)) for vehicle in PAPER_FLEET),
-    ),
-}
+_CAR, *_HEAVY = PAPER_FLEET
+# Fitted to the Highway Capacity Manual's 1,900 cars an hour and 2 s of start-up loss: see `tsc-env check`.
+_CALIBRATED_CAR = replace(_CAR, min_gap=1.5, acceleration=2.3, headway=replace(_CAR.headway, mean=1.0))
+PRESETS = {"paper": Preset(), "calibrated": Preset({"start_up_delay": 1.0}, (_CALIBRATED_CAR, *_HEAVY))}
 
 MAX_VEHICLE_TYPES = 1000
 _POSITIVE = Range(positive=True, high=10_000)
