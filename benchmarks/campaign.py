@@ -23,7 +23,7 @@ Seed = Annotated[int, Range(high=MAX_SEED)]
 class Campaign:
     policies: tuple[str | dict[str, Any], ...]
     version: int = VERSION
-    name: str = ""
+    name: str = "campaign"
     reference: str | None = None
     seeds: tuple[Seed, ...] = tuple(range(1, 11))
     confirm_seeds: tuple[Seed, ...] = ()
@@ -86,7 +86,7 @@ def load_campaign(source: str | Path = "quick") -> Campaign:
     campaign = config.from_table(Campaign, table, str(path))
     return replace(
         campaign,
-        name=campaign.name or path.stem,
+        name=table.get("name") or path.stem,
         scenario=_beside(path, campaign.scenario),
         map=campaign.map and str(path.parent / Path(campaign.map).expanduser()),
         folder=path.parent,

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
 from itertools import product
 from math import isfinite, prod
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,12 @@ from tsc_env.benchmarks.manifest import BASE, Condition, Manifest, Point, Sweep
 from tsc_env.benchmarks.versions import versions
 from tsc_env.errors import InputError
 from tsc_env.inputs.sources import with_absolute_paths
+from tsc_env.policies.fixed_time import ScenarioPlan
 from tsc_env.scenario import Scenario, describe, load_scenario
 
 MAX_POLICIES = 200
 MAX_POINTS = 200  # in one sweep
-MAX_RUNS = 200_000
+MAX_RUNS = 50_000  # runs.csv is written anew after each batch
 TABLES = ("model", "demand", "signals", "network")
 
 
@@ -35,7 +37,7 @@ class Plan:
 
 def plan_campaign(campaign: Campaign) -> Plan:
     """Build every scenario and policy now, so that a mistake shows before the first run."""
-    lineup = _Lineup()
+    lineup = _Lineup(campaign.folder)
     for entry in campaign.policies:
         config.located("policies", lineup.enter, entry)
     listed = list(lineup.policies)
@@ -85,7 +87,8 @@ def plan_campaign(campaign: Campaign) -> Plan:
 class _Lineup:
     """A campaign's policies by label. A point of a sweep that equals one of them is not run twice."""
 
-    def __init__(self) -> None:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
         self.policies: dict[str, policies.Policy] = {}
         self._recipes: dict[str, tuple[str, dict[str, Any]]] = {}
 
@@ -97,12 +100,12 @@ class _Lineup:
         if label is not None and not (isinstance(label, str) and label.strip() and label.isprintable()):
             raise InputError(f"a label must be one line of text, not {label!r:.80}")
         label = label or _label(name, settings)
-        self._add(label, policies.make(name, **settings))
+        self._add(label, policies.make_from(self._folder, name, settings))
         self._recipes[label] = name, settings
 
     def vary(self, swept: str, changes: dict[str, Any]) -> str:
         name, settings = self._recipes.get(swept, (swept, {}))
-        policy = policies.make(name, **(settings | changes))
+        policy = policies.make_from(self._folder, name, settings | changes)
         for label, other in self.policies.items():
             if _describe_policy(other) == _describe_policy(policy):
                 return label
@@ -199,8 +202,11 @@ def _assignments(settings: dict[str, Any]) -> str:
 
 def _describe_policy(policy: policies.Policy) -> dict[str, Any]:
     settings = {name: value for name, value in _plain(policy).items() if name != "name"}
-    is_fixed = "total_green" in settings or policy.name == "scenario-plan"
-    return {"kind": type(policy).__name__, "fixed_plan": is_fixed, "settings": settings}
+    return {
+        "kind": type(policy).__name__,
+        "fixed_plan": isinstance(policy, ScenarioPlan),
+        "settings": settings,
+    }
 
 
 def _plain(value: Any) -> Any:

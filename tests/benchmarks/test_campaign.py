@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import pytest
 
 from tsc_env.benchmarks.campaign import load_campaign
@@ -60,6 +63,15 @@ def test_a_scenario_sweep_keeps_the_other_settings_and_runs_the_base_once(plan):
         (5, 5, 4.5),
         (7, 5, 6),
     ]
+
+
+def test_the_manuals_examples(tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "campaigns.md").read_text("utf-8")
+    cells = []
+    for example in re.findall(r"```toml\n(.*?)```", manual, re.DOTALL):
+        (tmp_path / "example.toml").write_text(example)
+        cells.append(len(plan_campaign(load_campaign(tmp_path / "example.toml")).manifest.cells))
+    assert cells[:2] == [3 * 2, (2 + 3 + 9) + 2 * 2]
 
 
 def test_files_are_found_beside_the_campaign(tmp_path):
