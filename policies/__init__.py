@@ -2,13 +2,21 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 from tsc_env.config import choose, from_table
 from tsc_env.envs.observations import DetectorView
+from tsc_env.policies import ppo_checkpoint
 from tsc_env.policies.actuated import Actuated
 from tsc_env.policies.base import Policy
 from tsc_env.policies.fixed_time import FixedTime, ScenarioPlan
+from tsc_env.policies.gap_actuated import GapActuated
+from tsc_env.policies.longest_queue import LongestQueue
+from tsc_env.policies.max_pressure import MaxPressure
+from tsc_env.policies.random_phase import RandomPhase
+from tsc_env.policies.sotl import SelfOrganising
+from tsc_env.policies.webster import Webster
 
 __all__ = ["DetectorView", "Policy", "make", "names"]
 
@@ -24,15 +32,34 @@ _BUILT_IN = {
         Actuated(name="actuated-max300", max_green_factor=3.0),
         Actuated(name="actuated-truncating", no_discharge=4.0),
         ScenarioPlan(),
+        Webster(),
+        GapActuated(),
+        MaxPressure(),
+        LongestQueue(),
+        SelfOrganising(),
+        RandomPhase(),
     )
 }
 
 
 def names() -> list[str]:
-    return list(_BUILT_IN)
+    return [*_BUILT_IN, "ppo"]
 
 
-def make(name: str, /, **settings: Any) -> Policy:
-    """A built-in policy, with any of its settings changed."""
-    policy = _BUILT_IN[choose(name, _BUILT_IN, "policy")]
+def make(name: str | Path, /, **settings: Any) -> Policy:
+    """A built-in policy, a checkpoint or a user's `module:factory`, with any of its settings changed."""
+    return make_from(Path(), name, settings)
+
+
+def make_from(folder: Path, name: Any, settings: dict[str, Any]) -> Policy:
+    """`make`, with paths that count from a folder."""
+    if name == "ppo":
+        return ppo_checkpoint.load(ppo_checkpoint.SHIPPED, "ppo", settings)
+    if ppo_checkpoint.is_checkpoint(name):
+        return ppo_checkpoint.load(folder / Path(name).expanduser(), str(name), settings)
+    if isinstance(name, str) and ":" in name:
+        from tsc_env.policies.imported import load
+
+        return load(name, settings, folder.absolute())
+    policy = _BUILT_IN[choose(name, names(), "policy")]
     return from_table(type(policy), settings, f"policy {name}", base=policy)

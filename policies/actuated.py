@@ -54,14 +54,19 @@ class Actuated(Policy):
         ends = seen.may_switch & (
             maxed | ~(demand & seen.current).any(0) | (seen.idle_time >= state.no_discharge)
         )
-        measured = (state.until_window <= 0) & (-state.until_window < state.window)
-        state = state._replace(
-            until_window=state.until_window - state.step, max_outs=state.max_outs + (ends & maxed & measured)
-        )
+        state = tally_max_outs(state, ends & maxed)
         return state, jnp.where(ends, next_with_demand(seen.phase, demand, state.phases), seen.phase)
 
     def telemetry(self, state: Timers, record: Record) -> Record:
         return {"max_out_share": int(state.max_outs.sum()) / record["greens"] if record["greens"] else None}
+
+
+def tally_max_outs(state: Timers, maxed_out: Array) -> Timers:
+    """Once for each decision."""
+    measured = (state.until_window <= 0) & (-state.until_window < state.window)
+    return state._replace(
+        until_window=state.until_window - state.step, max_outs=state.max_outs + (maxed_out & measured)
+    )
 
 
 def next_with_demand(phase: Array, demand: Array, phases: Array) -> Array:

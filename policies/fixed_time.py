@@ -49,11 +49,17 @@ class FixedTime(ScenarioPlan):
     min_planned_green: Positive = 8.0  # s
 
     def start(self, env: Environment, key: Array) -> Clock:
-        plans, model = env.world.plans, env.world.model
+        plans = env.world.plans
         shares = share_green(plans.weight, plans.green > 0, self.total_green, self.min_planned_green)
-        green = jnp.maximum(jnp.round(shares / model.time_step).astype(jnp.int32), plans.min_green)
-        cycle = (green + plans.yellow + plans.all_red).sum(0)
-        return start_clock(env, green, (jax.random.uniform(key, cycle.shape) * cycle).astype(jnp.int32))
+        return random_offsets(env, shares, key)
+
+
+def random_offsets(env: Environment, seconds: Array, key: Array) -> Clock:
+    """`seconds` is [phases, agents] of green."""
+    plans = env.world.plans
+    green = jnp.maximum(jnp.round(seconds / env.world.model.time_step).astype(jnp.int32), plans.min_green)
+    cycle = (green + plans.yellow + plans.all_red).sum(0)
+    return start_clock(env, green, (jax.random.uniform(key, cycle.shape) * cycle).astype(jnp.int32))
 
 
 def start_clock(env: Environment, green: Array, now: Array) -> Clock:

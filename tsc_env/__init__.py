@@ -4,6 +4,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from tsc_env.envs import registry as _registry
+
+_registry.register()
+
 # In a checkout, policies/, benchmarks/ and configs/ lie beside this package rather than inside it.
 _checkout = Path(__file__).parent.parent
 if (_checkout / "pyproject.toml").is_file() and (_checkout / "policies").is_dir():

@@ -184,7 +184,7 @@ def make(
         reward = REWARDS[choose(reward, REWARDS, "reward")]
     ticks_per_step = _ticks_per_step(scenario, decision_interval)
     world = build_world(scenario.network, scenario.demand, scenario.model, scenario.warmup, scenario.window)
-    return Environment(
+    env = Environment(
         world=world,
         layout=jax.device_put(build_layout(scenario.network, np.asarray(world.roads.zone))),
         ticks_per_step=ticks_per_step,
@@ -194,6 +194,15 @@ def make(
         per_junction=per_junction or reward is time_spent,
         scenario=scenario,
     )
+    if callable(observation) or reward not in REWARDS.values():
+        jax.eval_shape(_try_out, env)
+    return env
+
+
+def _try_out(env: Environment) -> None:
+    """Trace the user's own functions, so that a mistake in one shows at once."""
+    state, _ = env.reset(0)
+    env._timestep(state, env.reward(env.snapshot(state), env.snapshot(state)))
 
 
 def check_seed(seed: Any) -> np.uint32:

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from tsc_env.config import choose
+from tsc_env.envs.phase_features import phases
 from tsc_env.envs.snapshot import Snapshot
 from tsc_env.sim.signals import of_phase
 
@@ -90,4 +91,4 @@ def bounds(observer: Observer) -> tuple[float, float]:
     return 0.0 if observer in OBSERVATIONS.values() else -np.inf, 1.0 if observer is sumo_rl else np.inf
 
 
-OBSERVATIONS: dict[str, Observer] = {"detectors": detectors, "sumo-rl": sumo_rl}
+OBSERVATIONS: dict[str, Observer] = {"detectors": detectors, "sumo-rl": sumo_rl, "phases": phases}

@@ -13,6 +13,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from tsc_env.envs.layout import LaneTable, Layout
+from tsc_env.errors import InputError
 from tsc_env.sim.accounting import by_zone, difference
 from tsc_env.sim.arrays import scatter, take
 from tsc_env.sim.signals import of_phase
@@ -111,7 +112,7 @@ class Snapshot:
         """[agents] vehicle-seconds of the endpoint's integral that have been charged to the signal's zone."""
         now, then = self._state.junctions, earlier._state.junctions
         if now is None or then is None:
-            raise ValueError("time is charged to zones only in an environment made with per_junction=True")
+            raise InputError("time is charged to zones only in an environment made with per_junction=True")
         return difference(now.time_spent, then.time_spent) * self._world.model.time_step
 
     @property

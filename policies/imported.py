@@ -1,0 +1,128 @@
+"""Users' own policies, named as `module:factory` or `file.py:factory`."""
+
+from __future__ import annotations
+
+import hashlib
+import importlib
+import inspect
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from tsc_env.config import choose, from_table, located
+from tsc_env.envs.functional import DEFAULT_DECISION_INTERVAL, Environment
+from tsc_env.envs.observations import observer_of
+from tsc_env.envs.pettingzoo import check_action, check_agents
+from tsc_env.envs.records import agent_names
+from tsc_env.errors import InputError
+from tsc_env.policies.base import Policy
+
+
+@dataclass(frozen=True, kw_only=True)
+class Imported(Policy):
+    """Stands for what a factory returns. It travels to a worker as its name, and is made again there."""
+
+    source: str
+    settings: Mapping[str, Any]
+    code: str  # digest of the factory's file, so that a campaign notices an edit
+
+    _folder: ClassVar[Path]
+
+    def __reduce__(self) -> tuple:
+        return load, (self.source, self.settings, self._folder)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FromCallable(Policy):
+    """Any Python callable from PettingZoo's observations to its actions. Each run gets a new one."""
+
+    factory: Callable[[], Callable]
+    observation: Any = "detectors"  # type: ignore[misc]
+    jittable = False
+
+    def start(self, env: Environment, key: Any) -> tuple[Callable, int]:
+        return self.factory(), env.num_actions
+
+    def act(self, state: tuple[Callable, int], observation: Any) -> tuple[Any, Any]:
+        (controller, phases), agents = state, agent_names(len(observation))
+        actions = controller(dict(zip(agents, observation, strict=True)))
+        try:
+            check_agents(actions, agents)
+            for agent, action in actions.items():
+                check_action(agent, action, phases)
+        except ValueError as error:
+            raise InputError(f"policy {self.name}: {error}") from None
+        return state, np.array([int(actions[agent]) for agent in agents])
+
+
+def load(source: str, settings: Mapping[str, Any], folder: Path) -> Policy:
+    """`folder` is where a relative file, or a module that is not installed, is looked for."""
+    where = f"policy {source}"
+    factory, code = located(where, _find, source, folder)
+    policy = _build(factory, source, dict(settings), where)
+    located(where, observer_of, policy.observation)
+    imported = Imported(
+        name=source if policy.name == Policy.name else policy.name,
+        decision_interval=policy.decision_interval,
+        source=source,
+        settings=settings,
+        code=code,
+    )
+    borrowed = ("start", "act", "telemetry", "observation", "jittable")
+    vars(imported).update({name: getattr(policy, name) for name in borrowed}, _folder=folder)
+    return imported
+
+
+def _build(factory: Callable, source: str, settings: dict[str, Any], where: str) -> Policy:
+    """Settings go to the factory, but for those that every policy has and it does not ask for."""
+    signature = inspect.signature(factory)
+    general = {
+        key: settings.pop(key)
+        for key in ("name", "decision_interval", "observation")
+        if key in settings and key not in signature.parameters
+    }
+    try:
+        signature.bind(**settings)
+    except TypeError as error:
+        raise InputError(f"{where}: the factory cannot be called with its settings: {error}") from None
+    made = factory(**settings)
+    if not isinstance(made, Policy):
+        if not callable(made):
+            raise InputError(
+                f"{where}: the factory must return a Policy or a callable, not {type(made).__name__}"
+            )
+        made = FromCallable(
+            name=source,
+            factory=lambda: factory(**settings),
+            decision_interval=getattr(made, "decision_interval", DEFAULT_DECISION_INTERVAL),
+            observation=general.pop("observation", getattr(made, "observation", "detectors")),
+        )
+    checked = from_table(Policy, general, where)
+    return replace(made, **{key: getattr(checked, key) for key in general}) if general else made
+
+
+def _find(source: str, folder: Path) -> tuple[Callable, str]:
+    name, _, attribute = source.rpartition(":")
+    file = folder / Path(name).expanduser() if name.endswith(".py") else None
+    if file:
+        if not file.is_file():
+            raise InputError(f"there is no file {file}")
+        name, folder = file.stem, file.parent
+    if not name or name.startswith(".") or not attribute.isidentifier():
+        raise InputError("write it as module:factory or file.py:factory")
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+    try:
+        module = importlib.import_module(name)
+    except (ImportError, SyntaxError) as error:
+        raise InputError(f"cannot import {name}: {error}") from None
+    found = Path(getattr(module, "__file__", None) or "")
+    if file and found.resolve() != file.resolve():
+        raise InputError(f"another module is already called {name}; rename {file}")
+    names = [name for name, value in vars(module).items() if callable(value) and not name.startswith("__")]
+    code = hashlib.sha256(found.read_bytes() if found.is_file() else b"").hexdigest()[:16]
+    return getattr(module, choose(attribute, names, "factory")), code

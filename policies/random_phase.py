@@ -1,0 +1,35 @@
+"""Random control: the floor that any learner must clear."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+from jax import Array
+
+from tsc_env.config import Positive
+from tsc_env.envs.functional import Environment
+from tsc_env.policies.base import Policy
+
+
+class Dice(NamedTuple):
+    key: Array  # [2] as data
+    phases: Array  # [agents]
+
+
+@dataclass(frozen=True, kw_only=True)
+class RandomPhase(Policy):
+    """Each of a signal's phases is as likely to be asked for as any other."""
+
+    name: str = "random"
+    decision_interval: Positive | None = 5.0
+
+    def start(self, env: Environment, key: Array) -> Dice:
+        return Dice(jax.random.key_data(key), env.action_mask.sum(1))
+
+    @staticmethod
+    def act(state: Dice, observation: Array) -> tuple[Dice, Array]:
+        key, draw = jax.random.split(jax.random.wrap_key_data(state.key))
+        wanted = jax.random.randint(draw, state.phases.shape, 0, state.phases)
+        return state._replace(key=jax.random.key_data(key)), wanted

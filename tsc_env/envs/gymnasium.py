@@ -1,0 +1,143 @@
+"""Gymnasium's forms: one agent that sets every signal, alone or as a batch in one compiled program."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from gymnasium import Env, spaces
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from tsc_env.envs.episode import METADATA, Episode, Outcome
+from tsc_env.envs.functional import check_seed
+from tsc_env.envs.records import Record
+from tsc_env.errors import InputError
+
+
+class NetworkEnv(Env):
+    """The signals' observations lie end to end, and their rewards are summed."""
+
+    metadata = METADATA
+
+    def __init__(self, scenario: Any = "demo", *, single_signal: bool = False, **settings: Any) -> None:
+        self.episode = Episode(scenario, **settings)
+        self.render_mode = self.episode.render_mode
+        self.observation_space, self.action_space = _spaces(self.episode, single_signal)
+
+    def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[NDArray, dict]:
+        observation = self.episode.reset(seed).observation
+        super().reset(seed=None if seed is None else int(seed))
+        return observation.flatten(), {}
+
+    def step(self, action: Any) -> tuple[NDArray, float, bool, bool, dict]:
+        observation, reward, truncated = self.episode.step(_checked(action, self.action_space).ravel())
+        info = {"record": self.summary()} if truncated else {}
+        return observation.flatten(), float(reward.sum(dtype=float)), False, truncated, info
+
+    def summary(self) -> Record:
+        """The run record of the episode so far."""
+        return self.episode.summary()
+
+    def render(self) -> Any:
+        return self.episode.render()[0]
+
+    def close(self) -> None:
+        self.episode.close()
+
+    def _wire(self, decide: Callable[[NDArray], list]) -> Callable:
+        """A controller of arrays over agents, as one of this form's observations and actions."""
+        rows, shape = (-1, self.episode.features), self.action_space.shape or ()
+        return lambda observation: np.reshape(decide(np.reshape(observation, rows)), shape)[()]
+
+
+class NetworkVectorEnv(VectorEnv):
+    """Episodes are all of one length, so the whole batch ends, and is reset, at once."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: Any = "demo",
+        *,
+        single_signal: bool = False,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        **settings: Any,
+    ) -> None:
+        if not isinstance(num_envs, Integral) or num_envs < 1:
+            raise InputError(f"num_envs must be a whole number, 1 or more, not {num_envs!r}")
+        self.metadata = METADATA | {"autoreset_mode": AutoresetMode(autoreset_mode)}
+        self.episode = Episode(scenario, num_envs, **settings)
+        self.num_envs, self.render_mode = num_envs, self.episode.render_mode
+        self.single_observation_space, self.single_action_space = _spaces(self.episode, single_signal)
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict | None = None
+    ) -> tuple[NDArray, dict]:
+        """A seed n gives the runs n, n + 1, and so on."""
+        if not np.all((options or {}).get("reset_mask", True)):
+            raise ValueError("the runs of this batch can only be reset together")
+        seeds: Any = seed
+        if seed is None:
+            seeds = [None] * self.num_envs
+        elif np.ndim(seed) == 0:
+            first = int(check_seed(seed))
+            super().reset(seed=first)
+            seeds = range(first, first + self.num_envs)
+        if len(seeds) != self.num_envs:
+            raise ValueError(f"{self.num_envs} runs need as many seeds, not {len(seeds)}")
+        return self._flat(self.episode.reset(*seeds)), {}
+
+    def step(self, actions: Any) -> tuple[NDArray, NDArray, NDArray, NDArray, dict]:
+        mode, episode, runs = self.metadata["autoreset_mode"], self.episode, self.num_envs
+        if mode is AutoresetMode.NEXT_STEP and episode.resets and not episode.running:
+            return self.reset()[0], np.zeros(runs), np.zeros(runs, bool), np.zeros(runs, bool), {}
+        outcome = episode.step(_checked(actions, self.action_space).reshape(runs, -1))
+        observations = self._flat(outcome)
+        infos: dict[str, Any] = {}
+        if outcome.truncated:
+            for run, record in enumerate(self.summaries()):
+                info: dict[str, Any] = {"record": record}
+                if mode is AutoresetMode.SAME_STEP:
+                    info = {"final_obs": observations[run], "final_info": info}
+                infos = self._add_info(infos, info, run)
+            if mode is AutoresetMode.SAME_STEP:
+                observations = self.reset()[0]
+        rewards = outcome.reward.sum(1, dtype=float)
+        return observations, rewards, np.zeros(runs, bool), np.full(runs, outcome.truncated), infos
+
+    def summaries(self) -> list[Record]:
+        """Each run's record so far."""
+        return self.episode.env.summaries(self.episode.started_state())
+
+    def render(self) -> tuple:
+        return tuple(self.episode.render())
+
+    def close_extras(self, **kwargs: Any) -> None:
+        self.episode.close()
+
+    def _flat(self, outcome: Outcome) -> NDArray:
+        return outcome.observation.reshape(self.num_envs, -1).copy()
+
+
+def _spaces(episode: Episode, single_signal: bool) -> tuple[spaces.Space, spaces.Space]:
+    phases = episode.masks.sum(1, dtype=np.int64)
+    if single_signal and len(phases) > 1:
+        raise InputError(
+            f"{episode.env.scenario.name} has {len(phases)} signals, but tsc_env/Intersection-v0 takes one. "
+            "Use tsc_env/Network-v0"
+        )
+    actions = spaces.Discrete(phases[0]) if single_signal else spaces.MultiDiscrete(phases)
+    return episode.observation_space(len(phases) * episode.features), actions
+
+
+def _checked(action: Any, space: Any) -> NDArray[np.int32]:
+    """Stricter than the space's own check, which lets booleans through."""
+    value = np.asarray(action)
+    if value.shape != space.shape or value.dtype.kind not in "iu" or value.astype(np.int64) not in space:
+        raise ValueError(f"the action {action!r} is not in {space}")
+    return value.astype(np.int32)
