@@ -96,7 +96,7 @@ def _queues(junction: Crossroads) -> list[Queue]:
             queued = _standing(
                 approaching, before.motion.speed < model.stopped_speed, link, before.place.position
             )
-        for run, slot in queued & set(zip(*np.nonzero(link != next_link[:, : link.shape[1]]), strict=True)):
+        for run, slot in [vehicle for vehicle in queued if link[vehicle] != next_link[vehicle]]:
             queued.remove((run, slot))
             left = length[link[run, slot]] - before.place.position[run, slot]
             speeds = before.motion.speed[run, slot], after.motion.speed[run, slot]

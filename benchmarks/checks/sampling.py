@@ -9,6 +9,7 @@ import jax
 from tsc_env.benchmarks import rollout
 from tsc_env.envs.capacity import expected_capacity
 from tsc_env.envs.functional import Environment, make
+from tsc_env.errors import InputError
 from tsc_env.policies import Policy
 from tsc_env.scenario import Scenario
 from tsc_env.sim.state import State
@@ -17,6 +18,8 @@ from tsc_env.sim.state import State
 def environment(
     scenario: Scenario, policy: Policy, *, capacity: int | None = None, per_junction: bool = False
 ) -> Environment:
+    if not policy.jittable:
+        raise InputError(f"the checks need a policy that can be compiled, and {policy.name} cannot")
     return make(
         scenario,
         decision_interval=policy.decision_interval or scenario.model.time_step,

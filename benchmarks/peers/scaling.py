@@ -33,6 +33,8 @@ def scaling(seconds: float, repeats: int) -> Rows:
     grids = [_grid(*size) for size in (SMALL, LARGE)]
     filled = [_filled(env, seconds / 2) for env in grids]
     steps = max(1, Model().ticks(seconds / 10))
+    for env, state in zip(grids, filled, strict=True):
+        _update_cost(env, state, steps)  # compiles, should the stretch need another size
     runs = alternated(
         repeats, *(partial(_update_cost, *pair, steps) for pair in zip(grids, filled, strict=True))
     )
@@ -77,7 +79,7 @@ def _memory(field: str) -> float:
 
 def _filled(env: Environment, seconds: float) -> rollout.Runs:
     runs = rollout.start(env, _POLICY, [1])
-    for _ in range(10):
+    for _ in range(10):  # in stretches, so that growing the slots repeats little
         runs = rollout.advance(env, _POLICY, runs, max(1, Model().ticks(seconds / 10)))
     return runs
 
