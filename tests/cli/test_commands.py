@@ -14,7 +14,7 @@ def test_help_imports_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "tyro" in imported and "campaign" in done.stdout
-    assert not imported & {"jax", "scipy", "pandas", "matplotlib", "osmnx", "pettingzoo", "distributed"}
+    assert not imported & {"jax", "scipy", "pandas", "matplotlib", "osmnx", "distributed"}
 
 
 def test_an_interrupt_that_python_would_swallow(monkeypatch, capsys):

@@ -13,11 +13,11 @@ import pytest
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses process groups")
 
-# One kind of policy and one size of batch, so that one compilation serves every test.
+# One kind of policy, one size of batch and like loads, so that one compilation serves every test.
 CAMPAIGN = """
 scenario = "intersection"
 policies = ["fixed-green40", "fixed-time", "fixed-green90"]
-arrival_rates = [0.1, 0.11, 0.12]
+arrival_rates = [0.14, 0.15, 0.16]
 seeds = [1, 2]
 warmup = 1200
 window = 600
@@ -73,7 +73,7 @@ def undisturbed(campaign, tmp_path_factory):
 
 
 def test_run_gives_a_campaigns_rows(undisturbed):
-    options = "--policy fixed-green40 --arrival-rate 0.1 --warmup 1200 --window 600 --workers 1 --json"
+    options = "--policy fixed-green40 --arrival-rate 0.14 --warmup 1200 --window 600 --workers 1 --json"
     with started("tsc_env", "run", "intersection", "--seeds", 2, 1, *options.split()) as process:
         records = [json.loads(line) for line in finish(process)[0].splitlines()]
     for record, row in zip(reversed(records), saved(undisturbed)[:2], strict=True):
