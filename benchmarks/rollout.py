@@ -78,10 +78,11 @@ def _interval(scenario: Scenario, policy: Policy) -> float:
 
 
 def _sample_steps(env: Environment) -> list[int]:
-    first = -(-int(env.world.window_start) // env.ticks_per_step)
-    return sorted(
-        set(np.linspace(first, env.num_steps, POPULATION_SAMPLES + 1)[1:].astype(int).tolist()) - {0}
-    )
+    """One in each equal part of the window, unevenly placed so as not to keep time with a signal's cycle."""
+    first, part = -(-int(env.world.window_start) // env.ticks_per_step), np.arange(POPULATION_SAMPLES)
+    fractions = (part + part * (5**0.5 - 1) / 2 % 1) / POPULATION_SAMPLES
+    steps = first + 1 + (fractions * (env.num_steps - first)).astype(int)
+    return np.unique(np.minimum(steps, env.num_steps)).tolist()
 
 
 def _step_by_step(scenario: Scenario, policy: Policy, seed: int, report: Progress) -> Record:
@@ -113,7 +114,7 @@ def _in_one_batch(scenario: Scenario, policy: Policy, seeds: Sequence[int], repo
     runs = start(env, policy, [*seeds, *seeds[: -len(seeds) % devices]])  # as many runs on every device
     sampled, samples, done = _sample_steps(env), [], 0
     stretch = max(1, LONGEST_STRETCH // env.ticks_per_step)
-    for stop in sorted({*range(stretch, env.num_steps, stretch), *sampled}):
+    for stop in sorted({*range(stretch, env.num_steps, stretch), *sampled, env.num_steps}):
         runs, done = advance(env, policy, runs, stop - done), stop
         if stop in sampled:
             samples.append(_sample(env, runs.state))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 import shapely
@@ -44,6 +44,20 @@ def find_conflicts(
             zone_a, zone_b = _zone(first, near.any(1), merge), _zone(second, near.any(0), merge)
             conflicts.append(Conflict(a, b, zone_a, zone_b) if yields else Conflict(b, a, zone_b, zone_a))
     return tuple(conflicts)
+
+
+def shared_lengths(connections: Sequence[Connection]) -> list[float]:
+    """How far each connection runs together with another that leaves the same lane."""
+    lanes = defaultdict(list)
+    for index, connection in enumerate(connections):
+        lanes[connection.from_lane].append(index)
+    shared = [0.0] * len(connections)
+    for siblings in lanes.values():
+        samples = {index: _sample(connections[index]) for index in siblings if len(siblings) > 1}
+        for a, b in permutations(siblings, 2):
+            apart = np.append((np.abs(samples[a][:, None] - samples[b]) >= CLEARANCE).all(1), True)
+            shared[a] = max(shared[a], connections[a].length * apart.argmax() / len(samples[a]))
+    return shared
 
 
 def _sample(connection: Connection) -> NDArray[np.complex128]:

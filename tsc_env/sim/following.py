@@ -66,7 +66,11 @@ def find_leaders(world: World, state: State, view: View, occupancy: Occupancy) -
     links = once(take(views.ahead, state.place.view))
     tails = once(take(occupancy.tail, links.ravel())).reshape(links.shape)
     nearest = once((tails + once(take(views.ahead_at, state.place.view))).min(-1))
-    beyond = keys.slot(nearest), to_end + keys.metres(nearest)
+    # The body of a vehicle that has come from elsewhere is alongside only on the last link before they meet.
+    beyond = (
+        keys.slot(nearest),
+        to_end + jnp.maximum(keys.metres(nearest), jnp.where(past_last_gate(view), -FAR, 0)),
+    )
     slot, gap = choose(on_link, (slot, gap), beyond)
 
     joiner = once(take(occupancy.joiner, view.next_lane))
@@ -91,5 +95,5 @@ def ahead_on_link(
     gap = take(position, slot) - take(state.drivers.length, slot) - position
     overhang = take(occupancy.overhang, view.link + side)
     leaving = keys.slot(overhang), view.length + keys.metres(overhang) - position
-    leaving = choose(overhang < keys.EMPTY, leaving, (NOBODY, FAR))
+    leaving = choose(keys.metres(overhang) < view.shared, leaving, (NOBODY, FAR))
     return once(choose(slot != NOBODY, (slot, gap), leaving))

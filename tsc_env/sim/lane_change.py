@@ -121,7 +121,9 @@ def _side(world: World, state: State, view: View) -> tuple[Array, Array, Array]:
     left = view.reach - position
     required = (view.toward != 0) & (left < PLANNING_DISTANCE)
     required &= jnp.where(view.toward < 0, view.kerb_until, view.centre_until) > -FAR
-    kerb, centre = position < view.kerb_until, position < view.centre_until
+    # Nobody changes lanes by choice before the whole vehicle has left the junction behind.
+    clear = position >= state.drivers.length
+    kerb, centre = clear & (position < view.kerb_until), clear & (position < view.centre_until)
     # In a middle lane, a driver looks to each side in turn.
     centre &= ~kerb | (state.tick & 1 == 1)
     side = jnp.where(required, view.toward, jnp.where(centre, 1, jnp.where(kerb, -1, 0)))

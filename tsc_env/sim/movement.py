@@ -27,7 +27,8 @@ def drive(world: World, state: State, view: View, leader: Leader, gates: Gates, 
 
     # Whatever the driver does, a vehicle passes through neither another nor a line that is closed to it.
     stop = must_stop_within(state, view, gates)
-    limit = jnp.maximum(jnp.minimum(jnp.minimum(leader.gap, moves.gap), stop) - 0.01, 0)
+    gap = jnp.where(leader.on_link, leader.gap, jnp.maximum(leader.gap, view.length - place.position))
+    limit = jnp.maximum(jnp.minimum(jnp.minimum(gap, moves.gap), stop) - 0.01, 0)
     speed = jnp.maximum(motion.speed + moves.acceleration * step, 0)
     travel = (motion.speed + speed) * (step / 2)
     speed = jnp.where(travel > limit, jnp.minimum(speed, limit * (1 / step)), speed)
@@ -45,6 +46,7 @@ def drive(world: World, state: State, view: View, leader: Leader, gates: Gates, 
         run_out=jnp.where(stopped, 0, run_out),
         stopping_for=jnp.where(motion.on_road, gates.stopping_for, -1),
         giving_way=gates.giving_way,
+        held=gates.held,
         blocked=gates.blocked,
         delay=motion.delay
         + jnp.where(motion.on_road, step - travel / desired_speed(state, view.speed_limit), 0),

@@ -11,7 +11,7 @@ from jax import Array, lax
 from tsc_env.sim import keys
 from tsc_env.sim.arrays import NOBODY, least, once, scatter, take
 from tsc_env.sim.state import State
-from tsc_env.sim.tables.views import View
+from tsc_env.sim.tables.views import MOST_SHARED, View
 from tsc_env.sim.world import World
 
 WORD = 32  # cells
@@ -26,7 +26,7 @@ class Occupancy(NamedTuple):
     cells: Array  # [cells] slot, where the cell's bit is set
     bits: Array  # [words]
     tail: Array  # [links] key of the rearmost rear on the link, from its start
-    overhang: Array  # [lanes + 1] key of the rear of the vehicle that is leaving the lane, from its end
+    overhang: Array  # [links + 1] key of the rear of the vehicle that is leaving the link, from its end
     joiner: Array  # [lanes + 1] key of the next front to come onto the lane, from its start backwards
 
 
@@ -41,12 +41,13 @@ def locate(world: World, state: State, view: View) -> Occupancy:
 
     rear, standing = place.position - state.drivers.length, state.motion.speed < world.model.stopped_speed
     from_start, from_end = rear + place.trail_start, rear + place.trail_end
-    covered = on_road & (from_end < 0)
+    behind = on_road & (place.trail != world.nowhere)  # it may have entered on a lane shorter than itself
     tail = least(keys.nobody(len(world.roads.length)), view.link, keys.pack(rear, standing), on_road)
-    tail = least(tail, place.trail, keys.pack(from_start, standing), covered)
-    # A vehicle that hangs back over a connection needs no entry, being the tail of the link after it.
-    covered &= place.trail < sizes.lanes
-    overhang = least(keys.nobody(sizes.lanes + 1), place.trail, keys.pack(from_end, standing), covered)
+    tail = least(tail, place.trail, keys.pack(from_start, standing), behind & (from_end < 0))
+    leaving = behind & (from_end < jnp.where(place.trail < sizes.lanes, MOST_SHARED, 0))
+    overhang = least(
+        keys.nobody(len(world.roads.length) + 1), place.trail, keys.pack(from_end, standing), leaving
+    )
 
     distance = jnp.minimum(view.next_lane_at - place.position, UPSTREAM - 1)
     rank = keys.pack(distance + jnp.where(past_last_gate(view), 0, UPSTREAM), standing)

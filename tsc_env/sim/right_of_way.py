@@ -22,7 +22,9 @@ from tsc_env.sim.tables.links import FOE_BLOCK, FOE_MAX_STEPS, FOE_STEPS_PER_MET
 from tsc_env.sim.tables.views import GATES, View
 from tsc_env.sim.world import World
 
+AT_GATE = 3.0  # m
 FIRM = 1.5  # times comfortable braking
+INSIST_AFTER = 60.0  # s at one gate, after which a driver stops leaving the space to others
 SQUEEZE_AFTER = 20.0  # s behind a vehicle that stands across the way, after which a driver edges round it
 
 # What a gate's foes hear from its next vehicle: one of these, or else when it will arrive.
@@ -43,6 +45,7 @@ class Gates(NamedTuple):
     stopping_for: Array
     giving_way: Array
     blocked: Array
+    held: Array
     room: Array  # m that the front can advance before it closes up to traffic at rest
 
 
@@ -59,7 +62,7 @@ def weigh_gates(world: World, state: State, view: View, occupancy: Occupancy, le
     link = once(jnp.stack([view.gate_0, view.gate_1, view.gate_2]))
     distance = once(jnp.stack([view.gate_0_at, view.gate_1_at, view.gate_2_at]) - position)
     light, until_red = lights_at(world, signal_states(world, state), link)
-    signal = once(_first(_stops(state, link, distance, light, until_red)))
+    signal = once(_first(_stops(state, link, distance, light, until_red * _pace(state, view, leader))))
 
     # A driver who has slowed down enough to stop after all thinks again.
     stop = once(firm_stop(world, state))
@@ -71,9 +74,12 @@ def weigh_gates(world: World, state: State, view: View, occupancy: Occupancy, le
 
     room = leader.gap - drivers.min_gap + take(motion.run_out, leader.slot)
     room = once(jnp.where(leader.slot == NOBODY, FAR, room))
-    size = drivers.length > world.sizes.short_vehicle
+    # Cars would take every space before it had grown long enough for a bus, so in the end it noses in.
+    insists = motion.held * model.time_step >= INSIST_AFTER
+    needed = jnp.where(insists, jnp.minimum(drivers.length, world.sizes.short_vehicle), drivers.length)
+    size = needed > world.sizes.short_vehicle
     clear_at = take(world.roads.views.clear_at.ravel(), (state.place.view * GATES + gate) * 2 + size)
-    no_room = once(position + room < clear_at + drivers.length)
+    no_room = once(position + room < clear_at + needed)
 
     arrival = once(_time_to_cover(state, view, distance))
     in_lane = distance < view.reach - position - 0.01
@@ -90,7 +96,9 @@ def weigh_gates(world: World, state: State, view: View, occupancy: Occupancy, le
     giving_way = (reasons & _PRIORITY > 0) | (standing & ~squeezing)
     closed = (gate < signal) & (giving_way | no_room | (reasons & _CROSSING > 0))
     passes = (gate < signal) & ~closed
-    unused = (take(heard, own_link) > ADMITTED) & (keys.metres(take(occupancy.tail, own_link)) > 0)
+    # A driver in the wrong lane lets those in the right one go first, but not for ever.
+    margin = jnp.where(insists, ADMITTED, _arriving(model.critical_gap_straight))
+    unused = (take(heard, own_link) > margin) & (keys.metres(take(occupancy.tail, own_link)) > 0)
     admits = passes & (own_distance < stop + 0.1) & (own_distance < view.reach - position - 0.01)
     waits = (gate < signal) & (motion.stood > 0)
     return once(
@@ -103,21 +111,30 @@ def weigh_gates(world: World, state: State, view: View, occupancy: Occupancy, le
             stopping_for=_pick(link, signal, -1),
             giving_way=closed & giving_way & (motion.speed < model.stopped_speed),
             blocked=jnp.where(standing & (waits | squeezing), motion.blocked + 1, 0),
+            held=jnp.where(motion.on_road & (own_distance < AT_GATE), motion.held + (motion.stood > 0), 0),
             room=room,
         )
     )
 
 
-def _stops(state: State, link: Array, distance: Array, light: Array, until_red: Array) -> Array:
+def _stops(state: State, link: Array, distance: Array, light: Array, range_on_yellow: Array) -> Array:
     """[gates, slots] the choice at a yellow or red. Once made, a choice to stop stands."""
     drivers, speed = state.drivers, state.motion.speed
     able = speed**2 <= 2 * drivers.emergency_braking * distance
     at_ease = speed**2 <= 2 * drivers.braking * (distance - speed * drivers.reaction_time)
-    too_late = distance >= speed * until_red
+    too_late = distance + 1 >= range_on_yellow
     chosen = link == state.motion.stopping_for
     return (light <= Light.YELLOW_PROTECTED) & (
         chosen | at_ease | (able & too_late) | (able & (light == Light.RED))
     )
+
+
+def _pace(state: State, view: View, leader: Leader) -> Array:
+    """m/s that a driver can count on up to the next gate, given the curve there and a slower leader."""
+    speed = state.motion.speed
+    curve = jnp.where(view.slow_at <= view.gate_1_at, desired_speed(state, view.slow_to), speed)
+    close = leader.gap < 3 * speed * state.drivers.headway
+    return once((speed + jnp.minimum(jnp.minimum(speed, curve), jnp.where(close, leader.speed, speed))) / 2)
 
 
 def _time_to_cover(state: State, view: View, distance: Array) -> Array:
@@ -134,7 +151,7 @@ def _foes(
     """[slots] the reasons, as bits, for which conflicting traffic closes each driver's gate."""
     model = world.model
     full = take(world.critical_gap, take(world.roads.turn, link))
-    waited = state.motion.stood * model.time_step / jnp.maximum(model.patience, 1e-6)
+    waited = state.motion.held * model.time_step / jnp.maximum(model.patience, 1e-6)
     critical = full - jnp.maximum(full - model.critical_gap_floor, 0) * jnp.minimum(waited, 1)
     # A foe closes the gate if its word is below the limit.
     anyone = jnp.where(light == Light.CLEARING, CLEARING, ARRIVING)

@@ -55,6 +55,7 @@ class Motion(NamedTuple):
     run_out: Array  # m that the vehicle can expect to move before it comes to rest
     stopping_for: Array  # link whose yellow or red the driver has chosen to stop at
     giving_way: Array  # held at a gate by priority or by a standing vehicle
+    held: Array  # ticks stood at the head of the queue for the present gate
     blocked: Array  # ticks for which a standing vehicle has lain across the way
     delay: Array  # s lost against the desired speed
 
@@ -144,5 +145,5 @@ def free_slots(capacity: int, trail: int, nowhere: int) -> tuple[Drivers, Place,
     return (
         Drivers(whole - 1, *[real + 1] * 10, whole, whole - 1),
         Place(whole, whole, real, whole, behind, jnp.zeros(behind.shape, jnp.float32), crossed),
-        Motion(no, real, whole, whole, whole, whole, real, whole - 1, no, whole, real),
+        Motion(no, real, whole, whole, whole, whole, real, whole - 1, no, whole, whole, real),
     )

@@ -125,7 +125,7 @@ def _shared_roads(
 
     def load() -> Any:
         key = geometry, routes, lengths, horizon
-        roads, sizes = cached("roads", key, lambda: _build_roads(*key), code=("network/model.py", "sim"))
+        roads, sizes = cached("roads", key, lambda: _build_roads(*key), code=("network", "sim"))
         return jax.device_put(roads), sizes, network, routes  # kept, so that their ids stay theirs
 
     return remembered("device roads", (id(network), id(routes), lengths, horizon), load)[:2]
@@ -161,7 +161,7 @@ def _build_roads(
 def _trail(links: Links, views: Views, longest_vehicle: float) -> int:
     """A body whose rear is on a view's link has its front on one of the links that start within its length."""
     return max(
-        1,
+        2,
         int(
             ((views.ahead != links.nowhere) & (views.ahead_at <= keys.span(np.array(longest_vehicle))))
             .sum(1)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from tsc_env.network.conflicts import shared_lengths
 from tsc_env.network.model import Aspect, Network, Turn
 
 MIN_WAITING_ROOM = 3.0  # m: a turn pulls past the stop line to wait only if it gains this much
@@ -33,6 +34,7 @@ class Links:
     start: NDArray[np.float64]  # [links] m along the connection
     signal: NDArray[np.int32]  # [links] the connection's signal, or -1
     sight: NDArray[np.float64]  # [links] m
+    shared: NDArray[np.float64]  # [links] m for which it runs together with another from the same lane
     turn: NDArray[np.int32]  # [links] as it would be where traffic keeps right
     first_foe: NDArray[np.int32]  # [links] the link at which the row of foes begins
     foes: NDArray[np.uint8]  # [links, row]
@@ -104,6 +106,7 @@ def build_links(network: Network, shortest_vehicle: float) -> Links:
         start=start,
         signal=signal_of[owner],
         sight=np.where(start == 0, sight[owner], np.inf),
+        shared=np.where(start == 0, np.append(shared_lengths(connections), 0)[owner], 0),
         turn=turn[owner],
         first_foe=first_foe,
         foes=padded,

@@ -19,6 +19,7 @@ from tsc_env.sim.tables.paths import PLANNING_DISTANCE, Paths
 
 GATES = 3  # that a driver attends to at once
 PLANNED_BRAKING = 2.5  # m/s2, by which the speed restrictions ahead are ranked
+MOST_SHARED = 25.0  # m
 SIGHT_DELAY = 0.5  # s from seeing a foe to braking
 
 
@@ -33,6 +34,7 @@ class View(NamedTuple):
     toward: Any  # side of the best lane: -1 kerb, 0 here, 1 centre
     kerb_until: Any  # m up to which the route allows a change towards the kerb; negative if never
     centre_until: Any
+    shared: Any  # m past the link's end for which a vehicle that turns off another way is still in front
     next_lane: Any  # link
     next_lane_at: Any  # m
     slow_at: Any  # m, the lower speed limit that binds first
@@ -103,6 +105,7 @@ def build_views(
     until = np.where(side_reach < 0, -FAR, np.maximum(until, -FAR / 2))
     view = View(
         *(link, length, links.speed_limit[link], first_cell[link], reach, paths.toward[node], *until.T),
+        np.minimum(links.shared[ahead[:, 0]], MOST_SHARED) * (reach > length + 0.01),
         *(ahead[views, next_lane], at[views, next_lane], at[views, slow], limit[views, slow]),
         *(at[views, look] - sight, np.maximum(look_speed, 0.5)),
         *(ahead[views, gate] for gate in gates),
