@@ -9,7 +9,6 @@ from tsc_env.benchmarks.checks.sampling import environment, sampled_states
 from tsc_env.envs.functional import run_of
 from tsc_env.policies import Policy
 from tsc_env.scenario import Scenario
-from tsc_env.sim.accounting import exact
 from tsc_env.sim.state import State
 
 
@@ -20,7 +19,8 @@ def instrumentation(scenario: Scenario, policy: Policy, seed: int) -> list[Findi
     for state, measured in zip(*traces, strict=True):
         samples, differing = samples + 1, differing + (not same_traffic(state, measured))
     rows = measuring.junction_summary(run_of(measured, 0))
-    total = float(exact(state.totals.time_spent)[0]) * scenario.model.time_step
+    (record,) = plain.summaries(state)
+    total = (record["time_spent_s"] or 0) * record["offered"]
     share = 100 * sum(row["vehicle_seconds"] for row in rows) / total if total else float("nan")
     return [
         Finding("Sampled states that differ in any bit", differing, ",d", "0", ZERO, f"of {samples:,}"),

@@ -16,7 +16,6 @@ from tsc_env.benchmarks.peers.timing import Rows, alternated, fresh_process, tim
 from tsc_env.envs.capacity import expected_capacity, free_flow_population
 from tsc_env.envs.functional import Environment, make
 from tsc_env.scenario import load_scenario
-from tsc_env.sim.accounting import exact
 from tsc_env.sim.settings import Model
 
 # Junctions along a side, and vehicles at free flow. The second has exactly ten times the lanes.
@@ -87,5 +86,6 @@ def _filled(env: Environment, seconds: float) -> rollout.Runs:
 def _update_cost(env: Environment, runs: rollout.Runs, steps: int) -> tuple[float, float]:
     """Vehicles on the road, and ns for each update."""
     after, seconds = timed(lambda: jax.block_until_ready(rollout.advance(env, _POLICY, runs, steps)))
-    (updates,) = exact(after.state.totals.vehicle_updates) - exact(runs.state.totals.vehicle_updates)
+    earlier, later = (env.summaries(batch.state)[0]["vehicle_updates"] for batch in (runs, after))
+    updates = later - earlier
     return updates / steps, 1e9 * seconds / max(updates, 1)
