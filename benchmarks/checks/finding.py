@@ -47,7 +47,7 @@ class Finding:
         return bool(self.target.low + self.margin <= self.value <= self.target.high - self.margin)
 
     def cells(self) -> list[str]:
-        ours = number(self.value, self.spec) + (f" ± {self.margin:.1f}" if self.margin else "")
+        ours = number(self.value, self.spec) + (f" ± {self.margin:.2f}" if self.margin else "")
         return [
             self.quantity,
             f"{ours} ({self.note})" if self.note else ours,

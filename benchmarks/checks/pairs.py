@@ -63,7 +63,7 @@ def time_step(preset: str, step: float) -> list[Finding]:
 
 def change(quantity: str, values: NDArray, reference: NDArray, paper: str) -> Finding:
     estimate = student(100 * (values - reference) / reference.mean())
-    return Finding(quantity, estimate.mean, "+.1f", paper, TOLERANCE, margin=estimate.high - estimate.mean)
+    return Finding(quantity, estimate.mean, "+.2f", paper, TOLERANCE, margin=estimate.high - estimate.mean)
 
 
 def _measure(scenario: Scenario) -> tuple[NDArray, int]:
