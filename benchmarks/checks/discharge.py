@@ -10,6 +10,7 @@ from math import nan
 from typing import NamedTuple
 
 import numpy as np
+from jax import Array
 from numpy.typing import NDArray
 
 from tsc_env.benchmarks.checks.crossroads import Crossroads, Drivers, states
@@ -99,7 +100,7 @@ def _queues(junction: Crossroads) -> list[Queue]:
         for run, slot in [vehicle for vehicle in queued if link[vehicle] != next_link[vehicle]]:
             queued.remove((run, slot))
             left = length[link[run, slot]] - before.place.position[run, slot]
-            speeds = before.motion.speed[run, slot], after.motion.speed[run, slot]
+            speeds = float(before.motion.speed[run, slot]), float(after.motion.speed[run, slot])
             time = (tick - green_start) * model.time_step
             time += time_to_cover(left, *speeds, (next_tick - tick) * model.time_step)
             if time < GREEN:
@@ -107,9 +108,7 @@ def _queues(junction: Crossroads) -> list[Queue]:
     return [Queue(run, sorted(times)) for (run, *_), times in crossings.items()]
 
 
-def _standing(
-    approaching: NDArray, stopped: NDArray, link: NDArray, position: NDArray
-) -> set[tuple[int, int]]:
+def _standing(approaching: NDArray, stopped: Array, link: NDArray, position: Array) -> set[tuple[int, int]]:
     """Run and slot of each vehicle on an approach with nobody moving between it and the stop line."""
     moving = approaching & ~stopped
     ahead = (link[:, :, None] == link[:, None]) & (position[:, :, None] <= position[:, None])

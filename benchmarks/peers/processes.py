@@ -55,7 +55,9 @@ def start_up(scenario: str, map: Path | None, repeats: int) -> Rows:
 
 
 def _command(arguments: list[str]) -> float:
-    ended, seconds = timed(subprocess.run, [sys.executable, "-m", "tsc_env", *arguments], capture_output=True)
+    ended, seconds = timed(
+        subprocess.run, [sys.executable, "-m", "tsc_env", *arguments], capture_output=True, text=True
+    )
     if ended.returncode:
-        raise ChildProcessError(ended.stderr.decode(errors="replace").strip()[-400:])
+        raise ChildProcessError(ended.stderr.strip()[-400:])
     return seconds
