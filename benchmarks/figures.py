@@ -50,7 +50,7 @@ def policy_sweeps(analysis: Analysis, paper: dict[Cell, Row]) -> bytes:
     ]
     with_paper = manifest.reference == published.REFERENCE and any(np.isfinite(r).any() for r in theirs)
     columns = min(len(panels), 3)
-    with _canvas(len(panels), columns, blocks=2 if with_paper else 1) as (figure, axes):
+    with canvas(len(panels), columns, blocks=2 if with_paper else 1) as (figure, axes):
         for panel, (sweep, setting) in enumerate(panels):
             responses = diagnostics.responses(manifest, analysis.runs, sweep)
             ours = [
@@ -63,7 +63,7 @@ def policy_sweeps(analysis: Analysis, paper: dict[Cell, Row]) -> bytes:
                     ax.sharey(axes[block * len(panels)])
                 _draw_sweep(ax, sweep, setting, ratios)
                 ax.axhline(1, color="black", linestyle=":", linewidth=1)
-                ax.set(title=_short(title), ylabel="Time-spent ratio")
+                ax.set(title=short(title), ylabel="Time-spent ratio")
         return _svg(figure, [f"{rate:.4g} arrivals/s" for rate in rates])
 
 
@@ -72,7 +72,7 @@ def scenario_sweep(analysis: Analysis, sweep: Sweep) -> bytes:
     responses = diagnostics.responses(analysis.manifest, analysis.runs, sweep)
     rates = list(dict.fromkeys(response.arrival_rate for response in responses))
     panels = [(setting, rate) for setting in range(len(sweep.settings)) for rate in rates]
-    with _canvas(len(panels), min(len(panels), 3)) as (figure, axes):
+    with canvas(len(panels), min(len(panels), 3)) as (figure, axes):
         for ax, (setting, rate) in zip(axes, panels, strict=True):
             _draw_sweep(ax, sweep, setting, [r.means for r in responses if r.arrival_rate == rate])
             ax.set(title=f"{rate:.4g} arrivals/s", ylabel="Time spent (s)")
@@ -81,7 +81,7 @@ def scenario_sweep(analysis: Analysis, sweep: Sweep) -> bytes:
 
 def loads(analysis: Analysis, policies: Sequence[str]) -> bytes:
     conditions = sorted(analysis.manifest.loads(), key=lambda condition: condition.arrival_rate)
-    with _canvas(1, 1) as (figure, (ax,)):
+    with canvas(1, 1) as (figure, (ax,)):
         for index, policy in enumerate(policies):
             means = [analysis.summary[condition.cell(policy)][ENDPOINT] for condition in conditions]
             ax.plot([condition.arrival_rate for condition in conditions], means, **_line(index))
@@ -92,7 +92,7 @@ def loads(analysis: Analysis, policies: Sequence[str]) -> bytes:
 def population(analysis: Analysis, policies: Sequence[str]) -> bytes:
     manifest = analysis.manifest
     conditions = manifest.loads()
-    with _canvas(len(conditions), min(len(conditions), 3)) as (figure, axes):
+    with canvas(len(conditions), min(len(conditions), 3)) as (figure, axes):
         for ax, condition in zip(axes, conditions, strict=True):
             for index, policy in enumerate(policies):
                 records = of_cell(analysis.runs, condition.cell(policy), manifest.seeds)
@@ -122,8 +122,8 @@ def _draw_sweep(ax: Axes, sweep: Sweep, setting: int, lines: Sequence[Sequence[f
         best = [np.fmin.reduce(np.array(line)[[value == level for value in values]]) for level in levels]
         ax.plot(positions, best, **_line(index))
     if not numeric or len(levels) <= 8:
-        ax.set_xticks(positions, [f"{level:g}" if numeric else _short(str(level)) for level in levels])
-    ax.set_xlabel(AXIS_LABELS.get(sweep.settings[setting], _short(sweep.settings[setting])))
+        ax.set_xticks(positions, [f"{level:g}" if numeric else short(str(level)) for level in levels])
+    ax.set_xlabel(AXIS_LABELS.get(sweep.settings[setting], short(sweep.settings[setting])))
 
 
 def _line(index: int) -> dict[str, Any]:
@@ -131,12 +131,12 @@ def _line(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)], "ls": dashes}
 
 
-def _short(name: str) -> str:
+def short(name: str) -> str:
     return name if len(name) <= 44 else name[:43] + "…"
 
 
 @contextmanager
-def _canvas(panels: int, columns: int, blocks: int = 1) -> Iterator[tuple[Figure, list[Axes]]]:
+def canvas(panels: int, columns: int, blocks: int = 1) -> Iterator[tuple[Figure, list[Axes]]]:
     """Each block of panels starts on a new row."""
     rows = ceil(panels / columns)
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
@@ -149,7 +149,7 @@ def _canvas(panels: int, columns: int, blocks: int = 1) -> Iterator[tuple[Figure
 
 def _svg(figure: Figure, legend: Sequence[str]) -> bytes:
     handles = [Line2D([], [], **_line(index)) for index in range(len(legend))]
-    names = [" " + _short(name) for name in legend]  # matplotlib hides a label that starts with _
+    names = [" " + short(name) for name in legend]  # matplotlib hides a label that starts with _
     columns = 4 if max(map(len, names)) < 28 else 3
     figure.set_figheight(figure.get_figheight() + 0.2 * (len(names) // columns))
     figure.legend(handles, names, loc="outside lower center", ncols=columns, frameon=False)

@@ -35,8 +35,8 @@ def table(caption: str, header: Sequence[str], rows: Iterable[Sequence[str]], na
     )
 
 
-def figure(svg: bytes, caption: str) -> Html:
-    source = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+def figure(image: bytes, caption: str, kind: str = "svg+xml") -> Html:
+    source = f"data:image/{kind};base64," + base64.b64encode(image).decode()
     return tag("figure", tag("img", src=source, alt=caption), tag("figcaption", caption))
 
 

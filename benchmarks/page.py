@@ -6,10 +6,11 @@ import json
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
 
-from tsc_env.benchmarks import figures, page_tables, published
+from tsc_env.benchmarks import figures, junction_delay, page_tables, published
 from tsc_env.benchmarks.analysis import Analysis
 from tsc_env.benchmarks.markup import Html, figure, join, table, tag
 from tsc_env.benchmarks.statistics import EXACT_PAIRS, RANDOM_FLIPS
+from tsc_env.benchmarks.street_map import StreetMap
 
 MOST_LINES = 12  # in one plot; the policies that a campaign lists come before its sweeps' points
 SECURITY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -17,8 +18,9 @@ GRID_NOTE = " Where settings vary together, each point is the best over the othe
 
 
 class Page:
-    def __init__(self, analysis: Analysis) -> None:
+    def __init__(self, analysis: Analysis, street_map: StreetMap | None) -> None:
         self.analysis = analysis
+        self.street_map = street_map
         self.manifest = analysis.manifest
         self.paper = published.for_campaign(self.manifest)
         self.plotted = list(self.manifest.policies)[:MOST_LINES]
@@ -33,6 +35,7 @@ class Page:
             "Paired differences": self.differences(),
             "Accounting": self.accounting(),
             "Phases and trips": self.telemetry(),
+            "Delay by junction": junction_delay.section(self.analysis, self.street_map),
             "Population": self.population(),
             "Settings": self.settings(),
         }

@@ -8,6 +8,7 @@ from pathlib import Path
 from tsc_env.benchmarks.analysis import Analysis
 from tsc_env.benchmarks.comparisons import Comparison
 from tsc_env.benchmarks.page import Page
+from tsc_env.benchmarks.street_map import StreetMap
 from tsc_env.benchmarks.tables import to_csv
 from tsc_env.files import write_atomically
 
@@ -18,5 +19,7 @@ def write_report(analysis: Analysis, folder: Path) -> Path:
     write_atomically(folder / "summary.csv", to_csv(analysis.rows, list(analysis.rows[0])))
     write_atomically(folder / "comparisons.csv", to_csv(map(vars, analysis.comparisons), columns))
     write_atomically(folder / "best_fixed.csv", to_csv(map(vars, analysis.best_fixed), columns))
-    write_atomically(folder / "report.html", Page(analysis).render())
+    write_atomically(
+        folder / "report.html", Page(analysis, StreetMap.beside(analysis.manifest, folder)).render()
+    )
     return folder / "report.html"

@@ -9,10 +9,12 @@ from math import ceil
 from tsc_env.benchmarks import tuning
 from tsc_env.benchmarks.folder import Folder
 from tsc_env.benchmarks.jobs import Job, Pool, batches
-from tsc_env.benchmarks.manifest import Cell
+from tsc_env.benchmarks.manifest import BASE, Cell
 from tsc_env.benchmarks.plan import Plan
+from tsc_env.benchmarks.street_map import MAP, StreetMap
 from tsc_env.benchmarks.tables import Row
 from tsc_env.benchmarks.versions import versions
+from tsc_env.files import write_atomically
 from tsc_env.policies import Policy
 from tsc_env.scenario import Scenario
 
@@ -28,6 +30,8 @@ def run_campaign(plan: Plan, folder: Folder, pool: Pool, progress: Progress) -> 
                 folder.add(records)
 
     manifest = folder.manifest
+    network = plan.scenarios[BASE, plan.manifest.loads()[0].arrival_rate].network
+    write_atomically(folder.path / MAP, StreetMap.of(network).to_json())
     # Winners are chosen on all the folder's seeds, so a confirmation needs those of earlier calls too.
     complete("main", manifest.cells, manifest.seeds if manifest.confirm_seeds else plan.manifest.seeds)
     finalists = [

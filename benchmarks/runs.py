@@ -33,6 +33,7 @@ MEASURES = (
     "greens_per_signal_hour",
     "vehicle_updates",
 )
+LISTS = ("population", "stopped_by_signal")
 REQUIRED = ("scenario", "policy", "arrival_rate", "seed", *MEASURES)
 
 
@@ -53,7 +54,7 @@ def runs_to_csv(runs: Runs, manifest: Manifest) -> str:
     place = {cell: index for index, cell in enumerate(manifest.cells)}
     rows = [runs[cell, seed] for cell, seed in sorted(runs, key=lambda run: (place[run[0]], run[1]))]
     others = {column for row in rows for column in row} - {*REQUIRED}
-    return tables.to_csv(rows, [*REQUIRED, *sorted(others, key=lambda name: (name == "population", name))])
+    return tables.to_csv(rows, [*REQUIRED, *sorted(others, key=lambda name: (name in LISTS, name))])
 
 
 def read_runs(path: Path, manifest: Manifest) -> Runs:
@@ -90,9 +91,10 @@ def _record(header: list[str], row: list[str]) -> Row:
     for column in ("arrival_rate", "seed", *MEASURES):
         if not (_is_number(record[column]) or (record[column] is None and column in MEASURES)):
             raise InputError(f"{column} must be a number, not {record[column]!r:.40}")
-    population = record.get("population") or []
-    if not (isinstance(population, list) and all(map(_is_number, population))):
-        raise InputError(f"population must be a list of numbers, not {population!r:.40}")
+    for column in LISTS:
+        values = record.get(column) or []
+        if not (isinstance(values, list) and all(map(_is_number, values))):
+            raise InputError(f"{column} must be a list of numbers, not {values!r:.40}")
     return record
 
 

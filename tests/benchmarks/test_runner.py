@@ -10,6 +10,7 @@ from tsc_env.benchmarks.jobs import Job, batches
 from tsc_env.benchmarks.plan import plan_campaign
 from tsc_env.benchmarks.report import write_report
 from tsc_env.benchmarks.runner import run_campaign
+from tsc_env.benchmarks.street_map import StreetMap
 from tsc_env.benchmarks.versions import versions
 from tsc_env.errors import InputError
 
@@ -95,3 +96,8 @@ def test_batches_are_even(seeds, largest, at_least, sizes):
 def test_a_worker_with_another_simulator_refuses():
     with pytest.raises(InputError, match=r"a worker has simulator .* but the campaign has old"):
         Job(None, None, (1,), {}, versions() | {"simulator": "old"}).run(print)
+
+
+def test_a_campaign_saves_the_map_of_its_network(tmp_path):
+    folder = run(SMALL, tmp_path, SyntheticPool())
+    assert len(StreetMap.beside(folder.manifest, tmp_path).signals) == 1

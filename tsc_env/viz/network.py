@@ -14,13 +14,12 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
-from numpy.typing import NDArray
 
 from tsc_env.errors import InputError
 from tsc_env.network.model import Network, Polyline
+from tsc_env.viz.scenery import LANE_WIDTH, left_of, round_length, unit
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
-LANE_WIDTH = 3.2  # m
 PAPER, INK, KERB = "#f7f5f0", "#28303b", "#d9d5cc"
 STREET, ARTERIAL, MOTORWAY = "#9aa3af", "#4b5b72", "#24406e"
 CONNECTION, CONTROLLED, SIGNAL = "#5d9fc7", "#f0a030", "#d7301f"
@@ -91,7 +90,7 @@ def _figure(network: Network, title: str) -> Figure:
     figure.text(margin, 1 - 0.72 / total, facts, size=9.5, color=ARTERIAL)
     figure.text(1 - margin, 0.15 / total, network.attribution, size=8, color=ARTERIAL, ha="right")
     _draw_key(figure, (margin, 0.38 / total))
-    bar = _round_length(span[0] / 7)
+    bar = round_length(span[0] / 7)
     figure.add_artist(Line2D([margin, margin + bar / span[0]], [0.2 / total] * 2, color=INK, linewidth=2))
     figure.text(1.3 * margin + bar / span[0], 0.2 / total, f"{bar:,g} m", size=8, color=INK, va="center")
     return figure
@@ -126,14 +125,8 @@ def _draw_key(figure: Figure, corner: tuple[float, float]) -> None:
     )
 
 
-def _heading(step: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Unit vectors along a step and to its left."""
-    ahead = step / max(float(np.hypot(*step)), 1e-9)
-    return ahead, np.array([-ahead[1], ahead[0]])
-
-
 def _across(shape: Polyline) -> Polyline:
-    _, left = _heading(shape[-1] - shape[-2])
+    left = left_of(unit(shape[-1] - shape[-2]))
     return shape[-1] + np.outer([-0.5, 0.5], left) * LANE_WIDTH
 
 
@@ -141,11 +134,7 @@ def _arrow(shape: Polyline, size: float) -> Polyline:
     """An arrowhead in the middle of the lane's longest straight piece."""
     steps = np.diff(shape, axis=0)
     longest = int(np.hypot(*steps.T).argmax())
-    ahead, left = _heading(steps[longest])
+    ahead = unit(steps[longest])
+    left = left_of(ahead)
     outline = np.array([1.6 * ahead, left - ahead, -0.4 * ahead, -left - ahead])
     return shape[longest] + steps[longest] / 2 + size * outline
-
-
-def _round_length(most: float) -> float:
-    power = 10 ** np.floor(np.log10(most))
-    return float(max(step * power for step in (1, 2, 5) if step * power <= most))
