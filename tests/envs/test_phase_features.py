@@ -1,0 +1,102 @@
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+
+import tsc_env
+from tsc_env.envs.phase_features import ARRIVAL_TIMES, FEATURES, by_phase
+from tsc_env.network.model import Aspect, Turn
+from tsc_env.sim.detectors import read_detectors
+from tsc_env.training.reward import delay
+
+ARRIVING = [f"arriving_{time}s" for time in ARRIVAL_TIMES]
+TRAFFIC = FEATURES[FEATURES.index("standing") :]
+observe = jax.jit(lambda env, state: (by_phase(env.observe(state)), delay(*[env.snapshot(state)] * 2)))
+
+
+@pytest.fixture(scope="module")
+def env():
+    """Four signals at 50 km/h. The first has a third phase, which serves a part of what its first does."""
+    scenario = tsc_env.load_scenario("grid", network={"options": {"rows": 2, "columns": 2}})
+    network = scenario.network
+    first, *others = network.signals
+    aspects = tuple(
+        aspect if network.connections[connection].turn == Turn.LEFT else Aspect.RED
+        for connection, aspect in zip(first.connections, first.phases[0].aspects, strict=True)
+    )
+    first = replace(first, phases=(*first.phases, replace(first.phases[0], aspects=aspects, green=15.0)))
+    scenario = replace(scenario, network=replace(network, signals=(first, *others)))
+    return tsc_env.make(scenario, observation="phases", capacity=16)
+
+
+def placed(env, views, distances, speeds, stood=0):
+    """Vehicles at distances from their stop lines, and the signals in their first greens."""
+    state = jax.tree.map(np.array, env.reset(0)[0])
+    used = slice(len(views))
+    state.place.node[used], state.place.view[used] = 1, views
+    state.place.position[used] = np.asarray(env.world.roads.views.stop_line_at)[views] - distances
+    state.motion.on_road[used], state.motion.speed[used], state.motion.stood[used] = True, speeds, stood
+    state.drivers.max_speed[used] = 50
+    return state
+
+
+def bound_for(env, *calls):
+    """A view from an arm of the first signal, on a movement that these phases serve."""
+    roads, signal = jax.device_get(env.world.roads), 0
+    line = roads.views.stop_line
+    fits = (roads.lights.calls[line] == np.isin(range(3), calls)).all(1) & (roads.zone[line] == signal)
+    return np.flatnonzero(fits & roads.views.on_approach & (roads.views.stop_line_at > 150))[0]
+
+
+def named(row, names=TRAFFIC):
+    return {name: float(value) for name, value in zip(FEATURES, row, strict=True) if value and name in names}
+
+
+def test_a_moving_vehicle_is_shared_between_the_arrival_times_around_its_own(env):
+    rows, _ = observe(env, placed(env, [bound_for(env, 1)], 5 * 50 / 3.6, 50 / 3.6))
+    assert named(rows[0, 1]) == {"arriving_4s": 0.5, "arriving_6s": 0.5}
+    assert named(rows[0, 0]) == named(rows[0, 2]) == named(rows[1, 1]) == {}
+
+
+def test_a_standing_vehicle_has_waited_and_is_not_arriving(env):
+    rows, _ = observe(env, placed(env, [bound_for(env, 1)] * 2, [2, 9], 0, stood=[160, 80]))
+    assert named(rows[0, 1]) == {"standing": 2, "waited": 24 / 32, "slowness": 2}
+
+
+def test_a_vehicle_that_has_green_already_is_only_shared_with_another_phase(env):
+    rows, _ = observe(env, placed(env, [bound_for(env, 0, 2)], 2, 0))
+    assert named(rows[0, 0]) == {"standing": 1, "slowness": 1}
+    assert named(rows[0, 2]) == {"shared_standing": 1}
+
+
+def test_timings_during_a_clearance_and_zeros_for_a_missing_phase(env):
+    state = placed(env, [bound_for(env, 1)], 2, 0)
+    state.signals.phase[0], state.signals.green_start[0] = 2, 40
+    rows, _ = observe(env, state)
+    phase = env.scenario.network.signals[0].phases[2]
+    expected = {"exists": 1, "current": 1, "planned_share": 15 / 75, "min_green": 7 / 8}
+    expected |= {"yellow": phase.yellow / 8, "all_red": phase.all_red / 8}
+    expected |= {"until_green": 4 / 8, "until_switch": 11 / 8}
+    assert named(rows[0, 2], FEATURES) == pytest.approx(expected, abs=0.1 / 8)
+    assert not rows[1:, 2].any()
+
+
+def test_the_vehicles_counted_are_those_that_the_detectors_call_approaching(env):
+    random, views = np.random.default_rng(0), jax.device_get(env.world.roads.views)
+    counted = [FEATURES.index(name) for name in ("standing", "shared_standing", "shared_moving", *ARRIVING)]
+    for _ in range(5):
+        chosen = random.choice(np.flatnonzero(views.stop_line_at < 1000), 16)
+        distances = (
+            views.stop_line_at[chosen] - random.random(16) * env.world.roads.length[views.link[chosen]]
+        )
+        state = placed(env, chosen, distances, random.choice([0, 3, 14], 16))
+        approaching = jax.jit(read_detectors)(env.world, state).detectors.approaching.T
+        assert approaching.sum() > 8
+        np.testing.assert_allclose(observe(env, state)[0][..., counted].sum(-1), approaching, atol=0.1)
+
+
+def test_the_training_reward_is_the_share_of_their_speed_that_a_signals_vehicles_lack(env):
+    state = placed(env, [bound_for(env, 1)] * 4, [2, 40, 80, 140], np.array([0, 0.25, 1, 1]) * 50 / 3.6)
+    state.motion.on_road[3] = False  # waiting to enter, at the speed that it would have
+    np.testing.assert_allclose(observe(env, state)[1], [-(1 + 0.75 + 0 + 1), 0, 0, 0], atol=1e-4)

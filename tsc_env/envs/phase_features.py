@@ -1,0 +1,102 @@
+"""The `phases` observation: a row of features for each phase, which mean the same at every junction."""
+
+from __future__ import annotations
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from tsc_env.envs.snapshot import Snapshot
+from tsc_env.sim.arrays import once, scatter, take
+from tsc_env.sim.signals import of_phase
+from tsc_env.sim.tables.lights import STATE_BITS
+
+ARRIVAL_TIMES = (0, 2, 4, 6, 8, 11, 14, 18, 24)  # s; a vehicle is shared between the two nearest to its own
+# Checkpoints list these names. A feature whose meaning changes needs a new one.
+FEATURES = (
+    *("exists", "current", "planned_share", "min_green", "yellow", "all_red"),
+    *("may_switch", "until_green", "until_switch", "green_time", "idle_time"),
+    *("standing", "waited", "slowness", *(f"arriving_{time}s" for time in ARRIVAL_TIMES)),
+    *("shared_standing", "shared_moving"),
+)
+SECONDS, LONG_SECONDS = 8.0, 32.0  # the units of timings, and of times that have no bound
+LONGEST_TIME = 128.0  # s, at which those are cut off
+SLOWEST_CRUISE = 8.0  # m/s: a turn's low limit does not last to the next stop line
+
+# Vehicles are added up in whole parts, since a sum of floats would depend on the order of the slots.
+_PARTS, _STEPS_PER_SECOND = 32, 4
+_TIMES = np.arange(ARRIVAL_TIMES[-1] * _STEPS_PER_SECOND + 1) / _STEPS_PER_SECOND
+_SHARES = np.rint([np.interp(_TIMES, ARRIVAL_TIMES, row) for row in _PARTS * np.eye(len(ARRIVAL_TIMES))]).T
+
+
+def phases(snapshot: Snapshot) -> Array:
+    """[agents, phases * features], one phase after another. A phase that a signal lacks is all zeros."""
+    timings = _timings(snapshot)
+    exists, current = timings[..., :1], timings[..., 1] > 0
+    rows = jnp.concatenate([timings, _traffic(snapshot, current)], -1) * exists
+    return rows.reshape(len(rows), -1)
+
+
+def by_phase(observation: Array) -> Array:
+    """[..., phases, features] from the observation."""
+    return observation.reshape(*observation.shape[:-1], -1, len(FEATURES))
+
+
+def feature(rows: Array, name: str) -> Array:
+    """[..., phases] from what `by_phase` gives."""
+    return rows[..., FEATURES.index(name)]
+
+
+def _timings(snapshot: Snapshot) -> Array:
+    world, state = snapshot._world, snapshot._state
+    plans, phase, step = world.plans, snapshot.phase, world.model.time_step
+    index = jnp.arange(len(plans.green))[:, None]
+    green = state.tick - state.signals.green_start
+    idle = jnp.minimum(green, state.tick - of_phase(state.detectors.discharged, phase))
+    columns = [
+        index < plans.phases,
+        index == phase,
+        plans.green / plans.green.sum(0),
+        *(ticks * (step / SECONDS) for ticks in (plans.min_green, plans.yellow, plans.all_red)),
+        snapshot.may_switch,
+        jnp.maximum(-green, 0) * (step / SECONDS),
+        jnp.maximum(of_phase(plans.min_green, phase) - green, 0) * (step / SECONDS),
+        *(jnp.clip(ticks * step, 0, LONGEST_TIME) / LONG_SECONDS for ticks in (green, idle)),
+    ]
+    return jnp.stack([jnp.broadcast_to(column, plans.green.shape).T for column in columns], -1, dtype="f4")
+
+
+def _traffic(snapshot: Snapshot, current: Array) -> Array:
+    """The vehicles that the detectors would call approaching, by the phases that serve their movements."""
+    world, state = snapshot._world, snapshot._state
+    views, lights, motion, view = world.roads.views, world.roads.lights, state.motion, state.place.view
+    line = take(views.stop_line, view)
+    signal = take(lights.head, line) >> STATE_BITS
+    distance = take(views.stop_line_at, view) - state.place.position
+    standing = motion.speed < world.model.stopped_speed
+    in_sight = (distance <= world.model.look_ahead) | (standing & take(views.on_approach, view))
+    seen = motion.on_road & in_sight & (signal < len(current))
+
+    cruise = jnp.maximum(world.view(view).speed_limit, SLOWEST_CRUISE)
+    arrival = jnp.minimum(2 * distance / (motion.speed + cruise), ARRIVAL_TIMES[-1])
+    arriving = take(jnp.int32(_SHARES), jnp.round(arrival * _STEPS_PER_SECOND).astype(jnp.int32))
+    waited = jnp.minimum(motion.stood * world.model.time_step, LONGEST_TIME) / LONG_SECONDS
+    slowness = jnp.maximum(1 - motion.speed / cruise, 0)
+    own = jnp.concatenate([_in_parts(standing, waited, slowness), arriving * ~standing[:, None]], 1)
+
+    # A vehicle that has its green already gains nothing from another phase, and loses nothing by it.
+    calls, is_current = take(lights.calls, line), take(current, signal)
+    shared = calls & ~is_current & (calls & is_current).any(1, keepdims=True)
+    amounts = jnp.concatenate(
+        [
+            (calls & ~shared)[..., None] * once(own)[:, None],
+            shared[..., None] * _in_parts(standing, ~standing)[:, None],
+        ],
+        -1,
+    ).reshape(len(calls), -1)
+    sums = jnp.zeros((len(current), amounts.shape[1]), jnp.int32)
+    return scatter("add", sums, jnp.where(seen, signal, -1), amounts).reshape(*current.shape, -1) / _PARTS
+
+
+def _in_parts(*amounts: Array) -> Array:
+    return jnp.round(jnp.stack(amounts, 1, dtype="f4") * _PARTS).astype(jnp.int32)

@@ -1,0 +1,94 @@
+"""The training loop."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from statistics import geometric_mean
+
+import jax
+import numpy as np
+
+from tsc_env.benchmarks.rollout import advance, start
+from tsc_env.envs.functional import Environment
+from tsc_env.errors import InputError
+from tsc_env.policies import Policy
+from tsc_env.policies.ppo_checkpoint import learned, to_json
+from tsc_env.scenario import Scenario
+from tsc_env.training.curve import Point
+from tsc_env.training.experience import explore, new_episodes, training_env
+from tsc_env.training.folder import Progress, design_of, open_folder
+from tsc_env.training.settings import Budget, Settings
+from tsc_env.training.update import draw_samples, new_learner, update
+
+SAVE_EVERY = 10.0  # s
+
+
+def train(
+    scenarios: Sequence[Scenario],
+    out: Path,
+    settings: Settings,
+    budget: Budget,
+    report: Callable[[Point, float], None] = lambda point, spent: None,
+    command: str = "",
+) -> list[Point]:
+    """Train in `out`, or go on with the training there, until the budget is spent. Gives the curve."""
+    started = time.monotonic()
+    envs = [training_env(scenario, settings) for scenario in scenarios]
+    phases, size = max(env.num_actions for env in envs), math.ceil(settings.minibatch_size / len(envs))
+    learner_key, traffic_key, loop_key = jax.random.split(jax.random.key(np.uint32(settings.seed)), 3)
+    learner = new_learner(learner_key, settings.width)
+    states = [
+        new_episodes(env, jax.random.fold_in(traffic_key, n), settings.runs) for n, env in enumerate(envs)
+    ]
+
+    with open_folder(out, design_of(scenarios, settings)) as folder:
+        learner, states, curve, best = folder.resume(Progress(learner, states, [], ""))
+        saved_at, started = time.monotonic(), started - (curve[-1].seconds if curve else 0)
+        spent = budget.spent(len(curve), curve[-1].seconds) if curve else 0.0
+        while spent < 1:
+            samples, delays = [], []
+            for n, key in enumerate(jax.random.split(jax.random.fold_in(loop_key, len(curve)), len(envs))):
+                explore_key, draw_key = jax.random.split(key)
+                states[n], rollout = explore(envs[n], learner.actor, states[n], explore_key, settings)
+                samples.append(draw_samples(learner.critic, rollout, draw_key, settings, size, phases))
+                delays.append(-float(np.mean(np.asarray(rollout.reward))))
+            learner, measures = update(learner, samples, 1 - spent, settings)
+            measures = {name: float(measure) for name, measure in measures.items()}
+            if not all(np.isfinite(layer).all() for layer in (*learner.actor, *learner.critic)):
+                raise InputError("the training has diverged. Start another, with a lower learning rate")
+
+            before, spent = spent, budget.spent(len(curve) + 1, time.monotonic() - started)
+            score = None
+            if int(spent * settings.validations) > int(before * settings.validations):
+                policy = learned(learner.actor, settings.decision_interval)
+                score = validate(policy, envs, settings.validation_seeds)
+                if all(point.validation_s is None or score < point.validation_s for point in curve):
+                    made = {"command": command, "iteration": len(curve) + 1, "validation_s": score}
+                    names = [scenario.name for scenario in scenarios]
+                    best = to_json(policy, made | {"scenarios": names, "settings": asdict(settings)})
+
+            seconds = time.monotonic() - started
+            curve.append(Point(len(curve) + 1, seconds, float(np.mean(delays)), score, **measures))
+            if score is not None or time.monotonic() - saved_at > SAVE_EVERY:
+                folder.save(Progress(learner, states, curve, best))
+                saved_at = time.monotonic()
+            report(curve[-1], spent)
+        folder.publish(curve, best)
+    return curve
+
+
+def validate(policy: Policy, envs: Sequence[Environment], seeds: Sequence[int]) -> float:
+    """Mean time spent a trip, in s. Over scenarios the mean is geometric, so that each counts alike."""
+    means = []
+    for env in envs:
+        # In one stretch, with the training's slots: to follow the population would mean more compiling.
+        runs = advance(env, policy, start(env, policy, seeds), env.num_steps)
+        times = [record["time_spent_s"] for record in env.summaries(runs.state) if record["offered"]]
+        if not times:
+            raise InputError(f"{env.scenario.name}: no trip starts in the window, so no policy can be judged")
+        means.append(np.mean(times))
+    return geometric_mean(means)

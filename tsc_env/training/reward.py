@@ -1,0 +1,30 @@
+"""The reward for training: the time that vehicles are losing at each signal."""
+
+from __future__ import annotations
+
+import jax.numpy as jnp
+from jax import Array
+
+from tsc_env.envs.snapshot import Snapshot
+from tsc_env.sim.arrays import scatter, take
+from tsc_env.sim.following import desired_speed
+from tsc_env.sim.tables.lights import STATE_BITS
+
+
+def delay(before: Snapshot, after: Snapshot) -> Array:
+    """Minus the seconds lost a second by those who are in the junction, or see its stop line next.
+
+    A vehicle loses the share of its desired speed that it lacks, and all of it while it waits to enter.
+    Time lost far from any signal is left out: to a signal it is only noise.
+    """
+    world, state = after._world, after._state
+    roads, view, signals = world.roads, world.view(state.place.view), len(world.plans.phases)
+    inside, ahead = (
+        take(roads.lights.head, link) >> STATE_BITS
+        for link in (view.link, take(roads.views.stop_line, state.place.view))
+    )
+    signal = jnp.where(inside < signals, inside, ahead)
+    speed = jnp.where(state.motion.on_road, state.motion.speed, 0)
+    lost = jnp.maximum(1 - speed / desired_speed(state, view.speed_limit), 0)
+    charged = jnp.where(state.present & (signal < signals), signal, -1)
+    return -scatter("add", jnp.zeros(signals), charged, lost)
