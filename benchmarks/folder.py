@@ -39,7 +39,7 @@ class Folder:
         if path.exists() and not path.is_dir():
             raise InputError(f"{path} is a file; a campaign needs a folder")
         path.mkdir(parents=True, exist_ok=True)
-        with _locked(path):
+        with locked(path, "campaign"):
             runs: Runs = {}
             if (path / RUNS).exists():
                 saved = cls.read(path)
@@ -65,7 +65,7 @@ class Folder:
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path, writer: str) -> Iterator[None]:
     # The system drops the lock when its process ends, so a killed campaign leaves none to clear.
     with (folder / ".lock").open("a") as file:
         try:
@@ -79,6 +79,6 @@ def _locked(folder: Path) -> Iterator[None]:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError as error:
             if error.errno in (errno.EAGAIN, errno.EACCES):
-                raise InputError(f"{folder} is in use: another campaign is writing to it") from None
+                raise InputError(f"{folder} is in use: another {writer} is writing to it") from None
             raise OSError(error.errno, f"cannot lock the folder ({error.strerror})", str(folder)) from None
         yield

@@ -138,18 +138,18 @@ class Manifest:
         )
 
     def _clashes(self, new: Manifest) -> list[str]:
-        found = list(_differences(self.versions, new.versions, "version of "))
+        found = list(differences(self.versions, new.versions, "version of "))
         conditions = {(c.variant, c.arrival_rate): c for c in new.conditions}
         for old in self.conditions:
             if match := conditions.get((old.variant, old.arrival_rate)):
-                found += _differences(old.scenario, match.scenario)
+                found += differences(old.scenario, match.scenario)
             elif old.variant == BASE or new.loads(old.variant):
                 found.append(f"arrival rate {old.arrival_rate:g} is no longer run")
             else:
                 found.append(f"variant {old.variant} is no longer run")
         for label, settings in self.policies.items():
             if label in new.policies:
-                found += _differences(settings, new.policies[label], f"{label}'s ")
+                found += differences(settings, new.policies[label], f"{label}'s ")
             else:
                 found.append(f"policy {label} is no longer run")
         if both := {*self.seeds, *new.seeds} & {*self.confirm_seeds, *new.confirm_seeds}:
@@ -157,11 +157,11 @@ class Manifest:
         return list(dict.fromkeys(found))
 
 
-def _differences(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> Iterator[str]:
+def differences(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> Iterator[str]:
     for key in old | new:
         before, after = old.get(key), new.get(key)
         if isinstance(before, dict) and isinstance(after, dict):
-            yield from _differences(before, after, f"{prefix}{key}.")
+            yield from differences(before, after, f"{prefix}{key}.")
         elif before != after:
             yield f"{prefix}{key} was {before!s:.40} and is now {after!s:.40}"
 

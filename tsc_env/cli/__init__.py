@@ -43,7 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _dispatch(arguments: list[str]) -> None:
     import tyro
 
-    from tsc_env.cli import campaign, check, network, replay, report, run
+    from tsc_env.cli import campaign, check, network, replay, report, run, train
 
     commands: dict[str, Callable[..., None]] = {
         "run": run.run,
@@ -52,6 +52,7 @@ def _dispatch(arguments: list[str]) -> None:
         "network": network.network,
         "check": check.check,
         "replay": replay.replay,
+        "train": train.train,
     }
     ours = logging.StreamHandler()
     ours.addFilter(logging.Filter("tsc_env"))
