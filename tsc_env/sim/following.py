@@ -61,7 +61,6 @@ def find_leaders(world: World, state: State, view: View, occupancy: Occupancy) -
     position, views = state.place.position, world.roads.views
     to_end = view.length - position
     slot, gap = ahead_on_link(world, state, view, occupancy, 0, state.motion.on_road)
-    on_link = slot != NOBODY
 
     links = once(take(views.ahead, state.place.view))
     tails = once(take(occupancy.tail, links.ravel())).reshape(links.shape)
@@ -71,6 +70,8 @@ def find_leaders(world: World, state: State, view: View, occupancy: Occupancy) -
         keys.slot(nearest),
         to_end + jnp.maximum(keys.metres(nearest), jnp.where(past_last_gate(view), -FAR, 0)),
     )
+    # One that is still turning off past the link's end must not hide a nearer one on the driver's own path.
+    on_link = (slot != NOBODY) & (gap <= jnp.maximum(beyond[1], to_end) + CLOSEST)
     slot, gap = choose(on_link, (slot, gap), beyond)
 
     joiner = once(take(occupancy.joiner, view.next_lane))

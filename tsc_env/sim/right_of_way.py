@@ -94,10 +94,11 @@ def weigh_gates(world: World, state: State, view: View, occupancy: Occupancy, le
     standing = reasons & _STANDING > 0
     squeezing = motion.blocked * model.time_step >= SQUEEZE_AFTER
     giving_way = (reasons & _PRIORITY > 0) | (standing & ~squeezing)
-    closed = (gate < signal) & (giving_way | no_room | (reasons & _CROSSING > 0))
+    # Whoever was giving way has said nothing this tick, and so may not go before the next.
+    closed = (gate < signal) & (giving_way | motion.giving_way | no_room | (reasons & _CROSSING > 0))
     passes = (gate < signal) & ~closed
     # A driver in the wrong lane lets those in the right one go first, but not for ever.
-    margin = jnp.where(insists, ADMITTED, _arriving(model.critical_gap_straight))
+    margin = _arriving(jnp.where(insists, 2 * model.time_step, model.critical_gap_straight))
     unused = (take(heard, own_link) > margin) & (keys.metres(take(occupancy.tail, own_link)) > 0)
     admits = passes & (own_distance < stop + 0.1) & (own_distance < view.reach - position - 0.01)
     waits = (gate < signal) & (motion.stood > 0)
@@ -106,7 +107,7 @@ def weigh_gates(world: World, state: State, view: View, occupancy: Occupancy, le
             signal_at=_pick(distance, signal, FAR),
             closed_at=jnp.where(closed, own_distance, FAR),
             protected=(light[0] == Light.PROTECTED) | (light[0] == Light.YELLOW_PROTECTED),
-            may_cut_in=(signal > 0) & ((own_distance > view.length - position + 0.01) | (passes & unused)),
+            may_cut_in=passes & unused,
             admitted=gate + admits,
             stopping_for=_pick(link, signal, -1),
             giving_way=closed & giving_way & (motion.speed < model.stopped_speed),

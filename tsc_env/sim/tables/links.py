@@ -110,11 +110,27 @@ def build_links(network: Network, shortest_vehicle: float) -> Links:
         turn=turn[owner],
         first_foe=first_foe,
         foes=padded,
-        is_gate=np.array([bool(row) for row in foes]) | (signal_of[owner] >= 0),
+        is_gate=np.array([bool(row) for row in foes])
+        | (signal_of[owner] >= 0)
+        | (_cut_into(network)[owner] & (start == 0)),
         keep_clear=keep_clear,
         first=np.array(first, np.int32),
         last=np.array(last, np.int32),
     )
+
+
+def _cut_into(network: Network) -> NDArray[np.bool_]:
+    """[connections + 1] those that a driver might take from a neighbouring lane that does not lead on."""
+    lanes = network.lanes
+    served: dict[tuple[int, int], dict[int, int]] = defaultdict(lambda: defaultdict(int))
+    movements = [(lanes[c.from_lane].segment, lanes[c.to_lane].segment) for c in network.connections]
+    for movement, c in zip(movements, network.connections, strict=True):
+        served[movement][c.from_lane] |= c.access & lanes[c.from_lane].access & lanes[c.to_lane].access
+    uneven = [
+        len({served[movement][lane] for lane in network.segments[movement[0]].lanes}) > 1
+        for movement in movements
+    ]
+    return np.array([*uneven, False])
 
 
 Aspects = dict[int, tuple[int, list[Aspect]]]  # connection: its signal, and its aspect in each phase
