@@ -71,6 +71,18 @@ def test_a_training_that_is_cut_short_resumes_to_the_same_result(scenario, train
     assert (tmp_path / "policy.json").read_text() == (trained / "policy.json").read_text()
 
 
+def test_a_training_resumed_with_a_budget_already_spent_is_validated(scenario, tmp_path, monkeypatch):
+    def kill(point, spent):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(loop, "SAVE_EVERY", -1)
+    with pytest.raises(KeyboardInterrupt):
+        loop.train([scenario], tmp_path, SETTINGS, BUDGET, kill)
+    assert not (tmp_path / "policy.json").exists()
+    loop.train([scenario], tmp_path, SETTINGS, Budget(iterations=1))
+    assert (tmp_path / "policy.json").exists()
+
+
 def test_a_time_budget_that_has_run_out_still_leaves_a_checkpoint(scenario, tmp_path):
     assert len(loop.train([scenario], tmp_path, SETTINGS, Budget(minutes=1e-9))) == 1
     assert policies.make(tmp_path).decision_interval == 1

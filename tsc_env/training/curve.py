@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-SMOOTHING = 15  # iterations
+SMOOTHING = 4  # iterations on each side
 
 
 class Point(NamedTuple):
@@ -36,7 +36,7 @@ def to_png(curve: list[Point]) -> bytes:
     figure = Figure(figsize=(10, 3.2), layout="constrained")
     exploring, validating, entropy = axes = figure.subplots(1, 3, sharex=True)
     iterations, delays = [point.iteration for point in curve], [point.delay for point in curve]
-    smooth = [np.mean(delays[max(0, end - SMOOTHING) : end]) for end in iterations]
+    smooth = [np.mean(delays[max(0, n - SMOOTHING) : n + SMOOTHING + 1]) for n in range(len(delays))]
     exploring.plot(iterations, delays, color="#b9c8e4")
     exploring.plot(iterations, smooth, color="#0b3d91")
     exploring.set(title="Exploring", ylabel="Time lost at a signal (s/s)")

@@ -60,12 +60,14 @@ class Folder:
                 if (self.path / name).exists():
                     raise InputError(f"{self.path} has a {name} but no {RESUME}. Choose another folder")
             return fresh
-        tree = jax.tree.structure((fresh.learner, fresh.states))
+        leaves, tree = jax.tree.flatten((fresh.learner, fresh.states))
         try:
             with file.open("rb") as stream, np.load(stream, allow_pickle=False) as saved:
                 notes = json.loads(saved["notes"].tobytes())
                 if not (changes := list(differences(notes["design"], self.design))):
-                    learner, states = tree.unflatten([saved[f"arr_{n}"] for n in range(tree.num_leaves)])
+                    learner, states = jax.tree.unflatten(
+                        tree, [saved[f"arr_{n}"] for n in range(len(leaves))]
+                    )
                     return Progress(learner, states, [Point(*row) for row in notes["curve"]], notes["best"])
         except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
             raise InputError(

@@ -49,7 +49,7 @@ def train(
         learner, states, curve, best = folder.resume(Progress(learner, states, [], ""))
         saved_at, started = time.monotonic(), started - (curve[-1].seconds if curve else 0)
         spent = budget.spent(len(curve), curve[-1].seconds) if curve else 0.0
-        while spent < 1:
+        while spent < 1 or curve[-1].validation_s is None:  # a budget may shrink on resuming
             samples, delays = [], []
             for n, key in enumerate(jax.random.split(jax.random.fold_in(loop_key, len(curve)), len(envs))):
                 explore_key, draw_key = jax.random.split(key)
@@ -63,7 +63,7 @@ def train(
 
             before, spent = spent, budget.spent(len(curve) + 1, time.monotonic() - started)
             score = None
-            if int(spent * settings.validations) > int(before * settings.validations):
+            if spent == 1 or int(spent * settings.validations) > int(before * settings.validations):
                 policy = learned(learner.actor, settings.decision_interval)
                 score = validate(policy, envs, settings.validation_seeds)
                 if all(point.validation_s is None or score < point.validation_s for point in curve):
