@@ -18,6 +18,7 @@ from tsc_env.sim.arrays import FAR
 from tsc_env.sim.tables.links import Links
 
 PLANNING_DISTANCE = 300.0  # m before a lane stops serving the route, at which its drivers start to leave it
+SAME_REACH = 10.0  # m: connections differ a little in length, which is no reason to prefer a lane
 CHANGE_COST = 1.0  # m of reach that a lane change is worth: it only breaks ties
 
 
@@ -169,8 +170,7 @@ def _lane_nodes(roads: _Roads, level: _Level, exists: NDArray) -> tuple[NDArray,
     """Link, reach, toward and side reach of the level's lanes."""
     lanes = roads.lanes[level.segment]
     index = np.arange(lanes.shape[1])
-    # Connections differ a little in length, which is no reason to change lanes.
-    tolerance = np.where(level.reach > roads.lane_length[lanes], 10.0, 0.0)[:, :, None]
+    tolerance = np.where(level.reach > roads.lane_length[lanes], SAME_REACH, 0.0)[:, :, None]
     better = level.reach[:, None] > level.reach[:, :, None] + tolerance
     better |= (level.reach[:, None] >= level.reach[:, :, None] - tolerance) & (
         level.changes[:, None] < level.changes[:, :, None]

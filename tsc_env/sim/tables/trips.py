@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tsc_env.network.traffic import Demand, Timetable
-from tsc_env.sim.tables.paths import PLANNING_DISTANCE, Paths
+from tsc_env.sim.tables.paths import SAME_REACH, Paths
 
 NEVER = 1 << 30  # a tick that no run reaches
 
@@ -50,7 +50,7 @@ class Departures(NamedTuple):
 
 def build_origins(paths: Paths) -> Origins:
     reach = paths.start_reach
-    suits = reach >= np.minimum(reach.max(1, keepdims=True) - 10, 2 * PLANNING_DISTANCE).clip(0)
+    suits = reach >= np.maximum(reach.max(1, keepdims=True) - SAME_REACH, 0)
     lanes = np.argsort(~suits, axis=1, kind="stable")
     return Origins(paths.start, lanes.astype(np.int32), suits.sum(1, dtype=np.int32))
 
