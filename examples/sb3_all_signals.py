@@ -6,6 +6,7 @@ tsc-env run grid --policy examples/sb3_all_signals.py:trained --seeds 1 2 3
 """
 
 import numpy as np
+import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecEnv
 
@@ -50,7 +51,8 @@ class SignalsAsRows(VecEnv):
 
 
 def train(steps=60_000, path="ppo_all_signals.zip"):
-    env = SignalsAsRows(tsc_env.parallel_env("grid"))
+    torch.set_num_threads(1)  # more only slow so small a network
+    env = SignalsAsRows(tsc_env.parallel_env("grid", warmup=0, window=600, capacity=192))
     model = PPO("MlpPolicy", env, n_steps=128, batch_size=256, learning_rate=1e-3, gamma=0.9, seed=1000)
     model.learn(steps).save(path)
 

@@ -66,7 +66,7 @@ class Policy:
                 "bind takes one of tsc_env's PettingZoo or single Gymnasium environments. "
                 "With any other, call start and act"
             )
-        return adapter._wire(Controller(self, adapter.episode))  # type: ignore[union-attr]
+        return adapter._wire(Controller(self, adapter.episode), env)  # type: ignore[union-attr]
 
 
 def signed(record: Record, policy: Policy, state: Any) -> Record:

@@ -48,7 +48,7 @@ class NetworkEnv(Env):
     def close(self) -> None:
         self.episode.close()
 
-    def _wire(self, decide: Callable[[NDArray], list]) -> Callable:
+    def _wire(self, decide: Callable[[NDArray], list], outer: Any) -> Callable:
         """A controller of arrays over agents, as one of this form's observations and actions."""
         rows, shape = (-1, self.episode.features), self.action_space.shape or ()
         return lambda observation: np.reshape(decide(np.reshape(observation, rows)), shape)[()]

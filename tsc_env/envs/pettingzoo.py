@@ -73,9 +73,21 @@ class SignalsEnv(ParallelEnv):
     def close(self) -> None:
         self.episode.close()
 
-    def _wire(self, decide: Callable[[NDArray], list]) -> Callable:
-        """A controller of arrays over agents, as one of this form's observations and actions."""
-        return lambda seen: self._by_agent(decide(np.array([seen[agent] for agent in self.possible_agents])))
+    def _wire(self, decide: Callable[[NDArray], list], outer: Any) -> Callable:
+        """A controller of arrays over agents, as one for `outer`: this environment in its wrappers."""
+        episode, agents = self.episode, self.possible_agents
+
+        def together(observations: Mapping[str, Any]) -> dict[str, int]:
+            return self._by_agent(decide(np.array([observations[agent] for agent in agents])))
+
+        @lru_cache(1)
+        def for_step(resets: int, steps: int) -> dict[str, int]:
+            return together({agent: outer.observe(agent) for agent in agents})
+
+        def in_turn(observation: Any = None) -> int | None:
+            return for_step(episode.resets, episode.steps)[outer.agent_selection] if episode.running else None
+
+        return in_turn if isinstance(outer, AECEnv) else together
 
     def _by_agent(self, values: Any) -> dict[str, Any]:
         return dict(zip(self.possible_agents, values, strict=True))
@@ -101,10 +113,6 @@ class SignalsInTurn(parallel_to_aec_wrapper):
         super().__init__(parallel)
         self.episode, self.neighbours = parallel.episode, parallel.neighbours
 
-    @property
-    def unwrapped(self) -> SignalsInTurn:
-        return self
-
     def step(self, action: Any) -> None:
         if not self.truncations[self.agent_selection]:
             check_action(self.agent_selection, action, self.episode.masks.shape[1])
@@ -115,14 +123,6 @@ class SignalsInTurn(parallel_to_aec_wrapper):
     def summary(self) -> Record:
         """The run record of the episode so far."""
         return self.episode.summary()
-
-    def _wire(self, decide: Callable[[NDArray], list]) -> Callable:
-        """All the agents are decided for at once, from the observations that this environment holds."""
-        episode, together = self.episode, self.env._wire(decide)
-        actions = lru_cache(1)(lambda resets, steps: together(self._observations))
-        return lambda observation=None: (
-            actions(episode.resets, episode.steps)[self.agent_selection] if episode.running else None
-        )
 
 
 def check_agents(actions: Any, agents: list[str]) -> None:

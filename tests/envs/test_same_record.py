@@ -1,0 +1,78 @@
+"""One run, by every route."""
+
+from functools import cache
+
+import jax
+import numpy as np
+import pytest
+from driving import CAPACITY, busy_demo, drive, driven, every_tick
+
+import tsc_env
+from tsc_env import policies
+from tsc_env.benchmarks import rollout
+
+POLICY = "actuated-truncating"
+
+
+@cache
+def alone_under_jit():
+    env, policy = every_tick(tsc_env.make, reward="time-spent"), policies.make(POLICY)
+    step, act = jax.jit(env.step), jax.jit(policy.act)
+    state, timestep = env.reset(jax.random.key(1))
+    memory, rewards, states = policy.start(env, jax.random.key(1)), [], []
+    while not timestep.truncated:
+        memory, action = act(memory, timestep.observation)
+        state, timestep = step(state, action)
+        rewards.append(timestep.reward)
+        states = [*states[-1:], state]
+    return env, states, np.array(rewards, float)
+
+
+def test_alone_under_jit():
+    env, (_, state), rewards = alone_under_jit()
+    assert env.summary(state) == driven(POLICY)[0] | {"policy": None, "max_out_share": None}
+    assert len(rewards) == env.num_steps == 1500
+
+
+def test_in_a_batch(monkeypatch):
+    monkeypatch.setattr(rollout, "expected_capacity", lambda scenario: CAPACITY)
+    records = rollout.simulate(busy_demo(), policies.make(POLICY), [2, 1])
+    for record in records:
+        del record["population"], record["stopped_by_signal"]
+    assert records == [driven(POLICY, 2)[0], driven(POLICY)[0]]
+    assert records[0]["time_spent_s"] != records[1]["time_spent_s"]
+
+
+def test_after_growing():
+    record = driven(POLICY)[0]
+    env = every_tick(capacity=record["final_population"] - 1)
+    assert drive(env, policies.make(POLICY), 1)[0] == record
+
+
+def test_in_turn():
+    env = every_tick(tsc_env.env)
+    controller = policies.make(POLICY).bind(env)
+    env.reset(seed=1)
+    for _ in env.agent_iter():
+        env.step(controller(env.last()[0]))
+    assert env.summary() == env.unwrapped.summary() == driven(POLICY)[0]
+
+
+def test_time_spent_rewards_sum_to_the_endpoints_integral():
+    env, (_, state), rewards = alone_under_jit()
+    record = env.summary(state)
+    assert record["removed"] > 0 and record["mean_entry_wait_s"] > 0
+    assert -rewards.sum() == pytest.approx(record["time_spent_s"] * record["offered"], rel=1e-6)
+    assert not rewards[:300].any()
+    charged = record["final_population"] + record["removed"] + record["abandoned"]
+    assert -rewards[-1].sum() == pytest.approx(0.1 * charged)
+    by_junction = [junction["vehicle_seconds"] for junction in env.junction_summary(state)]
+    np.testing.assert_allclose(-rewards.sum(0), by_junction, rtol=1e-6)
+
+
+def test_trips_are_conserved_and_the_same_under_any_controller():
+    records = [driven(name)[0] for name in (POLICY, "fixed-time", "actuated-max125")]
+    for r in records:
+        gone = r["completed"] + r["removed"] + r["abandoned"]
+        assert r["initial_population"] + r["offered"] == gone + r["final_population"]
+    assert len({r["offered"] for r in records}) == 1
