@@ -85,7 +85,7 @@ class Controller:
         self._env = replace(
             env, observer=observer_of(policy.observation), ticks_per_step=env.ticks_per_step * self._hold
         )
-        self._act = partial(_act, policy.act) if policy.jittable else policy.act
+        self._act: Callable = partial(_act, policy.act) if policy.jittable else policy.act
         self._state: Any = None
         self._actions: list = []
         self._started_at = -1

@@ -73,7 +73,8 @@ def load(source: str, settings: Mapping[str, Any], folder: Path) -> Policy:
         code=code,
     )
     borrowed = ("start", "act", "telemetry", "observation", "jittable")
-    vars(imported).update({name: getattr(policy, name) for name in borrowed}, _folder=folder)
+    for name, value in [*((name, getattr(policy, name)) for name in borrowed), ("_folder", folder)]:
+        object.__setattr__(imported, name, value)
     return imported
 
 

@@ -69,7 +69,7 @@ class NetworkVectorEnv(VectorEnv):
         if not isinstance(num_envs, Integral) or num_envs < 1:
             raise InputError(f"num_envs must be a whole number, 1 or more, not {num_envs!r}")
         self.metadata = METADATA | {"autoreset_mode": AutoresetMode(autoreset_mode)}
-        self.episode = Episode(scenario, num_envs, **settings)
+        self.episode: Episode = Episode(scenario, num_envs, **settings)
         self.num_envs, self.render_mode = num_envs, self.episode.render_mode
         self.single_observation_space, self.single_action_space = _spaces(self.episode, single_signal)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
@@ -84,7 +84,7 @@ class NetworkVectorEnv(VectorEnv):
         seeds: Any = seed
         if seed is None:
             seeds = [None] * self.num_envs
-        elif np.ndim(seed) == 0:
+        elif np.ndim(seeds) == 0:
             first = int(check_seed(seed))
             super().reset(seed=first)
             seeds = range(first, first + self.num_envs)
