@@ -123,7 +123,7 @@ def test_flows_include_both_ends_and_start_from_rest(write):
     imported = load_cityflow(write([flow(startTime=5, endTime=25), flow(startTime=70, endTime=70)]))
     assert imported.demand.arrivals.depart.tolist() == [5, 15, 25, 70]
     assert not imported.demand.arrivals.speed.any()
-    assert (imported.duration, imported.model) == (120, {"abandon_after": inf})
+    assert (imported.duration, imported.model) == (120, {"abandon_after": inf, "remove_after": inf})
     (vehicle,) = imported.demand.vehicle_types
     assert (vehicle.acceleration, vehicle.deceleration, vehicle.emergency_deceleration) == (2, 3.5, 4.5)
     assert (vehicle.headway.mean, vehicle.headway.deviation, vehicle.speed_factor.deviation) == (2, 0, 0)

@@ -1,4 +1,4 @@
-"""How many vehicle slots a run has. An empty slot costs as much as a full one, and results depend on neither."""
+"""How many vehicle slots a run has. An empty slot costs as much as a full one, and changes no result."""
 
 from __future__ import annotations
 
@@ -12,14 +12,19 @@ from tsc_env.sim.keys import MOST_SLOTS
 from tsc_env.sim.state import State, free_slots
 from tsc_env.sim.world import World
 
-# Each size is compiled apart, so there are few: whole vectors, about a quarter apart.
-SIZES = sorted(
-    {
-        size
-        for power in range(4, 16)
-        for k in (4, 5, 6)
-        if (size := k << power - 2) % 16 == 0 and size <= MOST_SLOTS
-    }
+# Each size is compiled apart, so there are few. They are whole vectors, and closest where most runs lie.
+SIZES = (
+    32,
+    48,
+    64,
+    80,
+    96,
+    112,
+    128,
+    160,
+    192,
+    *(k << power for power in range(7, 14) for k in (2, 3)),
+    MOST_SLOTS,
 )
 
 
@@ -34,10 +39,10 @@ def larger(capacity: int) -> int:
 
 
 def snug_capacity(state: State, at_least: int) -> int:
-    """Room for the slots in use and a little growth. New trips take the lowest free slot, so the top empties."""
+    """Room for the slots in use and a little more. Trips take the lowest free slot, so the top empties."""
     present = np.asarray(state.place.node).reshape(-1, state.capacity) > 0
     highest, population = np.flatnonzero(present.any(0)).max(initial=0), present.sum(1).max()
-    return round_up(max(at_least, highest + 1, population + population**0.5))
+    return round_up(max(at_least, highest + 1, population + population**0.5 / 2))
 
 
 def expected_capacity(scenario: Scenario) -> int:

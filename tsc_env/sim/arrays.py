@@ -41,7 +41,8 @@ _once.def_vmap(lambda runs, batched, array: (_once(array), batched[0]))
 @custom_vmap
 def take(table: Array, index: Array) -> Array:
     """Rows of a table. An index out of range reads the nearest row."""
-    return table.at[index].get(mode="clip", wrap_negative_indices=False)
+    # In a kernel of its own, a gather does not keep the arithmetic around it from being vectorised.
+    return once(table.at[index].get(mode="clip", wrap_negative_indices=False))
 
 
 @take.def_vmap

@@ -108,7 +108,7 @@ def _vehicle(world: World, state: State, trip: Departures, luck: Luck) -> tuple:
     choice = (luck.lane * take(origins.choices, trip.route)).astype(jnp.int32)
     lane = jnp.where(trip.lane < 0, origins.lanes[trip.route, choice], trip.lane)
     node = take(origins.node, trip.route) + lane
-    view_index = once(take(world.roads.views.of_node, node))
+    view_index = take(world.roads.views.of_node, node)
     view = once(world.view(view_index))
     furthest = jnp.maximum(view.length - SETBACK, view.length / 2)
     nearest = jnp.minimum(length, furthest)

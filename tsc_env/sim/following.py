@@ -62,9 +62,9 @@ def find_leaders(world: World, state: State, view: View, occupancy: Occupancy) -
     to_end = view.length - position
     slot, gap = ahead_on_link(world, state, view, occupancy, 0, state.motion.on_road)
 
-    links = once(take(views.ahead, state.place.view))
-    tails = once(take(occupancy.tail, links.ravel())).reshape(links.shape)
-    nearest = once((tails + once(take(views.ahead_at, state.place.view))).min(-1))
+    links = take(views.ahead, state.place.view)
+    tails = take(occupancy.tail, links.ravel()).reshape(links.shape)
+    nearest = once((tails + take(views.ahead_at, state.place.view)).min(-1))
     # The body of a vehicle that has come from elsewhere is alongside only on the last link before they meet.
     beyond = (
         keys.slot(nearest),
@@ -74,14 +74,14 @@ def find_leaders(world: World, state: State, view: View, occupancy: Occupancy) -
     on_link = (slot != NOBODY) & (gap <= jnp.maximum(beyond[1], to_end) + CLOSEST)
     slot, gap = choose(on_link, (slot, gap), beyond)
 
-    joiner = once(take(occupancy.joiner, view.next_lane))
+    joiner = take(occupancy.joiner, view.next_lane)
     merging = keys.slot(joiner), to_end - keys.metres(joiner) - take(state.drivers.length, keys.slot(joiner))
     first = past_last_gate(view) & (keys.metres(joiner) < UPSTREAM - 1)
     first &= (merging[0] != jnp.arange(state.capacity)) & ~on_link & (merging[1] < gap)
     slot, gap = choose(first, merging, (slot, gap))
 
     slot, gap = once(choose(gap <= world.model.look_ahead, (slot, gap), (NOBODY, FAR)))
-    return Leader(slot, gap, once(take(state.motion.speed, slot)), on_link)
+    return Leader(slot, gap, take(state.motion.speed, slot), on_link)
 
 
 def ahead_on_link(

@@ -73,9 +73,7 @@ def choose_lanes(
         rear_gap > jnp.maximum(rear.speed - own_speed, 0) * model.time_step + 0.5
     )
 
-    others = jnp.minimum(imposed - once(take(now, rear_slot)), 0) + _relief(
-        state, follower, leader, road, now
-    )
+    others = jnp.minimum(imposed - take(now, rear_slot), 0) + _relief(state, follower, leader, road, now)
     worthwhile = once(then - now + model.politeness * others > model.lane_change_threshold)
 
     fits = follower.behind(gap, lead_speed) >= -model.safe_braking
@@ -101,7 +99,7 @@ def choose_lanes(
     acceleration = jnp.where(
         wins & changes, jnp.minimum(now, jnp.maximum(then, -drivers.emergency_braking)), acceleration
     )
-    rear_braking = once(take(drivers.braking, rear_slot))
+    rear_braking = take(drivers.braking, rear_slot)
     lets_in = (
         pressing
         & (rear_slot != NOBODY)
@@ -137,7 +135,7 @@ def _side(world: World, state: State, view: View) -> tuple[Array, Array, Array]:
 def _relief(state: State, follower: Follower, leader: Leader, road: Array, now: Array) -> Array:
     """m/s2 that each vehicle's present follower would gain if it left the lane."""
     gap = once(leader.gap + take(once(state.drivers.length + leader.gap), leader.slot))
-    gain = jnp.minimum(road, follower.behind(gap, once(take(leader.speed, leader.slot)))) - now
+    gain = jnp.minimum(road, follower.behind(gap, take(leader.speed, leader.slot))) - now
     return -least(jnp.zeros_like(now), leader.slot, -gain, state.motion.on_road & leader.on_link)
 
 

@@ -69,8 +69,8 @@ def _pass_link_ends(world: World, place: Place, view: View, moves: Moves) -> Pla
 
     def advance(carry: tuple[Place, Array, Array, Array]) -> tuple[Place, Array, Array, Array]:
         place, link, length, passes = carry
-        node = once(take(roads.next_node, jnp.where(passes, place.node, 0)))
-        next_view = once(take(roads.views.of_node, node))
+        node = take(roads.next_node, jnp.where(passes, place.node, 0))
+        next_view = take(roads.views.of_node, node)
         next_link = once(world.link(next_view))
         next_length, is_gate, is_stop_line = once(
             tuple(take(column, next_link) for column in (roads.length, roads.is_gate, roads.is_stop_line))

@@ -25,8 +25,8 @@ class Occupancy(NamedTuple):
     cell: Array  # [slots] of each front
     cells: Array  # [cells] slot, where the cell's bit is set
     bits: Array  # [words]
-    tail: Array  # [links] key of the rearmost rear on the link, from its start
-    overhang: Array  # [links + 1] key of the rear of the vehicle that is leaving the link, from its end
+    tail: Array  # [links + a row of foes] key of the rearmost rear on the link, from its start
+    overhang: Array  # [links] key of the rear of the vehicle that is leaving the link, from its end
     joiner: Array  # [lanes + 1] key of the next front to come onto the lane, from its start backwards
 
 
@@ -42,11 +42,11 @@ def locate(world: World, state: State, view: View) -> Occupancy:
     rear, standing = place.position - state.drivers.length, state.motion.speed < world.model.stopped_speed
     from_start, from_end = rear + place.trail_start, rear + place.trail_end
     behind = on_road & (place.trail != world.nowhere)  # it may have entered on a lane shorter than itself
-    tail = least(keys.nobody(len(world.roads.length)), view.link, keys.pack(rear, standing), on_road)
+    tail = least(keys.nobody(sum(world.roads.foes.shape)), view.link, keys.pack(rear, standing), on_road)
     tail = least(tail, place.trail, keys.pack(from_start, standing), behind & (from_end < 0))
     leaving = behind & (from_end < jnp.where(place.trail < sizes.lanes, MOST_SHARED, 0))
     overhang = least(
-        keys.nobody(len(world.roads.length) + 1), place.trail, keys.pack(from_end, standing), leaving
+        keys.nobody(len(world.roads.length)), place.trail, keys.pack(from_end, standing), leaving
     )
 
     distance = jnp.minimum(view.next_lane_at - place.position, UPSTREAM - 1)

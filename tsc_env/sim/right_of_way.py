@@ -18,7 +18,7 @@ from tsc_env.sim.occupancy import Occupancy
 from tsc_env.sim.signals import lights_at, signal_states
 from tsc_env.sim.state import State
 from tsc_env.sim.tables.lights import Light
-from tsc_env.sim.tables.links import FOE_BLOCK, FOE_MAX_STEPS, FOE_STEPS_PER_METRE
+from tsc_env.sim.tables.links import FOE_BLOCK, FOE_STEPS_PER_METRE
 from tsc_env.sim.tables.views import GATES, View
 from tsc_env.sim.world import World
 
@@ -87,7 +87,7 @@ def weigh_gates(world: World, state: State, view: View, occupancy: Occupancy, le
     coming &= ~(no_room | motion.giving_way) | (order < gate)
     word = jnp.where(order < gate, ADMITTED, jnp.where(light == Light.CLEARING, CLEARING, _arriving(arrival)))
     announced = motion.on_road & (link != world.nowhere) & (coming | (order < gate))
-    silence = jnp.full(len(world.roads.length) + world.roads.foes.shape[1], NOTHING, jnp.uint8)
+    silence = jnp.full(len(occupancy.tail), NOTHING, jnp.uint8)
     heard = once(least(silence, link, word, announced))
 
     reasons = _foes(world, state, occupancy, heard, own_link, own_light, _pick(arrival, gate, FAR))
@@ -160,12 +160,12 @@ def _foes(
     major = jnp.where(gives_way, _arriving(arrival + critical), anyone)
     anyone, major = once((anyone.astype(jnp.uint8), major.astype(jnp.uint8)))
 
-    foes, first = take(world.roads.foes, link), once(take(world.roads.first_foe, link))
-    width, lanes = foes.shape[-1], world.sizes.lanes
-    tail = jnp.pad(occupancy.tail[lanes:], (0, width), constant_values=keys.EMPTY)
-    steps = jnp.clip(keys.metres(tail) * FOE_STEPS_PER_METRE, 0, FOE_MAX_STEPS - 1).astype(jnp.int32)
-    rears = jnp.where(tail < keys.EMPTY, steps << 1 | keys.flagged(tail), NOTHING).astype(jnp.uint8)
-    rear, word = windows(once(rears), first - lanes, width), windows(heard, first, width)
+    foes, first = (
+        world.roads.foes.at[link].get(mode="clip", wrap_negative_indices=False),
+        take(world.roads.first_foe, link),
+    )
+    tail, word = windows(occupancy.tail, first, foes.shape[-1]), windows(heard, first, foes.shape[-1])
+    rear = keys.byte(tail, FOE_STEPS_PER_METRE)
 
     def reason(applies: Array, which: Array, then: int, otherwise: int) -> Array:
         return jnp.where(applies, jnp.where(which, jnp.uint8(then), jnp.uint8(otherwise)), 0)

@@ -69,7 +69,7 @@ def signal_states(world: World, state: State) -> Array:
 def lights_at(world: World, states: Array, link: Array) -> tuple[Array, Array]:
     """The Light at each link's gate, and the seconds until a yellow there turns red."""
     lights = world.roads.lights
-    head = once(take(lights.head, link))
-    packed = once(take(states, head >> STATE_BITS))
+    head = take(lights.head, link)
+    packed = take(states, head >> STATE_BITS)
     light = take(lights.shown, once((head & (1 << STATE_BITS) - 1) + (packed & (1 << STATE_BITS) - 1)))
     return once(light), (packed >> STATE_BITS) * world.model.time_step

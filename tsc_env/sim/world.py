@@ -84,7 +84,7 @@ class World:
 
     def view(self, view: Array) -> View:
         """Whole rows are fetched and then turned, which is faster than a gather for each column."""
-        columns = View(*once(jnp.moveaxis(once(take(self.roads.views.rows, view)), -1, 0)))
+        columns = View(*once(jnp.moveaxis(take(self.roads.views.rows, view), -1, 0)))
         whole = ("link", "first_cell", "toward", "next_lane", "gate_0", "gate_1", "gate_2")
         return columns._replace(**{name: getattr(columns, name).astype(np.int32) for name in whole})
 
