@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 from math import ceil
-from types import ModuleType
 from typing import TYPE_CHECKING, Protocol
 
 from tsc_env.benchmarks.tables import Row
@@ -39,7 +37,11 @@ class Job:
                     f"a worker has {name} {version}, but the campaign has {self.versions[name]}. "
                     "Install the same versions everywhere, and restart the workers"
                 )
-        records = _rollout().simulate(
+        from tsc_env.benchmarks.rollout import simulate
+        from tsc_env.runtime import configure_jax
+
+        configure_jax()
+        records = simulate(
             self.scenario, self.policy, list(self.seeds), engine=self.engine, progress=progress
         )
         return [record | self.labels for record in records]
@@ -64,15 +66,9 @@ def batches(seeds: Sequence[int], largest: int, at_least: int = 1) -> list[tuple
 
 def device() -> tuple[str, int]:
     """This process's JAX platform, and the largest batch that suits it."""
-    batch_size = _rollout().batch_size()
     import jax
 
-    return jax.default_backend(), batch_size
+    from tsc_env.runtime import batch_size, configure_jax
 
-
-@cache
-def _rollout() -> ModuleType:
-    from tsc_env.benchmarks import rollout
-
-    rollout.configure_jax()
-    return rollout
+    configure_jax()
+    return jax.default_backend(), batch_size()

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
-import platform
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,12 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from tsc_env.cache import cache_dir
 from tsc_env.config import choose
 from tsc_env.envs.capacity import expected_capacity, larger, snug_capacity
 from tsc_env.envs.functional import Environment, as_key, make, run_of
 from tsc_env.envs.records import Record
 from tsc_env.policies.base import Policy, policy_key, signed
+from tsc_env.runtime import batch_size
 from tsc_env.scenario import Scenario
 from tsc_env.sim.state import State
 
@@ -38,21 +36,6 @@ class Runs(NamedTuple):
     action: Array  # that it has chosen for the next step
 
 
-def configure_jax() -> None:
-    """Settings for a process that is ours. Call it before JAX computes anything."""
-    flags = os.environ.get("XLA_FLAGS", "")
-    if platform.machine().lower() in ("x86_64", "amd64") and "prefer_vector_width" not in flags:
-        os.environ["XLA_FLAGS"] = f"{flags} --xla_cpu_prefer_vector_width=512".strip()
-    if not jax.config.jax_compilation_cache_dir:
-        jax.config.update("jax_compilation_cache_dir", str(cache_dir() / "compiled"))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
-
-
-def batch_size() -> int:
-    """The most seeds worth running as one batch."""
-    return jax.local_device_count() * (10 if jax.default_backend() == "cpu" else 1024)
-
-
 def simulate(
     scenario: Scenario,
     policy: Policy,
@@ -62,15 +45,20 @@ def simulate(
     progress: Progress | None = None,
 ) -> list[Record]:
     """A record for each seed, with the population sampled through the window."""
-    report = progress or (lambda fraction: None)
-    if choose(engine, ("jax", "pettingzoo"), "engine") == "jax" and policy.jittable:
-        return _in_one_batch(scenario, policy, seeds, report)
-    return [
-        _step_by_step(
-            scenario, policy, seed, lambda fraction, done=done: report((done + fraction) / len(seeds))
-        )
-        for done, seed in enumerate(seeds)
-    ]
+    batched = choose(engine, ("jax", "pettingzoo"), "engine") == "jax" and policy.jittable
+    size = batch_size() if batched else 1
+    records: list[Record] = []
+
+    def report(fraction: float) -> None:
+        if progress:
+            progress((len(records) + fraction * min(size, len(seeds) - len(records))) / len(seeds))
+
+    while batch := seeds[len(records) : len(records) + size]:
+        if batched:
+            records.extend(_in_one_batch(scenario, policy, batch, report))
+        else:
+            records.append(_step_by_step(scenario, policy, batch[0], report))
+    return records
 
 
 def _interval(scenario: Scenario, policy: Policy) -> float:
@@ -153,7 +141,7 @@ def start(env: Environment, policy: Policy, seeds: Sequence[int]) -> Runs:
 
 
 def advance(env: Environment, policy: Policy, runs: Runs, steps: int) -> Runs:
-    """Take some steps, with as few slots as will do. If a run outgrows them, take the steps again with more."""
+    """Take some steps with as few slots as will do. If a run outgrows them, take them again with more."""
     capacity = snug_capacity(runs.state, env.capacity)
     env = replace(env, capacity=0)  # only a reset reads it, and it would split the compile cache
     while True:

@@ -18,7 +18,6 @@ from tsc_env.sim.state import State, Totals
 from tsc_env.sim.tables.lights import Light
 from tsc_env.sim.tables.links import build_links
 
-
 # Each network is compiled apart, so there are few; loads, seeds and actions are drawn freely.
 NETWORKS = {
     "district": ("demo", {"options": {"size": 5, "seed": 3}}),

@@ -20,8 +20,9 @@ from tsc_env.benchmarks.markup import number
 from tsc_env.benchmarks.peers.command import run_command, say
 from tsc_env.benchmarks.peers.fixed_plans import with_total_green
 from tsc_env.benchmarks.peers.sumo_runs import run_sumo, sumo_home
-from tsc_env.benchmarks.rollout import configure_jax, simulate
+from tsc_env.benchmarks.rollout import simulate
 from tsc_env.network.sumo.config import read_options
+from tsc_env.runtime import configure_jax
 from tsc_env.scenario import load_scenario
 
 DURATION_TOLERANCE, COMPLETED_TOLERANCE = 0.10, 0.02

@@ -18,9 +18,9 @@ from tsc_env.benchmarks.one_core import CORES, one_core
 from tsc_env.benchmarks.peers import processes, scaling, stepping, throughput
 from tsc_env.benchmarks.peers.command import run_command, say
 from tsc_env.benchmarks.peers.timing import Rows
-from tsc_env.benchmarks.rollout import configure_jax
 from tsc_env.config import Range, choose
 from tsc_env.errors import InputError
+from tsc_env.runtime import configure_jax
 
 NEEDS = {"sumo": "--sumo", "map": "--map and --sumo", "sumo-rl": "--sumo-rl"}
 

@@ -12,11 +12,12 @@ from jax import Array
 
 from tsc_env.benchmarks.peers.sumo_rl_episode import DECISION_INTERVAL, HOLD, steps_per_second
 from tsc_env.benchmarks.peers.timing import Rows, alternated, fresh_process, timed
-from tsc_env.benchmarks.rollout import batch_size, simulate
+from tsc_env.benchmarks.rollout import simulate
 from tsc_env.envs.functional import Environment
 from tsc_env.envs.pettingzoo import parallel_env
 from tsc_env.errors import InputError
 from tsc_env.policies import Policy
+from tsc_env.runtime import batch_size
 from tsc_env.scenario import load_scenario
 
 
@@ -36,7 +37,7 @@ class InTurn(Policy):
 def against_sumo_rl(config: Path, coarse_step: float, seconds: float, repeats: int) -> Rows:
     if not (find_spec("sumo_rl") and find_spec("libsumo")):
         raise InputError("sumo-rl and libsumo are not installed: pip install 'tsc-env[sumo]'")
-    steps, runs = ceil(seconds / DECISION_INTERVAL), batch_size()
+    steps, runs = ceil(seconds / DECISION_INTERVAL), max(10, batch_size())
     scenario = load_scenario(config, window=steps * DECISION_INTERVAL)
     coarse = load_scenario(scenario, model={"time_step": coarse_step})
     env = parallel_env(scenario, decision_interval=DECISION_INTERVAL)
@@ -49,7 +50,7 @@ def against_sumo_rl(config: Path, coarse_step: float, seconds: float, repeats: i
 
     ours = {
         f"tsc-env, PettingZoo, {scenario.model.time_step:g} s": lambda: steps / timed(episode)[1],
-        f"tsc-env, batch of {runs}, {coarse_step:g} s": lambda: (
+        f"tsc-env, {runs} seeds, {coarse_step:g} s": lambda: (
             runs * steps / timed(simulate, coarse, InTurn(), range(1, runs + 1))[1]
         ),
     }

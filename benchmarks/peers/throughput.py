@@ -11,8 +11,9 @@ from tsc_env import policies
 from tsc_env.benchmarks.peers.command import say
 from tsc_env.benchmarks.peers.sumo_runs import run_sumo
 from tsc_env.benchmarks.peers.timing import Rows, alternated, timed
-from tsc_env.benchmarks.rollout import batch_size, simulate
+from tsc_env.benchmarks.rollout import simulate
 from tsc_env.envs.functional import make
+from tsc_env.runtime import batch_size
 from tsc_env.scenario import Scenario, load_scenario
 
 HEADER = ["Scenario", "Simulator", "Million updates/s", "Times SUMO", "Load (s)", "Compile (s)"]
@@ -42,7 +43,7 @@ def _loaded(source: str | Path, **settings: Any) -> Scenario:
 
 def _against_sumo(scenario: Scenario, load_time: float, config: Path, theirs: Scenario, repeats: int) -> Rows:
     say(f"  {scenario.name}")
-    policy, batches = policies.make(scenario.default_policy), (batch_size(), 1)
+    policy, batches = policies.make(scenario.default_policy), (max(10, batch_size()), 1)
 
     def ours(runs: int) -> tuple[float, float]:
         records, seconds = timed(simulate, scenario, policy, range(1, runs + 1))
@@ -56,7 +57,7 @@ def _against_sumo(scenario: Scenario, load_time: float, config: Path, theirs: Sc
     (their_rate, their_load), *medians = alternated(repeats, sumo, *(partial(ours, runs) for runs in batches))
     rows = [[config.stem, "SUMO", f"{their_rate / 1e6:.2f}", "1", f"{their_load:.1f}", ""]]
     for runs, first, (rate, seconds) in zip(batches, first_times, medians, strict=True):
-        label = f"tsc-env, batch of {runs}" if runs > 1 else "tsc-env, single run"
+        label = f"tsc-env, {runs} seeds" if runs > 1 else "tsc-env, single run"
         ratio = f"{rate / their_rate:.1f}" if their_rate > 0 else ""
         times = f"{load_time:.1f}", f"{max(first - seconds, 0):.1f}"
         rows.append([scenario.name, label, f"{rate / 1e6:.2f}", ratio, *times])

@@ -3,7 +3,6 @@ import json
 import numpy as np
 import pytest
 
-from tsc_env.benchmarks import rollout
 from tsc_env.benchmarks.checks import instrumentation, overlaps
 from tsc_env.cli import main
 
@@ -12,7 +11,7 @@ SHORT = ["--scenario", "intersection", "--warmup", "60", "--window", "60"]
 
 @pytest.fixture(autouse=True)
 def _leave_jax_as_it_is(monkeypatch):
-    monkeypatch.setattr(rollout, "configure_jax", lambda: None)
+    monkeypatch.setattr("tsc_env.runtime.configure_jax", lambda: None)
 
 
 def tamper(monkeypatch, module, change):

@@ -57,9 +57,9 @@ class Reference:
         return found
 
     def leader(self, slot, rears):
-        """(gap, slot), and whether merging or diverging paths make the answer a matter of the model's rules."""
+        """(gap, slot) of the nearest rear along the path."""
         path = list(self.path(slot))
-        (own, own_start), nearest = path[0], (np.inf, -1)
+        own_start, nearest = path[0][1], (np.inf, -1)
         shared = self.links.shared[path[1][0]] if len(path) > 1 else 0
         for other in self.on_road[self.on_road != slot]:
             for index, (link, start) in enumerate(path):

@@ -36,8 +36,8 @@ def check(
     from tsc_env.benchmarks.checks.suite import CHECKS, Subject
     from tsc_env.benchmarks.markdown import markdown_table
     from tsc_env.benchmarks.one_core import one_core
-    from tsc_env.benchmarks.rollout import configure_jax
     from tsc_env.config import choose
+    from tsc_env.runtime import configure_jax
 
     chosen = [choose(name, CHECKS, "check") for name in dict.fromkeys(names or CHECKS)]
     check_seeds([seed])

@@ -51,9 +51,9 @@ def replay(
     from tsc_env import policies
     from tsc_env.benchmarks.campaign import check_seeds
     from tsc_env.benchmarks.recording import frame_ticks, record
-    from tsc_env.benchmarks.rollout import configure_jax
     from tsc_env.cli.terminal import ProgressDisplay
     from tsc_env.files import write_atomically
+    from tsc_env.runtime import configure_jax
     from tsc_env.viz import gif, scenery
     from tsc_env.viz.replay import replay_page
 

@@ -54,9 +54,9 @@ def train(
     if find_spec("optax") is None:
         raise InputError("training needs optax: pip install 'tsc-env[train]'")
 
-    from tsc_env.benchmarks.rollout import configure_jax
+    from tsc_env.runtime import configure_jax
 
-    configure_jax()
+    configure_jax(single_runs=False)
     from tsc_env.policies.ppo_checkpoint import CHECKPOINT
     from tsc_env.training import loop
     from tsc_env.training.curve import best_of

@@ -51,7 +51,7 @@ def load_cityflow(path: str | os.PathLike[str]) -> Imported:
     roadnet, flows = _read_folder(Path(path)) if Path(path).is_dir() else _read_config(read_json(Path(path)))
     network = _read_network(roadnet)
     departures, duration = _read_flows(flows, network)
-    # CityFlow gives up on no vehicle, and its long cycles can hold a queue below walking pace for many minutes.
+    # CityFlow gives up on no vehicle, and its long cycles can hold a queue at a crawl for many minutes.
     return Imported(
         network, to_demand(departures), duration, dict.fromkeys(("abandon_after", "remove_after"), math.inf)
     )

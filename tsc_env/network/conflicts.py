@@ -41,7 +41,7 @@ def find_conflicts(
             yields = gives_way(a, b)
             if yields is None and not merge:
                 continue
-            zone_a, zone_b = _zone(first, near.any(1), merge), _zone(second, near.any(0), merge)
+            zone_a, zone_b = _zone(first, near, merge), _zone(second, near.T, merge)
             conflicts.append(Conflict(a, b, zone_a, zone_b) if yields else Conflict(b, a, zone_b, zone_a))
     return tuple(conflicts)
 
@@ -68,7 +68,7 @@ def _sample(connection: Connection) -> NDArray[np.complex128]:
 
 
 def _zone(connection: Connection, near: NDArray[np.bool_], merge: bool) -> tuple[float, float]:
-    along = np.linspace(0, connection.length, len(near))[near]
+    along = np.linspace(0, connection.length, len(near))[near.any(1)]
     if merge:
         along = np.append(along, connection.length)
     return float(along[0]), float(along[-1])

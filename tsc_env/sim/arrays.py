@@ -20,7 +20,7 @@ NOBODY = -1  # no slot
 _VECTOR = 16
 
 
-def choose(condition: ArrayLike, yes: T, no: T) -> T:
+def choose(condition: ArrayLike, yes: T, no: Any) -> T:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), yes, no)
 
 
@@ -76,7 +76,7 @@ def _windows(width: int) -> Callable[[Array, Array], Array]:
 
 
 def least(table: Array, index: Array, value: ArrayLike, where: ArrayLike) -> Array:
-    """Lower the table's entries to the values. Like a sum, a minimum does not depend on the order of writes."""
+    """Lower the table's entries to the values. A minimum does not depend on the order of the writes."""
     return scatter("min", table, jnp.where(where, index, -1), value)
 
 

@@ -1,4 +1,4 @@
-"""Arrivals: each trip is drawn from the run's key and its own number, so the traffic depends on nothing else."""
+"""Arrivals: each trip is drawn from the run's key and its own number, and depends on nothing else."""
 
 from __future__ import annotations
 
@@ -62,7 +62,7 @@ def _luck(arrivals: Arrivals) -> Luck:
     key = jax.random.fold_in(jax.random.wrap_key_data(arrivals.key), arrivals.drawn + 1)
     bits = once(jax.random.bits(key, (11,), jnp.uint32))
     uniform = once(((bits >> 9).astype(jnp.float32) + 0.5) * 2.0**-23)
-    return Luck(*uniform[:5], driver=uniform[5:10], route=bits[10])
+    return Luck._make([*uniform[:5], uniform[5:10], bits[10]])
 
 
 def _next(world: World, arrivals: Arrivals, luck: Luck) -> Arrivals:

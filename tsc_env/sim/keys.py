@@ -1,4 +1,4 @@
-"""A distance, a flag and a slot in one integer, so that one minimum finds the nearest vehicle and names it."""
+"""A distance, a flag and a slot in one integer: one minimum finds the nearest vehicle and names it."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Moving sideways: MOBIL, the changes that a route demands, and entering the road, which is a change from the kerb."""
+"""Moving sideways: MOBIL, the changes that a route demands, and entering the road from the kerb."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ def choose_lanes(
 
     slot, gap = ahead_on_link(world, state, view, occupancy, side, jnp.int32(0))
     # Beyond the lane's end the two lanes are taken to be alike.
-    beyond = choose(leader.on_link, (FAR, 0.0), (leader.gap, leader.speed))
+    beyond = choose(~leader.on_link, (leader.gap, leader.speed), (FAR, 0.0))
     gap, lead_speed = once(choose(slot != NOBODY, (gap, take(motion.speed, slot)), beyond))
     then = once(jnp.minimum(road, follower.behind(gap, lead_speed)))
 

@@ -143,7 +143,9 @@ def free_slots(capacity: int, trail: int, nowhere: int) -> tuple[Drivers, Place,
     behind = jnp.full((trail, capacity), nowhere, jnp.int32)
     crossed = jnp.full((2, capacity), nowhere, jnp.int32)
     return (
-        Drivers(whole - 1, *[real + 1] * 10, whole, whole - 1),
+        Drivers(*[real + 1] * len(Drivers._fields))._replace(
+            trip=whole - 1, behind_slot=whole, behind_trip=whole - 1
+        ),
         Place(whole, whole, real, whole, behind, jnp.zeros(behind.shape, jnp.float32), crossed),
         Motion(no, real, whole, whole, whole, whole, real, whole - 1, no, whole, whole, real),
     )

@@ -40,14 +40,16 @@ LONGEST_CELL = 4.0  # m
 
 
 class Roads(NamedTuple):
-    length: Array  # [links] m
-    is_gate: Array  # [links]
-    is_stop_line: Array  # [links]
-    first_foe: Array  # [links]
-    foes: Array  # [links, row] as in tables.links
-    turn: Array  # [links] Turn
-    zone: Array  # [links] the signal that answers for vehicles here
-    next_node: Array  # [nodes]
+    """NumPy arrays as built, and JAX arrays in a World."""
+
+    length: Any  # [links] m
+    is_gate: Any  # [links]
+    is_stop_line: Any  # [links]
+    first_foe: Any  # [links]
+    foes: Any  # [links, row] as in tables.links
+    turn: Any  # [links] Turn
+    zone: Any  # [links] the signal that answers for vehicles here
+    next_node: Any  # [nodes]
     views: Views
     lights: Lights
     origins: Origins
@@ -109,9 +111,9 @@ def build_world(network: Network, demand: Demand, model: Model, warmup: float, w
         fleet=build_fleet(demand),
         schedule=build_schedule(demand, model.time_step),
         model=jax.tree.map(np.float32, model),
-        critical_gap=np.float32([gaps[turn] for turn in sorted(Turn)]),
-        window_start=np.int32(model.ticks(warmup)),
-        window_end=np.int32(model.ticks(warmup) + model.ticks(window)),
+        critical_gap=jnp.asarray(np.array([gaps[turn] for turn in sorted(Turn)], np.float32)),
+        window_start=jnp.asarray(np.int32(model.ticks(warmup))),
+        window_end=jnp.asarray(np.int32(model.ticks(warmup) + model.ticks(window))),
         sizes=sizes,
     )
     return jax.device_put(world)
@@ -159,7 +161,7 @@ def _build_roads(
 
 
 def _trail(links: Links, views: Views, longest_vehicle: float) -> int:
-    """A body whose rear is on a view's link has its front on one of the links that start within its length."""
+    """With its rear on a view's link, a body has its front on a link that starts within its length."""
     return max(
         2,
         int(

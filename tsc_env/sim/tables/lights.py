@@ -60,7 +60,9 @@ def build_plans(network: Network, model: Model) -> Plans:
     for column, signal in enumerate(signals):
         if signal.offset is not None:
             offset[column] = model.ticks(signal.offset) % ticks[[0, 2, 3], :, column].sum()
-    return Plans(np.array([len(s.phases) for s in signals], np.int32), *ticks[:4], weight, offset)
+    green, min_green, yellow, all_red = ticks
+    phases = np.array([len(signal.phases) for signal in signals], np.int32)
+    return Plans(phases, green, min_green, yellow, all_red, weight, offset)
 
 
 def build_lights(network: Network, links: Links) -> Lights:

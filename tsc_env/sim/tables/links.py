@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,7 +62,7 @@ def build_links(network: Network, shortest_vehicle: float) -> Links:
     for index, connection in sorted(enumerate(connections), key=lambda item: item[1].junction):
         first[index] = len(pieces)
         cuts = [0.0, *([waits[index]] if index in waits else []), connection.length]
-        pieces += [(index, a, b - a, connection.speed_limit) for a, b in zip(cuts, cuts[1:], strict=False)]
+        pieces += [(index, a, b - a, connection.speed_limit) for a, b in pairwise(cuts)]
         last[index] = len(pieces) - 1
     pieces.append((-1, 0.0, 1e6, 1.0))
     owner, start, length, speed_limit = (np.array(column) for column in zip(*pieces, strict=True))

@@ -39,25 +39,27 @@ def build_paths(network: Network, links: Links, routes: Routes) -> Paths:
     width = roads.lanes.shape[1]
     lengths = np.diff(routes.starts)
     blank = np.full((1, 2), -1.0)
-    columns = [(np.array([links.nowhere]), np.zeros(1), np.full(1, FAR), np.zeros(1), blank)]
+    columns: list[tuple[NDArray, ...]] = [
+        (np.array([links.nowhere]), np.zeros(1), np.full(1, FAR), np.zeros(1), blank)
+    ]
     count = 1
     start, start_reach = np.zeros(len(routes), np.int32), np.zeros((len(routes), width), np.float32)
     onward = routes.access.astype(np.int64)  # each route's step in the level just done
-    after = None
+    after: _Level | None = None
     for depth in range(lengths.max(initial=0)):
         alive = np.flatnonzero(lengths > depth)
         segments = routes.segments[routes.starts[alive + 1] - 1 - depth]
         _, sample, step = np.unique(
             onward[alive] * len(network.segments) + segments, return_index=True, return_inverse=True
         )
-        following = after and after.pick(onward[alive[sample]])
+        following = after.pick(onward[alive[sample]]) if after else None
         level, connection, next_node = _plan(roads, segments[sample], routes.access[alive[sample]], following)
         exists = roads.lanes[level.segment] >= 0
         level.node[:] = count + np.cumsum(exists.sum(1)) - exists.sum(1)
         lane_nodes = _lane_nodes(roads, level, exists)
         count += exists.sum()
         successor = np.zeros(exists.sum())
-        junction_nodes = []
+        junction_nodes: list[tuple[NDArray, ...]] = []
         if following:
             connection, successor = connection[exists], next_node[exists]
             reach = np.take_along_axis(following.reach, next_node - following.node[:, None], 1)[exists]

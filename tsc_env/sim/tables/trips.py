@@ -72,7 +72,9 @@ def build_fleet(demand: Demand) -> Fleet:
         for t in types
     ]
     return Fleet(
-        np.float32(share / (share[-1] or 1)), np.float32(body), np.float32(drivers).transpose(0, 2, 1)
+        np.float32(share / (share[-1] or 1)),
+        np.array(body, np.float32),
+        np.array(drivers, np.float32).transpose(0, 2, 1),
     )
 
 

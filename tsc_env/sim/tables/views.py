@@ -104,12 +104,23 @@ def build_views(
     until = np.where(side_reach >= reach[:, None], FAR, side_reach - PLANNING_DISTANCE)
     until = np.where(side_reach < 0, -FAR, np.maximum(until, -FAR / 2))
     view = View(
-        *(link, length, links.speed_limit[link], first_cell[link], reach, paths.toward[node], *until.T),
-        np.minimum(links.shared[ahead[:, 0]], MOST_SHARED) * (reach > length + 0.01),
-        *(ahead[views, next_lane], at[views, next_lane], at[views, slow], limit[views, slow]),
-        *(at[views, look] - sight, np.maximum(look_speed, 0.5)),
-        *(ahead[views, gate] for gate in gates),
-        *(at[views, gate] for gate in gates),
+        link=link,
+        length=length,
+        speed_limit=links.speed_limit[link],
+        first_cell=first_cell[link],
+        reach=reach,
+        toward=paths.toward[node],
+        kerb_until=until[:, 0],
+        centre_until=until[:, 1],
+        shared=np.minimum(links.shared[ahead[:, 0]], MOST_SHARED) * (reach > length + 0.01),
+        next_lane=ahead[views, next_lane],
+        next_lane_at=at[views, next_lane],
+        slow_at=at[views, slow],
+        slow_to=limit[views, slow],
+        look_at=at[views, look] - sight,
+        look_speed=np.maximum(look_speed, 0.5),
+        **{f"gate_{index}": ahead[views, gate] for index, gate in enumerate(gates)},
+        **{f"gate_{index}_at": at[views, gate] for index, gate in enumerate(gates)},
     )
     # Nobody is followed past the point where the lane stops serving the route.
     seen = (at < reach[:, None] - 0.01)[:, : max(1, len(steps))]
@@ -148,12 +159,9 @@ def _distinct(links: Links, paths: Paths, horizon: float) -> tuple[NDArray, NDAr
         return digest ^ digest >> np.uint64(29)
 
     digest = np.ones(len(paths.link), np.uint64)
-    for value in (
-        paths.link,
-        paths.toward + 1,
-        paths.reach.view(np.uint32),
-        *paths.side_reach.view(np.uint32).T,
-    ):
+    reaches = np.column_stack([paths.reach, paths.side_reach]).view(np.uint32)
+    own: list[NDArray] = [paths.link, paths.toward + 1, *reaches.T]
+    for value in own:
         digest = mix(digest, value)
     for rows, node, _ in _walk(links, paths, np.arange(len(digest)), horizon):
         digest[rows] = mix(digest[rows], paths.link[node])

@@ -1,0 +1,44 @@
+"""Settings that make JAX simulate faster. They hold for the whole process, so importing sets none."""
+
+from __future__ import annotations
+
+import os
+import platform
+
+import jax
+
+from tsc_env.cache import cache_dir
+
+# A tick is some hundreds of tiny kernels, and starting each costs more than running it. With these, XLA
+# compiles a whole loop of ticks into one function. It aborts on unknown flags, hence the version.
+_WHOLE_LOOPS = (
+    "--xla_cpu_use_fusion_emitters=false",
+    "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=2000000000",
+)
+_WHOLE_LOOPS_JAX = (0, 10)
+_WIDE_VECTORS = "--xla_cpu_prefer_vector_width=512"
+
+
+def configure_jax(*, single_runs: bool = True) -> None:
+    """Tune this process for simulating, and keep compiled code on disk. Call it before JAX computes anything.
+
+    `single_runs` doubles the speed of one run at a time on a CPU. Turn it off where large batches or a
+    neural network's training take most of the time. Results are the same either way.
+    """
+    wanted = [_WIDE_VECTORS] if platform.machine().lower() in ("x86_64", "amd64") else []
+    if single_runs and jax.__version_info__[:2] == _WHOLE_LOOPS_JAX:
+        wanted += _WHOLE_LOOPS
+    flags = os.environ.get("XLA_FLAGS", "")
+    os.environ["XLA_FLAGS"] = " ".join([flags, *(f for f in wanted if f.split("=")[0] not in flags)]).strip()
+    if not jax.config.values["jax_compilation_cache_dir"]:
+        jax.config.update("jax_compilation_cache_dir", str(cache_dir() / "compiled"))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+def batch_size() -> int:
+    """The most runs that are worth stepping together."""
+    if jax.default_backend() != "cpu":
+        return 1024 * jax.local_device_count()
+    # With whole loops compiled, a batch gains nothing, and each run alone has the fewest empty slots.
+    whole_loops = all(flag in os.environ.get("XLA_FLAGS", "") for flag in _WHOLE_LOOPS)
+    return (1 if whole_loops else 10) * jax.local_device_count()
