@@ -21,7 +21,7 @@ def drive(world: World, state: State, view: View, leader: Leader, gates: Gates, 
     model, motion, place, step = world.model, state.motion, state.place, world.model.time_step
     at_rest = motion.speed < model.standstill_speed
     free_to_go = moves.acceleration >= model.standstill_acceleration
-    ready = jnp.where(at_rest & free_to_go, motion.ready + 1, 0)
+    ready = jnp.where(motion.on_road & at_rest & free_to_go, motion.ready + 1, 0)
     reacted = (ready - 1) * step >= model.start_up_delay * state.drivers.reaction_time - step / 2
     moving = motion.on_road & (~at_rest | (free_to_go & reacted))
 

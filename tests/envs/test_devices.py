@@ -1,0 +1,71 @@
+"""What a GPU or several devices need of the step, as far as one CPU can show it."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+
+import jax
+import jax.numpy as jnp
+
+import tsc_env
+from tsc_env import policies
+from tsc_env.benchmarks.rollout import simulate
+
+SETTINGS = {"warmup": 20, "window": 200, "arrival_rate": 0.4}
+
+
+def test_a_batched_step_lowers_for_cuda_without_the_host():
+    env = tsc_env.make("intersection")
+    states, _ = jax.eval_shape(jax.vmap(env.reset), jax.random.split(jax.random.key(0), 4))
+    actions = jax.ShapeDtypeStruct((4, env.num_agents), jnp.int32)
+    leaves, tree = jax.tree.flatten(states)
+
+    def step(leaves, actions):
+        return jax.tree.leaves(jax.vmap(env.step)(tree.unflatten(leaves), actions))
+
+    checks = [jax.export.DisabledSafetyCheck.custom_call("LayoutConstraint")]
+    text = jax.export.export(jax.jit(step), platforms=["cuda"], disabled_checks=checks)(
+        leaves, actions
+    ).mlir_module()
+    assert set(re.findall(r"custom_call @(\w+)", text)) <= {"LayoutConstraint"}
+    # Sums of floats would depend on the order in which a GPU writes them.
+    scatters = re.findall(r'"stablehlo\.scatter".*?\(\{(.*?)\}\)', text, re.DOTALL)
+    assert len(scatters) > 5
+    assert not [body for body in scatters if "stablehlo.add" in body and "f32" in body]
+
+
+def test_a_sweep_of_demand_and_model_settings_is_traced_once():
+    traces = []
+
+    @jax.jit
+    def start(env):
+        traces.append(env.capacity)
+        return env.reset(0)[0].arrivals.tick
+
+    changes = [
+        {"arrival_rate": 0.1},
+        {"arrival_rate": 0.3, "window": 99},
+        {"model": {"min_green": 5, "politeness": 0}},
+    ]
+    first_arrivals = [int(start(tsc_env.make("intersection", capacity=32, **change))) for change in changes]
+    assert traces == [32] and first_arrivals[0] > first_arrivals[1]
+
+
+def test_records_are_the_same_on_two_devices_with_whole_loops_compiled():
+    script = f"""
+import json, jax, tsc_env
+from tsc_env.benchmarks.rollout import simulate
+tsc_env.configure_jax()
+assert jax.local_device_count() == 2
+scenario = tsc_env.load_scenario("intersection", **{SETTINGS})
+print(json.dumps(simulate(scenario, tsc_env.policies.make("actuated"), [1, 2, 3, 4])))
+"""
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
+    output = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
+    assert output.returncode == 0, output.stderr
+    here = simulate(
+        tsc_env.load_scenario("intersection", **SETTINGS), policies.make("actuated"), [1, 2, 3, 4]
+    )
+    assert json.loads(output.stdout) == here and len({record["vehicle_updates"] for record in here}) == 4
