@@ -20,7 +20,7 @@ from tsc_env.benchmarks.versions import versions
 from tsc_env.errors import InputError
 from tsc_env.inputs.sources import with_absolute_paths
 from tsc_env.policies.fixed_time import ScenarioPlan
-from tsc_env.scenario import Scenario, describe, load_scenario
+from tsc_env.scenario import Scenario, check_runnable, describe, load_scenario
 
 MAX_POLICIES = 200
 MAX_POINTS = 200  # in one sweep
@@ -137,6 +137,7 @@ class _Variants:
         options = with_absolute_paths({name: getattr(campaign, name) for name in names}, campaign.folder)
         rates = campaign.arrival_rates or (None,)
         scenarios = [load_scenario(campaign.scenario, arrival_rate=rate, **options) for rate in rates]
+        check_runnable(scenarios[0])  # the others differ only in their rate
         descriptions = [describe(scenario) for scenario in scenarios]
         for label, known in self.descriptions.items():
             if known == descriptions:

@@ -16,7 +16,7 @@ from tsc_env.benchmarks.tables import Row
 from tsc_env.benchmarks.versions import versions
 from tsc_env.files import write_atomically
 from tsc_env.policies import Policy
-from tsc_env.scenario import Scenario
+from tsc_env.scenario import Scenario, check_runnable
 
 Progress = Callable[[str, float, int], None]  # stage, runs done with those under way in part, runs to do
 
@@ -44,6 +44,7 @@ def run_seeds(
     scenario: Scenario, policy: Policy, seeds: Sequence[int], engine: str, pool: Pool, progress: Progress
 ) -> Iterator[Row]:
     """One policy's records, in the order of the seeds, each as soon as those before it are in."""
+    check_runnable(scenario)
     progress("main", 0, len(seeds))
     workers, largest = pool.shape()
     jobs = [

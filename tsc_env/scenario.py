@@ -129,6 +129,16 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     )
 
 
+def check_runnable(scenario: Scenario) -> None:
+    """Any network can be loaded and looked at, but a run needs signals and routes."""
+    if not scenario.network.signals:
+        raise InputError(
+            f"{scenario.name}: the network has no traffic signals, so there is nothing to control"
+        )
+    if not len(scenario.demand.routes):
+        raise InputError(f"{scenario.name}: the scenario has no trips, so there is nothing to simulate")
+
+
 def _settings_so_far(scenario: Scenario) -> Table:
     """The settings that it was loaded from or, for one made by hand, those that its fields imply."""
     table = scenario.settings

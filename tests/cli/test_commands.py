@@ -71,3 +71,19 @@ def test_a_mistake_gets_one_line(command, message, tmp_path, monkeypatch, capfd)
     out, err = capfd.readouterr()
     assert out == "" and message in err and err.count("\n") == 1
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
+
+
+@pytest.mark.filterwarnings("ignore::tsc_env.errors.NotModelledWarning")
+@pytest.mark.parametrize("command", ["run", "campaign --out o --scenario", "replay"])
+@pytest.mark.parametrize(
+    ("scenario", "message"), [("a.toml", "no traffic signals"), ("a.sumocfg", "no trips")]
+)
+def test_nothing_to_simulate_is_refused_at_once(command, scenario, message, tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    roads = Path(__file__).parents[1] / "network" / "sumo" / "crossing.net.xml"
+    Path("a.toml").write_text('network = { generator = "intersection", options.signalised = false }')
+    Path("a.sumocfg").write_text(f'<configuration><net-file value="{roads}"/></configuration>')
+    assert main([*command.split(), scenario]) == 1
+    out, err = capfd.readouterr()
+    assert out == "" and message in err and err.count("\n") == 1
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.sumocfg", "a.toml"]

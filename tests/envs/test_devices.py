@@ -8,6 +8,7 @@ import sys
 
 import jax
 import jax.numpy as jnp
+import pytest
 
 import tsc_env
 from tsc_env import policies
@@ -69,3 +70,8 @@ print(json.dumps(simulate(scenario, tsc_env.policies.make("actuated"), [1, 2, 3,
         tsc_env.load_scenario("intersection", **SETTINGS), policies.make("actuated"), [1, 2, 3, 4]
     )
     assert json.loads(output.stdout) == here and len({record["vehicle_updates"] for record in here}) == 4
+
+
+def test_64_bit_mode_is_refused():
+    with jax.enable_x64(True), pytest.raises(tsc_env.InputError, match="jax_enable_x64"):
+        tsc_env.make("intersection")

@@ -55,9 +55,7 @@ class Episode:
         if settings.get("capacity") is None:
             env = replace(env, capacity=expected_capacity(env.scenario))
         self.env, self.starts = env, warm_up(env, warm_starts)
-        self._stepper = replace(
-            env, capacity=0
-        )  # only a reset reads it, and it would split the compile cache
+        self._stepper = replace(env, capacity=0)  # only a reset reads it; it would split the compile cache
         self.masks = np.asarray(env.action_mask)
         self.features: int = jax.eval_shape(Environment.reset, env, np.uint32(0))[1].observation.shape[1]
         self.state: State | None = None

@@ -21,7 +21,7 @@ from tsc_env.envs.records import Record, junction_records, run_record
 from tsc_env.envs.rewards import REWARDS, Reward, time_spent
 from tsc_env.envs.snapshot import SignalPlans, Snapshot, signal_plans
 from tsc_env.errors import InputError
-from tsc_env.scenario import Scenario, load_scenario
+from tsc_env.scenario import Scenario, check_runnable, load_scenario
 from tsc_env.sim.state import State
 from tsc_env.sim.tick import empty_roads, tick
 from tsc_env.sim.world import World, build_world
@@ -169,12 +169,11 @@ def make(
     `decision_interval` is 5 s unless given. `capacity` is the most vehicles that can be present at once; by
     default, six times as many as would be at free flow.
     """
+    if jax.config.values["jax_enable_x64"]:
+        raise InputError("the simulator computes in 32 bits: turn off jax_enable_x64 (JAX_ENABLE_X64)")
     if settings or not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario, **settings)
-    if not scenario.network.signals:
-        raise InputError(
-            f"{scenario.name}: the network has no traffic signals, so there is nothing to control"
-        )
+    check_runnable(scenario)
     if capacity is None:
         capacity = round_up(48 + 6 * free_flow_population(scenario))
     if not isinstance(capacity, Integral) or not 1 <= capacity <= MOST_SLOTS:
