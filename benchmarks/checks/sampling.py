@@ -23,6 +23,7 @@ def environment(
     return make(
         scenario,
         decision_interval=policy.decision_interval or scenario.model.time_step,
+        observation=policy.observation,
         capacity=capacity or expected_capacity(scenario),
         per_junction=per_junction,
     )
