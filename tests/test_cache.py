@@ -1,5 +1,4 @@
 import errno
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -41,11 +40,10 @@ def test_a_damaged_file_is_built_again(new_process, damage):
 
 
 def test_a_full_disk_is_harmless_and_leaves_nothing(new_process, monkeypatch):
-    def fill(path, data):
-        path.touch()
+    def fill(file):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(Path, "write_bytes", fill)
+    monkeypatch.setattr("os.fsync", fill)
     assert cached("test", 1, lambda: "value") == "value"
     assert list(cache_dir().glob("*/*")) == []
 

@@ -7,7 +7,6 @@ import json
 import os
 import pickle
 import sys
-import uuid
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -17,6 +16,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+
+from tsc_env.files import DRAFT, write_atomically
 
 T = TypeVar("T")
 _FORMAT = b"tsc-env cache 1\n"  # then the SHA-256 of the pickle, then the pickle
@@ -107,18 +108,13 @@ def _load(path: Path) -> Any:
 def _save(path: Path, value: Any) -> None:
     body = pickle.dumps(value, protocol=4)
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    draft = path.with_suffix(f".{uuid.uuid4().hex}.draft")
-    try:
-        draft.write_bytes(_FORMAT + hashlib.sha256(body).digest() + body)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    write_atomically(path, _FORMAT + hashlib.sha256(body).digest() + body)
     _trim(path.parent)
 
 
 def _trim(folder: Path) -> None:
     """Delete the least recently used files beyond the size limit."""
-    files = [(file.stat(), file) for file in folder.iterdir() if file.suffix in (".pickle", ".draft")]
+    files = [(file.stat(), file) for file in folder.iterdir() if file.suffix in (".pickle", DRAFT)]
     total = 0
     for status, file in sorted(files, key=lambda entry: -entry[0].st_mtime):
         total += status.st_size

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import os
+import uuid
 from contextlib import suppress
 from pathlib import Path
+
+DRAFT = ".draft"  # the suffix of a file that is still being written
 
 
 def write_atomically(path: Path, contents: str | bytes) -> None:
@@ -19,7 +22,7 @@ def write_atomically(path: Path, contents: str | bytes) -> None:
 
 
 def _replace(path: Path, data: bytes) -> None:
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}{DRAFT}")
     try:
         with draft.open("wb") as file:
             file.write(data)

@@ -10,7 +10,6 @@ import datetime
 import json
 import re
 import time
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from math import cos, radians
@@ -22,6 +21,7 @@ import shapely
 
 from tsc_env.cache import cache_dir, digest
 from tsc_env.errors import InputError
+from tsc_env.files import write_atomically
 from tsc_env.network.osm.extract import Box, checked_box
 from tsc_env.network.osm.read import MAX_OTHER_BYTES, MIB
 from tsc_env.network.osm.tags import ROAD_CLASSES
@@ -203,12 +203,8 @@ def _describe(error: requests.RequestException, url: str) -> str:
 
 
 def _save(path: Path, body: bytes) -> None:
-    draft = path.with_suffix(f".{uuid.uuid4().hex}.draft")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_bytes(body)
-        draft.replace(path)
+        write_atomically(path, body)
     except OSError as error:
-        with suppress(OSError):
-            draft.unlink()
         raise _Failure(f"it cannot be saved in {path.parent} ({error.strerror})") from None
