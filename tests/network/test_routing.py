@@ -6,7 +6,7 @@ from sketch import sketch
 
 from tsc_env.network import routing
 from tsc_env.network.model import Access, Conflict, Signal, Turn
-from tsc_env.network.routing import SUMO_PENALTIES, fastest_routes
+from tsc_env.network.routing import TurnPenalties, fastest_routes
 
 DIAMOND = [(0, 1), (0, 2), (1, 3), (2, 3)]
 
@@ -22,10 +22,10 @@ def test_the_turn_across_traffic_costs_more(side, via):
     assert route(sketch([50] * 4, moves, driving_side=side), 0, 3) == [0, via, 3]
 
 
-def test_sumo_costs_ignore_turns():
+def test_a_free_turn_is_worth_no_detour():
     network = sketch([50, 50, 60, 50], [(0, 1, Turn.LEFT), (0, 2), (1, 3), (2, 3)])
     assert route(network, 0, 3) == [0, 2, 3]
-    assert route(network, 0, 3, turn_penalties=SUMO_PENALTIES) == [0, 1, 3]
+    assert route(network, 0, 3, turn_penalties=TurnPenalties(far_side=0)) == [0, 1, 3]
 
 
 def test_giving_way_costs_time_unless_signalled():

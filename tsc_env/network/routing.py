@@ -33,7 +33,6 @@ class TurnPenalties:
 
 
 DEFAULT_PENALTIES = TurnPenalties()
-SUMO_PENALTIES = TurnPenalties(near_side=0.0, far_side=0.0, u_turn=5.0, give_way=1.5)  # SUMO 1.28
 
 
 def fastest_routes(
