@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, is_dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import product
-from math import isfinite, prod
+from math import prod
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from tsc_env import config, policies
 from tsc_env.benchmarks.campaign import Campaign
 from tsc_env.benchmarks.manifest import BASE, Condition, Manifest, Point, Sweep
 from tsc_env.benchmarks.versions import versions
 from tsc_env.errors import InputError
+from tsc_env.fingerprint import plain
 from tsc_env.inputs.sources import with_absolute_paths
 from tsc_env.policies.fixed_time import ScenarioPlan
 from tsc_env.scenario import Scenario, check_runnable, describe, load_scenario
@@ -55,7 +53,7 @@ def plan_campaign(campaign: Campaign) -> Plan:
                 label = config.located(f"sweep {number}", variants.vary, changes)
             else:
                 label = config.located(f"sweep {number}", lineup.vary, policy, changes)
-            points.append(Point(_plain(values), label))
+            points.append(Point(plain(values), label))
         sweeps.append(Sweep(policy, list(grid), points))
 
     base = variants.scenarios[BASE][0]
@@ -75,7 +73,7 @@ def plan_campaign(campaign: Campaign) -> Plan:
         seeds=sorted(campaign.seeds),
         confirm_seeds=sorted(campaign.confirm_seeds),
         sweeps=sweeps,
-        overrides=_plain({k: v for k in ("preset", "driving_side", *TABLES) if (v := getattr(campaign, k))}),
+        overrides=plain({k: v for k in ("preset", "driving_side", *TABLES) if (v := getattr(campaign, k))}),
         attribution=base.network.attribution,
     )
     if (runs := len(manifest.cells) * (len(campaign.seeds) + len(campaign.confirm_seeds))) > MAX_RUNS:
@@ -198,29 +196,13 @@ def _assignments(settings: dict[str, Any]) -> str:
     def show(value: Any) -> str:
         return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
 
-    return " ".join(f"{name}={show(value)}" for name, value in _plain(settings).items())
+    return " ".join(f"{name}={show(value)}" for name, value in plain(settings).items())
 
 
 def _describe_policy(policy: policies.Policy) -> dict[str, Any]:
-    settings = {name: value for name, value in _plain(policy).items() if name != "name"}
+    settings = {name: value for name, value in plain(policy).items() if name != "name"}
     return {
         "kind": type(policy).__name__,
         "fixed_plan": isinstance(policy, ScenarioPlan),
         "settings": settings,
     }
-
-
-def _plain(value: Any) -> Any:
-    """The value as it will come back from strict JSON."""
-    if is_dataclass(value):
-        value = {field.name: getattr(value, field.name) for field in fields(value)}
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if hasattr(value, "shape"):
-        array = np.asarray(value)
-        return hashlib.sha256(array.tobytes()).hexdigest()[:16] if array.ndim else _plain(array.item())
-    if value is None or isinstance(value, int) or (isinstance(value, float) and isfinite(value)):
-        return value
-    return str(value)

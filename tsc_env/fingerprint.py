@@ -1,10 +1,12 @@
-"""Short hashes that tell whether two networks, or two demands, give the same traffic."""
+"""Short hashes and plain descriptions that tell whether two runs had the same roads, demand and settings."""
 
 from __future__ import annotations
 
 import hashlib
 import json
-from dataclasses import astuple
+from collections.abc import Mapping
+from dataclasses import astuple, fields, is_dataclass
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -41,6 +43,22 @@ def demand_fingerprint(demand: Demand) -> str:
     fleet = [np.hstack(astuple(vehicle)[1:]) for vehicle in demand.vehicle_types]
     numbers = [fleet, *vars(demand.routes).values(), *vars(demand.arrivals).values()]
     return _hash(type(demand.arrivals).__name__, numbers, decimals=9)
+
+
+def plain(value: Any) -> Any:
+    """The value as it will come back from strict JSON: infinity as "inf", and an array as its hash."""
+    if is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in fields(value)}
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if hasattr(value, "shape"):
+        array = np.asarray(value)
+        return hashlib.sha256(array.tobytes()).hexdigest()[:16] if array.ndim else plain(array.item())
+    if value is None or isinstance(value, int) or (isinstance(value, float) and isfinite(value)):
+        return value
+    return str(value)
 
 
 def _hash(structure: Any, numbers: list[Any], decimals: int) -> str:

@@ -5,15 +5,15 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, is_dataclass, replace
-from math import inf, isfinite
+from dataclasses import dataclass, field, replace
+from math import inf
 from pathlib import Path
 from typing import Any
 
 from tsc_env.cache import digest, remembered
 from tsc_env.config import from_table, located
 from tsc_env.errors import InputError, NotModelledWarning
-from tsc_env.fingerprint import demand_fingerprint, fingerprint
+from tsc_env.fingerprint import demand_fingerprint, fingerprint, plain
 from tsc_env.inputs import arrivals
 from tsc_env.inputs.presets import PRESETS, changed_model
 from tsc_env.inputs.roads import Roads, load_roads
@@ -111,7 +111,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     """Every setting that affects a run, ready for JSON. Files appear only through the fingerprints."""
     settings = from_table(Settings, scenario.settings, scenario.name)
     left_out = ("fleet", "trips", "flows", "rates", "skip_unconnected")
-    return _plain(
+    return plain(
         {
             "name": scenario.name,
             "preset": settings.preset,
@@ -211,14 +211,3 @@ def _timed(scenario: Scenario, settings: Settings, table: Table, span: float | N
 
 def _given(**values: Any) -> Table:
     return {name: value for name, value in values.items() if value is not None}
-
-
-def _plain(value: Any) -> Any:
-    """JSON has no infinity, so it is written "inf"."""
-    if is_dataclass(value) and not isinstance(value, type):
-        value = asdict(value)
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, tuple):
-        return [_plain(item) for item in value]
-    return str(value) if isinstance(value, float) and not isfinite(value) else value
