@@ -199,3 +199,11 @@ def test_start_up_delay_holds_a_standing_driver_for_that_many_reaction_times():
         return trip["time"][trip["speed"] > 0][0]
 
     assert moves_at(run(start_up_delay=1.5)["queued 0"]) - moves_at(run()["queued 0"]) == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize(("length", "message"), [(0.2, "at least 1 m"), (31, "up to 30 m")])
+def test_vehicles_that_the_tables_cannot_hold_are_refused(length, message):
+    scenario = scenes()[1]
+    demand = replace(scenario.demand, vehicle_types=(CAR, replace(SLOW, length=length)))
+    with pytest.raises(tsc_env.InputError, match=message):
+        tsc_env.make(replace(scenario, demand=demand))

@@ -11,7 +11,7 @@ from tsc_env.sim.following import Leader, desired_speed
 from tsc_env.sim.lane_change import Moves
 from tsc_env.sim.right_of_way import Gates
 from tsc_env.sim.state import Motion, Place, State
-from tsc_env.sim.tables.views import View
+from tsc_env.sim.tables.views import GATES, View
 from tsc_env.sim.world import World
 
 FURTHEST_RUN_OUT = 500.0  # m; unbounded, it would grow for ever round a ring of vehicles
@@ -79,7 +79,8 @@ def _pass_link_ends(world: World, place: Place, view: View, moves: Moves) -> Pla
             node=node,
             view=next_view,
             position=place.position - length,
-            admitted=jnp.maximum(place.admitted - is_gate, 0),
+            # A view's last gate need not be the next in line, so admission to it is not carried over.
+            admitted=jnp.maximum(jnp.minimum(place.admitted, GATES - 1) - is_gate, 0),
             trail=jnp.concatenate([link[None], place.trail[:-1]]),
             trail_start=place.trail_end + length,
             crossed=jnp.where(is_stop_line, jnp.stack([next_link, place.crossed[0]]), place.crossed),

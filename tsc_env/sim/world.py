@@ -36,7 +36,8 @@ from tsc_env.sim.tables.zones import build_zones
 _STATIC = ["time_step", "free_road_exponent", "look_ahead", "detector_interval"]
 jax.tree_util.register_dataclass(Model, [f.name for f in fields(Model) if f.name not in _STATIC], _STATIC)
 
-LONGEST_CELL = 4.0  # m
+SHORTEST_VEHICLE, LONGEST_CELL = 1.0, 4.0  # m
+MOST_CELLS = 2**24  # views hold their numbers as float32
 
 
 class Roads(NamedTuple):
@@ -98,6 +99,8 @@ def build_world(network: Network, demand: Demand, model: Model, warmup: float, w
             f"vehicles may be up to {keys.LONGEST_VEHICLE:g} m long and look {keys.FURTHEST_LOOK:g} m ahead, "
             f"not {lengths[-1]:g} m and {model.look_ahead:g} m"
         )
+    if lengths[0] < SHORTEST_VEHICLE:
+        raise InputError(f"vehicles must be at least {SHORTEST_VEHICLE:g} m long, not {lengths[0]:g} m")
     roads, sizes = _shared_roads(network, demand.routes, lengths, model.look_ahead)
     gaps = {
         Turn.STRAIGHT: model.critical_gap_straight,
@@ -140,6 +143,8 @@ def _build_roads(
     paths = build_paths(network, links, routes)
     cell = min(LONGEST_CELL, lengths[0])
     first_cell = np.cumsum([0, *(np.float32(links.length[:-1]) * np.float32(1 / cell)).astype(int) + 1])
+    if first_cell[-1] >= MOST_CELLS:
+        raise InputError(f"the lanes and connections are over {MOST_CELLS * cell / 1000:,.0f} km long in all")
     short = max(length for length in lengths if length <= max(6.0, lengths[0]))
     views = build_views(links, paths, first_cell, horizon, (short, lengths[-1]))
     roads = Roads(
