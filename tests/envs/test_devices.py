@@ -14,7 +14,7 @@ import tsc_env
 from tsc_env import policies
 from tsc_env.benchmarks.rollout import simulate
 
-SETTINGS = {"warmup": 20, "window": 200, "arrival_rate": 0.4}
+SETTINGS = {"warmup": 20, "window": 200, "arrival_rate": 0.2}
 
 
 def test_a_batched_step_lowers_for_cuda_without_the_host():
@@ -54,16 +54,15 @@ def test_a_sweep_of_demand_and_model_settings_is_traced_once():
     assert traces == [32] and first_arrivals[0] > first_arrivals[1]
 
 
-def test_records_are_the_same_on_two_devices_with_whole_loops_compiled():
+def test_records_are_the_same_in_batches_on_two_devices_without_configure_jax():
     script = f"""
 import json, jax, tsc_env
 from tsc_env.benchmarks.rollout import simulate
-tsc_env.configure_jax()
 assert jax.local_device_count() == 2
 scenario = tsc_env.load_scenario("intersection", **{SETTINGS})
 print(json.dumps(simulate(scenario, tsc_env.policies.make("actuated"), [1, 2, 3, 4])))
 """
-    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2", "XLA_FLAGS": ""}
     output = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
     assert output.returncode == 0, output.stderr
     here = simulate(

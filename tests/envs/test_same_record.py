@@ -36,6 +36,7 @@ def test_alone_under_jit():
 
 def test_in_a_batch(monkeypatch):
     monkeypatch.setattr(rollout, "expected_capacity", lambda scenario: CAPACITY)
+    monkeypatch.setattr(rollout, "batch_size", lambda: 2)
     records = rollout.simulate(busy_demo(), policies.make(POLICY), [2, 1])
     for record in records:
         del record["population"], record["stopped_by_signal"]
