@@ -12,8 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.benchmarks import rollout
-from tsc_env.envs.capacity import expected_capacity
-from tsc_env.envs.functional import Environment, make, run_of
+from tsc_env.envs.functional import Environment, run_of
 from tsc_env.errors import InputError
 from tsc_env.policies.base import Policy
 from tsc_env.scenario import Scenario
@@ -44,13 +43,7 @@ def record(
     scenario: Scenario, policy: Policy, seed: int, ticks: range, progress: rollout.Progress = lambda _: None
 ) -> Iterator[Snapshot]:
     """The run that `simulate` makes of this seed, seen at each of the ticks."""
-    interval = policy.decision_interval or scenario.model.time_step
-    env = make(
-        scenario,
-        decision_interval=interval,
-        observation=policy.observation,
-        capacity=expected_capacity(scenario),
-    )
+    env = rollout.environment(scenario, policy)
     step = gcd(env.ticks_per_step, ticks.start, ticks.step)
     if step < env.ticks_per_step:
         policy = _Held(policy=policy, steps=env.ticks_per_step // step)

@@ -61,6 +61,19 @@ def simulate(
     return records
 
 
+def environment(
+    scenario: Scenario, policy: Policy, *, capacity: int | None = None, per_junction: bool = False
+) -> Environment:
+    """The one that `start` and `advance` need for this policy."""
+    return make(
+        scenario,
+        decision_interval=_interval(scenario, policy),
+        observation=policy.observation,
+        capacity=capacity or expected_capacity(scenario),
+        per_junction=per_junction,
+    )
+
+
 def _interval(scenario: Scenario, policy: Policy) -> float:
     return policy.decision_interval or scenario.model.time_step
 
@@ -92,12 +105,7 @@ def _step_by_step(scenario: Scenario, policy: Policy, seed: int, report: Progres
 
 
 def _in_one_batch(scenario: Scenario, policy: Policy, seeds: Sequence[int], report: Progress) -> list[Record]:
-    env = make(
-        scenario,
-        decision_interval=_interval(scenario, policy),
-        observation=policy.observation,
-        capacity=expected_capacity(scenario),
-    )
+    env = environment(scenario, policy)
     devices = min(jax.local_device_count(), len(seeds))
     runs = start(env, policy, [*seeds, *seeds[: -len(seeds) % devices]])  # as many runs on every device
     sampled, samples, done = _sample_steps(env), [], 0

@@ -7,8 +7,7 @@ from collections.abc import Iterator, Sequence
 import jax
 
 from tsc_env.benchmarks import rollout
-from tsc_env.envs.capacity import expected_capacity
-from tsc_env.envs.functional import Environment, make
+from tsc_env.envs.functional import Environment
 from tsc_env.errors import InputError
 from tsc_env.policies import Policy
 from tsc_env.scenario import Scenario
@@ -20,13 +19,7 @@ def environment(
 ) -> Environment:
     if not policy.jittable:
         raise InputError(f"the checks need a policy that can be compiled, and {policy.name} cannot")
-    return make(
-        scenario,
-        decision_interval=policy.decision_interval or scenario.model.time_step,
-        observation=policy.observation,
-        capacity=capacity or expected_capacity(scenario),
-        per_junction=per_junction,
-    )
+    return rollout.environment(scenario, policy, capacity=capacity, per_junction=per_junction)
 
 
 def sampled_states(env: Environment, policy: Policy, seeds: Sequence[int], every: float) -> Iterator[State]:

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.sim import keys
-from tsc_env.sim.arrays import FAR, NOBODY, choose, least, once, take, total, when
+from tsc_env.sim.arrays import FAR, NOBODY, least, once, take, total, when
 from tsc_env.sim.braking import SETBACK
-from tsc_env.sim.following import Follower, Leader, ahead_on_link
-from tsc_env.sim.occupancy import UPSTREAM, Occupancy, cell_of, last_before
+from tsc_env.sim.following import Follower, Leader
+from tsc_env.sim.neighbours import Neighbours, find_neighbours
+from tsc_env.sim.occupancy import Occupancy
 from tsc_env.sim.right_of_way import Gates, firm_stop
 from tsc_env.sim.state import State
 from tsc_env.sim.tables.paths import PLANNING_DISTANCE
 from tsc_env.sim.tables.views import View
 from tsc_env.sim.world import World
 
+LEAST_GAP = 0.5  # m to either neighbour after a change
 PRESSING = 80.0  # m before its lane stops serving the route, from which a driver is let in
 
 
@@ -43,74 +43,68 @@ def choose_lanes(
     gates: Gates,
     road: Array,
 ) -> Moves:
-    model, drivers, motion, position = world.model, state.drivers, state.motion, state.place.position
-    speed, waiting = motion.speed, state.present & ~motion.on_road
+    model, drivers, speed = world.model, state.drivers, state.motion.speed
     now = once(
         jnp.maximum(jnp.minimum(road, follower.behind(leader.gap, leader.speed)), -drivers.emergency_braking)
     )
     side, required, pressing = _side(world, state, view)
+    beside = find_neighbours(world, state, view, occupancy, follower, leader, side)
+    may_enter, entry_speed = _entry(state, beside)
+    own_speed = jnp.where(state.motion.on_road, speed, entry_speed)
 
-    slot, gap = ahead_on_link(world, state, view, occupancy, side, jnp.int32(0))
-    # Beyond the lane's end the two lanes are taken to be alike.
-    beyond = choose(~leader.on_link, (leader.gap, leader.speed), (FAR, 0.0))
-    gap, lead_speed = once(choose(slot != NOBODY, (gap, take(motion.speed, slot)), beyond))
-    then = once(jnp.minimum(road, follower.behind(gap, lead_speed)))
-
-    entry_speed = once(
-        jnp.minimum(
-            speed, jnp.sqrt(lead_speed**2 + 2 * drivers.braking * jnp.maximum(gap - drivers.min_gap, 0))
-        )
+    imposed = once(jnp.where(beside.rear_slot == NOBODY, FAR, beside.rear.behind(beside.rear_gap, own_speed)))
+    closing = jnp.maximum(beside.rear.speed - own_speed, 0) * model.time_step
+    safe = (imposed >= -model.safe_braking) & (beside.rear_gap > closing + LEAST_GAP)
+    following = once(follower.behind(beside.gap, beside.lead_speed))
+    fits, then = following >= -model.safe_braking, jnp.minimum(road, following)
+    others = jnp.minimum(imposed - take(now, beside.rear_slot), 0) + _relief(
+        state, follower, leader, road, now
     )
-    entry_speed = once(
-        jnp.minimum(entry_speed, jnp.maximum(lead_speed, (gap - drivers.min_gap) / drivers.headway))
-    )
-    own_speed = jnp.where(waiting, entry_speed, speed)
-
-    rear_slot, rear_gap = _behind(world, state, view, occupancy, side)
-    rear = once(jax.tree.map(lambda values: take(values, rear_slot), follower))
-    imposed = once(jnp.where(rear_slot == NOBODY, FAR, rear.behind(rear_gap, own_speed)))
-    safe = (imposed >= -model.safe_braking) & (
-        rear_gap > jnp.maximum(rear.speed - own_speed, 0) * model.time_step + 0.5
-    )
-
-    others = jnp.minimum(imposed - take(now, rear_slot), 0) + _relief(state, follower, leader, road, now)
     worthwhile = once(then - now + model.politeness * others > model.lane_change_threshold)
 
-    fits = follower.behind(gap, lead_speed) >= -model.safe_braking
-    changes = (side != 0) & (required | worthwhile) & safe & fits & (gap > 0.5)
-    first_in_queue = (take(drivers.trip, drivers.behind_slot) != drivers.behind_trip) | ~take(
-        waiting, drivers.behind_slot
-    )
-    enters = (
-        waiting
-        & first_in_queue
-        & safe
-        & (gap >= drivers.min_gap + drivers.headway * jnp.minimum(speed, lead_speed))
-    )
-    # Two drivers who each need the other's lane would wait for ever: one takes the turn from where it stands.
-    cuts_in = motion.on_road & (view.reach <= view.length) & (view.length - position < 2 * SETBACK)
-    cuts_in &= (motion.stood * model.time_step >= model.patience) & gates.may_cut_in & ~changes
+    changes = (side != 0) & (required | worthwhile) & safe & fits & (beside.gap > LEAST_GAP)
+    enters, cuts_in = may_enter & safe, _stuck(world, state, view) & gates.may_cut_in & ~changes
     target = jnp.where(cuts_in, view.gate_0, view.link + side)
     wins = _one_each(world, state, *once((target, changes | enters | cuts_in)))
-
-    # A pressed driver drops back behind a neighbour, and the follower opens the gap if that is easily done.
-    dropping = pressing & ~fits & (lead_speed > model.stopped_speed)
-    acceleration = jnp.where(dropping, jnp.minimum(now, -drivers.braking / 2), now)
-    acceleration = jnp.where(
-        wins & changes, jnp.minimum(now, jnp.maximum(then, -drivers.emergency_braking)), acceleration
-    )
-    rear_braking = take(drivers.braking, rear_slot)
-    lets_in = (
-        pressing
-        & (rear_slot != NOBODY)
-        & (rear.speed**2 - speed**2 <= 2 * rear_braking * (rear_gap - 0.7 * rear.min_gap))
-    )
-    lets_in &= rear_gap > 0.7 * rear.min_gap
-    acceleration = least(acceleration, rear_slot, jnp.maximum(imposed, -rear_braking), lets_in)
     changes, enters, cuts_in = once((wins & changes, wins & enters, wins & cuts_in))
-    return once(
-        Moves(side * changes, enters, cuts_in, entry_speed, acceleration, jnp.where(changes, gap, FAR))
+
+    drops_back = pressing & ~fits & (beside.lead_speed > model.stopped_speed)
+    acceleration = jnp.where(drops_back, jnp.minimum(now, -drivers.braking / 2), now)
+    acceleration = jnp.where(
+        changes, jnp.minimum(now, jnp.maximum(then, -drivers.emergency_braking)), acceleration
     )
+    acceleration = _let_in(state, beside, pressing, imposed, acceleration)
+    return once(
+        Moves(side * changes, enters, cuts_in, entry_speed, acceleration, jnp.where(changes, beside.gap, FAR))
+    )
+
+
+def _entry(state: State, beside: Neighbours) -> tuple[Array, Array]:
+    """Whether a trip heads its entry queue and has room ahead, and the speed at which it can enter."""
+    drivers, wanted, waiting = state.drivers, state.motion.speed, state.present & ~state.motion.on_road
+    spare = beside.gap - drivers.min_gap
+    speed = jnp.minimum(wanted, jnp.sqrt(beside.lead_speed**2 + 2 * drivers.braking * jnp.maximum(spare, 0)))
+    speed = once(jnp.minimum(speed, jnp.maximum(beside.lead_speed, spare / drivers.headway)))
+    behind = (take(drivers.trip, drivers.behind_slot) == drivers.behind_trip) & take(
+        waiting, drivers.behind_slot
+    )
+    room = beside.gap >= drivers.min_gap + drivers.headway * jnp.minimum(wanted, beside.lead_speed)
+    return waiting & ~behind & room, speed
+
+
+def _stuck(world: World, state: State, view: View) -> Array:
+    """Out of patience at the end of the wrong lane, as are two drivers who each need the other's."""
+    at_end = (view.reach <= view.length) & (view.length - state.place.position < 2 * SETBACK)
+    return (
+        state.motion.on_road & at_end & (state.motion.stood * world.model.time_step >= world.model.patience)
+    )
+
+
+def _let_in(state: State, beside: Neighbours, pressing: Array, imposed: Array, acceleration: Array) -> Array:
+    """A follower opens the gap for a pressed driver, if it can stop behind at ease."""
+    braking, room = take(state.drivers.braking, beside.rear_slot), beside.rear_gap - 0.7 * beside.rear.min_gap
+    at_ease = (room > 0) & (beside.rear.speed**2 - state.motion.speed**2 <= 2 * braking * room)
+    return least(acceleration, beside.rear_slot, jnp.maximum(imposed, -braking), pressing & at_ease)
 
 
 def _side(world: World, state: State, view: View) -> tuple[Array, Array, Array]:
@@ -137,18 +131,6 @@ def _relief(state: State, follower: Follower, leader: Leader, road: Array, now: 
     gap = once(leader.gap + take(once(state.drivers.length + leader.gap), leader.slot))
     gain = jnp.minimum(road, follower.behind(gap, take(leader.speed, leader.slot))) - now
     return -least(jnp.zeros_like(now), leader.slot, -gain, state.motion.on_road & leader.on_link)
-
-
-def _behind(world: World, state: State, view: View, occupancy: Occupancy, side: Array) -> tuple[Array, Array]:
-    """Slot of, and gap to, the follower on the lane to one side, or else the next vehicle to come onto it."""
-    rear = state.place.position - state.drivers.length
-    shift = side * (cell_of(world, view.length) + 1)
-    slot = once(last_before(world, occupancy, occupancy.cell + shift, view.first_cell + shift))
-    joiner = take(occupancy.joiner, view.link + side)
-    distance = keys.metres(joiner)
-    joining = keys.slot(joiner), rear + jnp.where(distance < UPSTREAM - 1, distance, distance - UPSTREAM)
-    joining = choose(joiner < keys.EMPTY, joining, (NOBODY, FAR))
-    return once(choose(slot != NOBODY, (slot, rear - take(state.place.position, slot)), joining))
 
 
 def _one_each(world: World, state: State, link: Array, wants: Array) -> Array:

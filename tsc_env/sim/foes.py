@@ -1,0 +1,55 @@
+"""Conflicting traffic: what a gate's foes are doing, and whether that closes it."""
+
+from __future__ import annotations
+
+import jax.numpy as jnp
+from jax import Array
+
+from tsc_env.sim import keys
+from tsc_env.sim.arrays import once, take, windows
+from tsc_env.sim.occupancy import Occupancy
+from tsc_env.sim.state import State
+from tsc_env.sim.tables.lights import Light
+from tsc_env.sim.tables.links import FOE_BLOCK, FOE_STEPS_PER_METRE
+from tsc_env.sim.world import World
+
+# What a gate's foes hear from its next vehicle: one of these, or else when it will arrive.
+ADMITTED, CLEARING, ARRIVING, NOTHING = 0, 1, 2, 255
+_STEPS_PER_SECOND = 10
+# Why a gate is closed, as bits.
+CROSSING, STANDING, PRIORITY = 1, 2, 4
+
+
+def closed_by(
+    world: World, state: State, occupancy: Occupancy, heard: Array, link: Array, light: Array, arrival: Array
+) -> Array:
+    """[slots] the reasons, as bits, for which conflicting traffic closes each driver's gate."""
+    model = world.model
+    full = take(world.critical_gap, take(world.roads.turn, link))
+    waited = state.motion.held * model.time_step / jnp.maximum(model.patience, 1e-6)
+    critical = full - jnp.maximum(full - model.critical_gap_floor, 0) * jnp.minimum(waited, 1)
+    # A foe closes the gate if its word is below the limit.
+    anyone = jnp.where(light == Light.CLEARING, CLEARING, ARRIVING)
+    gives_way = (light == Light.GIVE_WAY) | (light == Light.YELLOW)
+    major = jnp.where(gives_way, arriving(arrival + critical), anyone)
+    anyone, major = once((anyone.astype(jnp.uint8), major.astype(jnp.uint8)))
+
+    foes, first = (
+        world.roads.foes.at[link].get(mode="clip", wrap_negative_indices=False),
+        take(world.roads.first_foe, link),
+    )
+    tail, word = windows(occupancy.tail, first, foes.shape[-1]), windows(heard, first, foes.shape[-1])
+    rear = keys.byte(tail, FOE_STEPS_PER_METRE)
+
+    def reason(applies: Array, which: Array, then: int, otherwise: int) -> Array:
+        return jnp.where(applies, jnp.where(which, jnp.uint8(then), jnp.uint8(otherwise)), 0)
+
+    in_the_way = reason(rear < foes & 0xFE, rear & 1 > 0, STANDING, CROSSING)
+    limit = jnp.where(foes & 1 > 0, major[:, None], anyone[:, None])
+    coming = reason((foes > 0) & (word < limit), word == ADMITTED, CROSSING, PRIORITY)
+    blocks = jnp.bitwise_or.reduce((in_the_way | coming).reshape(len(link), -1, FOE_BLOCK), axis=2)
+    return once(jnp.bitwise_or.reduce(once(blocks), axis=1))
+
+
+def arriving(seconds: Array) -> Array:
+    return jnp.minimum(seconds * _STEPS_PER_SECOND, NOTHING - ARRIVING).astype(jnp.int32) + ARRIVING
