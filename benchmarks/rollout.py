@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from tsc_env.config import choose
-from tsc_env.envs.capacity import expected_capacity, larger, snug_capacity
+from tsc_env.envs.capacity import expected_capacity, larger, snug_capacity, stretch_steps
 from tsc_env.envs.functional import Environment, as_key, make, run_of
 from tsc_env.envs.records import Record
 from tsc_env.policies.base import Policy, policy_key, signed
@@ -23,7 +23,6 @@ from tsc_env.scenario import Scenario
 from tsc_env.sim.state import State
 
 POPULATION_SAMPLES = 60
-LONGEST_STRETCH = 1000  # ticks between looks from the host, at progress and at capacity
 
 Progress = Callable[[float], None]
 
@@ -98,10 +97,11 @@ def _step_by_step(scenario: Scenario, policy: Policy, seed: int, report: Progres
     for step in range(1, steps + 1):
         observations, *_ = env.step(controller(observations))
         if step in sampled:
-            samples.append(_sample(env.episode.env, env.episode.started_state()))
+            samples.append(_sighting(env.episode.started_state()))
         if step % 200 == 0:
             report(step / steps)
-    return env.summary() | _sampled(samples)
+    sightings = np.array([np.pad(sample, (0, len(samples[-1]) - len(sample))) for sample in samples])
+    return env.summary() | _sampled(*_sample(env.episode.env, sightings))
 
 
 def _in_one_batch(scenario: Scenario, policy: Policy, seeds: Sequence[int], report: Progress) -> list[Record]:
@@ -109,36 +109,38 @@ def _in_one_batch(scenario: Scenario, policy: Policy, seeds: Sequence[int], repo
     devices = min(jax.local_device_count(), len(seeds))
     runs = start(env, policy, [*seeds, *seeds[: -len(seeds) % devices]])  # as many runs on every device
     sampled, samples, done = _sample_steps(env), [], 0
-    stretch = max(1, LONGEST_STRETCH // env.ticks_per_step)
-    for stop in sorted({*range(stretch, env.num_steps, stretch), *sampled, env.num_steps}):
-        runs, done = advance(env, policy, runs, stop - done), stop
-        if stop in sampled:
-            samples.append(_sample(env, runs.state))
-        report(done / env.num_steps)
+    stretch, last = stretch_steps(env), env.num_steps
+    for end in (*range(stretch, last, stretch), last):
+        stops = [step for step in sampled if done < step <= end]
+        legs = np.diff([done, *stops, *[end] * (POPULATION_SAMPLES + 1 - len(stops))])
+        (runs, sightings), done = _advance_by_legs(env, policy, runs, legs), end
+        if stops:
+            samples.append(_sample(env, np.asarray(sightings)[:, : len(stops)]))
+        report(done / last)
+    population, stopped = (np.concatenate(parts, 1) for parts in zip(*samples, strict=True))
     runs = jax.device_get(runs)
     return [
-        signed(record, policy, run_of(runs.policy, run))
-        | _sampled([run_of(sample, run) for sample in samples])
+        signed(record, policy, run_of(runs.policy, run)) | _sampled(population[run], stopped[run])
         for run, record in enumerate(env.summaries(runs.state)[: len(seeds)])
     ]
 
 
-def _sample(env: Environment, state: State) -> tuple[np.ndarray, np.ndarray]:
-    """The population, and the vehicles that stand in each signal's zone, of a run or of each in a batch."""
-    roads = env.world.roads
-    zone = np.asarray(roads.zone)[np.asarray(roads.views.link)[np.asarray(state.place.view)]]
-    standing = np.asarray(state.motion.on_road) & (np.asarray(state.motion.stood) > 0)
-    stopped = np.zeros((*zone.shape[:-1], env.num_agents), int)
-    np.add.at(stopped, (*np.nonzero(standing)[:-1], zone[standing]), 1)
-    return (np.asarray(state.place.node) > 0).sum(-1), stopped
+def _sighting(state: State) -> Array:
+    """[..., slots] each vehicle's view, negated if it stands on the road. A free slot's is 0."""
+    return jnp.where(state.motion.on_road & (state.motion.stood > 0), -state.place.view, state.place.view)
 
 
-def _sampled(samples: list[tuple[np.ndarray, np.ndarray]]) -> Record:
-    population, stopped = zip(*samples, strict=True)
-    return {
-        "population": list(map(int, population)),
-        "stopped_by_signal": np.mean(stopped, 0).round(3).tolist(),
-    }
+def _sample(env: Environment, sightings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The population, and the vehicles that stand in each signal's zone."""
+    roads, standing = env.world.roads, sightings < 0
+    zone = np.asarray(roads.zone)[np.asarray(roads.views.link)[-sightings[standing]]]
+    stopped = np.zeros((*sightings.shape[:-1], env.num_agents), int)
+    np.add.at(stopped, (*np.nonzero(standing)[:-1], zone), 1)
+    return np.count_nonzero(sightings, axis=-1), stopped
+
+
+def _sampled(population: np.ndarray, stopped: np.ndarray) -> Record:
+    return {"population": population.tolist(), "stopped_by_signal": stopped.mean(0).round(3).tolist()}
 
 
 def start(env: Environment, policy: Policy, seeds: Sequence[int]) -> Runs:
@@ -149,15 +151,22 @@ def start(env: Environment, policy: Policy, seeds: Sequence[int]) -> Runs:
 
 
 def advance(env: Environment, policy: Policy, runs: Runs, steps: int) -> Runs:
-    """Take some steps with as few slots as will do. If a run outgrows them, take them again with more."""
+    return _advance_by_legs(env, policy, runs, np.array([steps]))[0]
+
+
+def _advance_by_legs(env: Environment, policy: Policy, runs: Runs, legs: np.ndarray) -> tuple[Runs, Array]:
+    """Take each leg's steps, and give a sighting of [runs, legs, slots] at the end of each.
+
+    They are taken with as few slots as will do. If a run outgrows those, they are taken again with more.
+    """
     capacity = snug_capacity(runs.state, env.capacity)
     env = replace(env, capacity=0)  # only a reset reads it, and it would split the compile cache
     while True:
         if capacity != runs.state.capacity:
             runs = runs._replace(state=env.resize(runs.state, capacity))
-        after = _scan(env, policy.act, runs, steps)
+        after, sightings = _scan(env, policy.act, runs, legs.astype(np.int32))
         if not np.asarray(after.state.arrivals.overflowed).any():
-            return after
+            return after, sightings
         capacity = larger(capacity)
 
 
@@ -168,22 +177,27 @@ def _first_decision(env: Environment, act: Callable, keys: Array, policy_state: 
 
 
 @partial(jax.jit, static_argnums=1)
-def _scan(env: Environment, act: Callable, runs: Runs, steps: Array) -> Runs:
-    def on_one_device(env: Environment, runs: Runs, steps: Array) -> Runs:
+def _scan(env: Environment, act: Callable, runs: Runs, legs: Array) -> tuple[Runs, Array]:
+    def on_one_device(env: Environment, runs: Runs, legs: Array) -> tuple[Runs, Array]:
         def step(_: Array, runs: Runs) -> Runs:
             state, timestep = jax.vmap(env.step)(runs.state, runs.action)
             return Runs(state, *jax.vmap(act)(runs.policy, timestep.observation))
 
-        return lax.fori_loop(0, steps, step, runs)
+        def leg(runs: Runs, steps: Array) -> tuple[Runs, Array]:
+            runs = lax.fori_loop(0, steps, step, runs)
+            return runs, _sighting(runs.state)
+
+        runs, sightings = lax.scan(leg, runs, legs)
+        return runs, sightings.swapaxes(0, 1)
 
     devices = jax.local_devices()[
         : math.gcd(len(runs.action), min(jax.local_device_count(), len(runs.action)))
     ]
     if len(devices) == 1:
-        return on_one_device(env, runs, steps)
+        return on_one_device(env, runs, legs)
     whole, split = jax.P(), jax.P("runs")
     mesh = jax.sharding.Mesh(np.array(devices), ("runs",))
     spread = jax.shard_map(
         on_one_device, mesh=mesh, in_specs=(whole, split, whole), out_specs=split, check_vma=False
     )
-    return spread(env, runs, steps)
+    return spread(env, runs, legs)

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import jax
 
 from tsc_env.benchmarks import rollout
+from tsc_env.envs.capacity import stretch_steps
 from tsc_env.envs.functional import Environment
 from tsc_env.errors import InputError
 from tsc_env.policies import Policy
@@ -26,7 +27,7 @@ def sampled_states(env: Environment, policy: Policy, seeds: Sequence[int], every
     """The batch's state about every so many seconds of the window, and at its end."""
     first = int(env.world.window_start) // env.ticks_per_step
     stride = max(1, round(every / env.decision_interval))
-    longest = max(1, rollout.LONGEST_STRETCH // env.ticks_per_step)
+    longest = stretch_steps(env)
     runs, done, last = rollout.start(env, policy, seeds), 0, env.num_steps
     for stop in (*range(first + stride, last, stride), last):
         while done < stop:

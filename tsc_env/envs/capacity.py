@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import cache
+from typing import TYPE_CHECKING
+
 import jax
 import numpy as np
 
@@ -12,6 +15,10 @@ from tsc_env.sim.keys import MOST_SLOTS
 from tsc_env.sim.state import State, free_slots
 from tsc_env.sim.world import World
 
+if TYPE_CHECKING:
+    from tsc_env.envs.functional import Environment
+
+STRETCH = 100.0  # s
 # Each size is compiled apart, so there are few. They are whole vectors, and closest where most runs lie.
 SIZES = (
     32,
@@ -26,6 +33,11 @@ SIZES = (
     *(k << power for power in range(7, 14) for k in (2, 3)),
     MOST_SLOTS,
 )
+
+
+def stretch_steps(env: Environment) -> int:
+    """Between looks at the capacity."""
+    return max(1, round(STRETCH / env.decision_interval))
 
 
 def round_up(vehicles: float) -> int:
@@ -69,6 +81,11 @@ def free_flow_population(scenario: Scenario) -> float:
     return float(scenario.arrival_rate * durations @ weights / (weights.sum() or 1))
 
 
+@cache
+def _free_slot(trail: int, nowhere: int) -> tuple:
+    return jax.device_get(free_slots(1, trail, nowhere))
+
+
 def resize(world: World, state: State, capacity: int) -> State:
     """The same run, or batch of runs, with another number of slots. Those dropped must be free."""
 
@@ -77,5 +94,5 @@ def resize(world: World, state: State, capacity: int) -> State:
         return np.concatenate([values[..., :capacity], spare], -1)
 
     slots = jax.device_get((state.drivers, state.place, state.motion))
-    drivers, place, motion = jax.tree.map(fit, slots, free_slots(1, world.sizes.trail, world.nowhere))
+    drivers, place, motion = jax.tree.map(fit, slots, _free_slot(world.sizes.trail, world.nowhere))
     return state._replace(drivers=drivers, place=place, motion=motion)

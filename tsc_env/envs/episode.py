@@ -15,7 +15,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from tsc_env.config import choose
-from tsc_env.envs.capacity import expected_capacity, larger
+from tsc_env.envs.capacity import expected_capacity, larger, snug_capacity, stretch_steps
 from tsc_env.envs.functional import Environment, TimeStep, check_seed, make, run_of
 from tsc_env.envs.observations import bounds
 from tsc_env.envs.records import Record
@@ -38,7 +38,7 @@ class Outcome(NamedTuple):
 
 
 class Episode:
-    """Holds the state of one run or of a batch, and makes room when the traffic outgrows it."""
+    """Holds the state of one run or of a batch, and fits its slots to the traffic."""
 
     def __init__(
         self,
@@ -56,6 +56,7 @@ class Episode:
             env = replace(env, capacity=expected_capacity(env.scenario))
         self.env, self.starts = env, warm_up(env, warm_starts)
         self._stepper = replace(env, capacity=0)  # only a reset reads it; it would split the compile cache
+        self._stretch = stretch_steps(env)
         self.masks = np.asarray(env.action_mask)
         self.features: int = jax.eval_shape(Environment.reset, env, np.uint32(0))[1].observation.shape[1]
         self.state: State | None = None
@@ -84,6 +85,8 @@ class Episode:
     def step(self, actions: NDArray[np.int32]) -> Outcome:
         self.check_running()
         before = self.started_state()
+        if self.steps % self._stretch == 0 and before.capacity > self.env.capacity:
+            before = self.env.resize(before, min(before.capacity, snug_capacity(before, self.env.capacity)))
         while True:
             after, packed = _step(self._stepper, before, actions)
             table = np.array(packed)
