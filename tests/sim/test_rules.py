@@ -121,7 +121,7 @@ def simulate(env):
 
 @cache
 def run(**model):
-    """For each trip by name: the seconds that it was on the road, and its link, position and speed in each."""
+    """By trip name: the times at which it was on the road, and its link, position and speed at each."""
     s, scenario = scenes()
     env = tsc_env.make(replace(scenario, model=Model(**model)), decision_interval=0.1, capacity=32)
     trip, *columns = jax.device_get(simulate(env))
