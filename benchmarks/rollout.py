@@ -97,11 +97,10 @@ def _step_by_step(scenario: Scenario, policy: Policy, seed: int, report: Progres
     for step in range(1, steps + 1):
         observations, *_ = env.step(controller(observations))
         if step in sampled:
-            samples.append(_sighting(env.episode.started_state()))
+            samples.append(_sample(env.episode.env, np.asarray(_sighting(env.episode.started_state()))))
         if step % 200 == 0:
             report(step / steps)
-    sightings = np.array([np.pad(sample, (0, len(samples[-1]) - len(sample))) for sample in samples])
-    return env.summary() | _sampled(*_sample(env.episode.env, sightings))
+    return env.summary() | _sampled(*map(np.array, zip(*samples, strict=True)))
 
 
 def _in_one_batch(scenario: Scenario, policy: Policy, seeds: Sequence[int], report: Progress) -> list[Record]:

@@ -77,3 +77,14 @@ def test_trips_are_conserved_and_the_same_under_any_controller():
         gone = r["completed"] + r["removed"] + r["abandoned"]
         assert r["initial_population"] + r["offered"] == gone + r["final_population"]
     assert len({r["offered"] for r in records}) == 1
+
+
+def test_both_engines_agree_when_the_slots_grow_and_shrink_again(monkeypatch):
+    scenario = tsc_env.load_scenario(
+        "intersection", demand={"rates": [[0, 1.2], [40, 0]]}, warmup=0, window=400
+    )
+    policy, sizes, sighting = policies.make("fixed-time", decision_interval=5), [], rollout._sighting
+    (batched,) = rollout.simulate(scenario, policy, [1])
+    monkeypatch.setattr(rollout, "_sighting", lambda state: sizes.append(state.capacity) or sighting(state))
+    assert rollout.simulate(scenario, policy, [1], engine="pettingzoo") == [batched]
+    assert max(sizes) > sizes[-1]
