@@ -61,7 +61,8 @@ class Campaign:
         """With the options that are not None in place of the file's."""
         given = {name: value for name, value in options.items() if value is not None}
         if given.keys() & {"scenario", "place"}:  # the file's map and box belong to the file's scenario
-            given = {"map": None, "place": None, "bbox": None, "network": {}} | given
+            kept = {key: value for key, value in self.network.items() if key == "merge_junctions"}
+            given = {"map": None, "place": None, "bbox": None, "network": kept} | given
         elif "map" in given:
             given = {"place": None} | given
         return replace(self, **given)

@@ -34,6 +34,8 @@ _MODEL_RANGES = {name: Range(high=10_000) for name in vars(Model())} | {
     "safe_braking": _POSITIVE,
     "gap_horizon": _POSITIVE,
     "patience": _POSITIVE,
+    "squeeze_after": Range(positive=True, infinite=True),
+    "insist_after": Range(positive=True, infinite=True),
     "detector_interval": _POSITIVE,
     "detector_length": _POSITIVE,
     "stopped_speed": _POSITIVE,

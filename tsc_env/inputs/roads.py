@@ -40,7 +40,7 @@ def load_roads(settings: NetworkSettings, plan: PlanSettings, graph: Any = None)
     kind = file_format(path)
     if kind != "osm":
         return _shared(_import(path, kind, settings, plan))
-    key = (_content(path), path.name, settings.bbox, settings.driving_side, plan)
+    key = (_content(path), path.name, settings.bbox, settings.driving_side, settings.merge_junctions, plan)
     return Roads(cached("network", key, lambda: _from_osm(path, settings, plan)))
 
 
@@ -74,18 +74,28 @@ def _generate(settings: NetworkSettings, plan: PlanSettings) -> Network:
     generator = getattr(generated, str(settings.generator))
     hints = get_type_hints(generator, include_extras=True)
     parameters = inspect.signature(generator).parameters.values()
+    shared = {
+        "driving_side": settings.driving_side or "right",
+        "merge_junctions": settings.merge_junctions,
+        "plan": plan,
+    }
     schema = make_dataclass(
-        "Options",
-        [(p.name, hints[p.name], p.default) for p in parameters if p.name not in ("plan", "driving_side")],
+        "Options", [(p.name, hints[p.name], p.default) for p in parameters if p.name not in shared]
     )
     options = vars(from_table(schema, settings.options, f"options of {settings.generator}"))
-    return generator(**options, driving_side=settings.driving_side or "right", plan=plan)
+    return generator(**options, **shared)
 
 
 def _from_osm(source: Any, settings: NetworkSettings, plan: PlanSettings) -> Network:
     from tsc_env.network.osm import load_network
 
-    return load_network(source, bbox=settings.bbox, driving_side=settings.driving_side, plan=plan)
+    return load_network(
+        source,
+        bbox=settings.bbox,
+        driving_side=settings.driving_side,
+        merge_junctions=settings.merge_junctions,
+        plan=plan,
+    )
 
 
 def map_file(settings: NetworkSettings) -> Path:

@@ -33,6 +33,7 @@ class NetworkSettings:
     bbox: tuple[Longitude, Latitude, Longitude, Latitude] | None = None  # west, south, east, north
     date: datetime.date | str | None = None  # of a download
     driving_side: Literal["right", "left"] | None = None
+    merge_junctions: bool = True  # nodes with no room to queue between them become one junction
 
     def __post_init__(self) -> None:
         if self.generator and (self.map or self.place or self.bbox or self.date):

@@ -74,7 +74,9 @@ def overridden(table: Table, changes: Table) -> Table:
     stale: Table = {}
     leaves_generator = was_generator and (path or network.get("bbox"))
     if leaves_generator or place or brings_traffic or generator not in (None, was_generator):
-        stale["network"] = {key: None for key in table.get("network", {}) if key != "driving_side"}
+        stale["network"] = dict.fromkeys(
+            table.get("network", {}).keys() - {"driving_side", "merge_junctions"}
+        )
     if "name" not in table or (table["name"] in BUILT_IN and "network" in stale):
         stale["name"] = _name_of(path) if isinstance(path, Path) else str(place or generator or "map")
     if network.get("bbox"):

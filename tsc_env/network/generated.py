@@ -24,6 +24,7 @@ def intersection(
     speed_limit: float = 50 * KMH,
     signalised: bool = True,
     driving_side: str = "right",
+    merge_junctions: bool = True,
     plan: PlanSettings = _PLAN,
 ) -> Network:
     """A crossroads. `lanes` are in each direction, lengths in metres, the limit in m/s."""
@@ -35,6 +36,7 @@ def intersection(
         speed_limit=speed_limit,
         signalised=signalised,
         driving_side=driving_side,
+        merge_junctions=merge_junctions,
         plan=plan,
     )
 
@@ -49,6 +51,7 @@ def grid(
     speed_limit: float = 50 * KMH,
     signalised: bool = True,
     driving_side: str = "right",
+    merge_junctions: bool = True,
     plan: PlanSettings = _PLAN,
 ) -> Network:
     """Rows and columns of crossroads, with arms leading off the map. Signals count from the south-west."""
@@ -65,16 +68,23 @@ def grid(
         Road([(spacing * line, -arm_length), (spacing * line, north)], {**tags, "name": f"Avenue {line + 1}"})
         for line in range(columns)
     ]
-    return _build(sketch(roads, lambda point, classes: signalised), driving_side, plan)
+    return _build(sketch(roads, lambda point, classes: signalised), driving_side, merge_junctions, plan)
 
 
 def demo(
-    *, size: int = 11, seed: int = 0, driving_side: str = "right", plan: PlanSettings = _PLAN
+    *,
+    size: int = 11,
+    seed: int = 0,
+    driving_side: str = "right",
+    merge_junctions: bool = True,
+    plan: PlanSettings = _PLAN,
 ) -> Network:
     """An irregular district, `size` streets wide and high. Each seed draws another."""
     _check(5, 40, whole=True, size=size)
     _check(0, 2**63, whole=True, seed=seed)
-    return _build(district(size, seed, keeps_left=driving_side == "left"), driving_side, plan)
+    return _build(
+        district(size, seed, keeps_left=driving_side == "left"), driving_side, merge_junctions, plan
+    )
 
 
 def _check(low: float, high: float, whole: bool = False, **values: float) -> None:
@@ -85,7 +95,7 @@ def _check(low: float, high: float, whole: bool = False, **values: float) -> Non
             raise InputError(f"The network's {name} must be {kind} from {low} to {high}, not {value!r}.")
 
 
-def _build(extract: Extract, driving_side: str, plan: PlanSettings) -> Network:
-    network = build_network(extract, checked_side(driving_side), plan)
+def _build(extract: Extract, driving_side: str, merge_junctions: bool, plan: PlanSettings) -> Network:
+    network = build_network(extract, checked_side(driving_side), plan, merge_junctions=merge_junctions)
     lanes = tuple(replace(lane, osm_way=None) for lane in network.lanes)
     return replace(network, lanes=lanes, report={"untrimmed_lane_km": network.report["untrimmed_lane_km"]})

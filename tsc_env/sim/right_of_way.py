@@ -28,8 +28,6 @@ AT_GATE = 3.0  # m
 CLOSED_UP = 1.0  # m of room, below which a driver is waiting for the leader
 CONFLICT = -2  # in place of a slot: a driver waits for conflicting traffic
 FIRM = 1.5  # times comfortable braking
-INSIST_AFTER = 60.0  # s at one gate, after which a driver stops leaving the space to others
-SQUEEZE_AFTER = 20.0  # s behind a vehicle that stands across the way, after which a driver edges round it
 
 
 class Gates(NamedTuple):
@@ -74,7 +72,7 @@ def weigh_gates(world: World, state: State, view: View, occupancy: Occupancy, le
     room = leader.gap - drivers.min_gap + take(motion.run_out, leader.slot)
     room = once(jnp.where(leader.slot == NOBODY, FAR, room))
     # Cars would take every space before it had grown long enough for a bus, so in the end it noses in.
-    insists = motion.held * model.time_step >= INSIST_AFTER
+    insists = motion.held * model.time_step >= model.insist_after
     needed = jnp.where(insists, jnp.minimum(drivers.length, world.sizes.short_vehicle), drivers.length)
     clear_at = jnp.where(needed > world.sizes.short_vehicle, view.long_clear_at, view.short_clear_at)
     no_room = once(position + room < _pick(clear_at, gate, -FAR) + needed)
@@ -89,7 +87,7 @@ def weigh_gates(world: World, state: State, view: View, occupancy: Occupancy, le
     silence = jnp.full(len(occupancy.tail), NOTHING, jnp.uint8)
     heard = once(least(silence, link, word, announced))
 
-    squeezing = motion.blocked * model.time_step >= SQUEEZE_AFTER
+    squeezing = motion.blocked * model.time_step >= model.squeeze_after
     matters = (own_link != world.nowhere) & ((gate < signal) | squeezing)
     reasons = closed_by(
         world, state, occupancy, heard, own_link, own_light, _pick(arrival, gate, FAR), matters

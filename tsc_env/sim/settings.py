@@ -31,6 +31,10 @@ class Model:
     gap_horizon: float = 8.0  # s
     patience: float = 12.0  # s of waiting, over which the critical gap falls to its floor
 
+    # Against deadlock and starvation
+    squeeze_after: float = 20.0  # s behind a vehicle that stands across the way, until edging round it
+    insist_after: float = 60.0  # s at one junction entry, until no longer leaving its space to others
+
     # Signals and detectors
     min_green: float = 7.0  # s
     detector_interval: float = 1.0  # s

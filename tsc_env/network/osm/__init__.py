@@ -27,6 +27,7 @@ def load_network(
     *,
     bbox: Box | None = None,
     driving_side: str | None = None,
+    merge_junctions: bool = True,
     plan: PlanSettings = PlanSettings(),  # noqa: B008 (frozen)
 ) -> Network:
     """The network of a map file (XML, gz, bz2, PBF, Overpass JSON, GraphML) or an osmnx graph.
@@ -43,7 +44,8 @@ def load_network(
     try:
         extract, outside = clip(extract, box) if box else (extract, set())
         extract, projection, centre = project(extract)
-        network = build_network(extract, side or driving_side_at(centre, extract.ways), plan, outside)
+        side = side or driving_side_at(centre, extract.ways)
+        network = build_network(extract, side, plan, outside, merge_junctions=merge_junctions)
     except InputError as error:
         raise InputError(f"Cannot use {name}: {error}.") from None
     return replace(network, projection=projection, attribution=ATTRIBUTION)

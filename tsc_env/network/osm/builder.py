@@ -43,7 +43,14 @@ def checked_side(side: str) -> Side:
     return "left" if side == "left" else "right"
 
 
-def build_network(extract: Extract, side: Side, plan: PlanSettings, outside: Collection[int] = ()) -> Network:
+def build_network(
+    extract: Extract,
+    side: Side,
+    plan: PlanSettings,
+    outside: Collection[int] = (),
+    *,
+    merge_junctions: bool = True,
+) -> Network:
     keeps_left = side == "left"
     points = extract.points
     if keeps_left:
@@ -54,7 +61,7 @@ def build_network(extract: Extract, side: Side, plan: PlanSettings, outside: Col
     controls = find_controls(extract, graph)
     bans = Bans(extract.restrictions, graph)
     edge = edge_nodes(extract, graph, outside)
-    junctions, setbacks = find_junctions(graph, controls, edge)
+    junctions, setbacks = find_junctions(graph, controls, edge, merge_junctions)
     trimmed = {link: Trimmed.of(link, setbacks) for link in graph.links if (link.street, 0) in setbacks}
     movements = [find_movements(each, graph, trimmed, bans, set(each.nodes) <= edge) for each in junctions]
     paths = [movement.path for group in movements for movement in group]

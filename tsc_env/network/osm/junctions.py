@@ -35,13 +35,17 @@ class Junction:
 
 
 def find_junctions(
-    graph: StreetGraph, controls: Controls, edge: Collection[int]
+    graph: StreetGraph, controls: Controls, edge: Collection[int], merge: bool
 ) -> tuple[list[Junction], dict[End, float]]:
-    """The junctions, and how far from its node each end of each remaining street stops."""
+    """The junctions, and how far from its node each end of each remaining street stops.
+
+    Without `merge`, every node is a junction of its own, however near the next.
+    """
     groups = _Groups(graph, controls, edge)
-    groups.merge_signals()
-    while groups.merge_short_streets():
-        pass
+    if merge:
+        groups.merge_signals()
+        while groups.merge_short_streets():
+            pass
     junctions = [
         Junction(nodes, frozenset(groups.inner_streets(nodes)), controls.signalise(nodes))
         for nodes in sorted(set(groups.of.values()))
