@@ -3,93 +3,40 @@
 from dataclasses import replace
 from functools import cache
 
-import jax
 import numpy as np
 import pytest
+from scenes import CAR, LIMIT, Scenes
 
 import tsc_env
-from tsc_env.network.model import Aspect, Conflict, Connection, Lane, Network, Phase, Segment, Signal, Turn
-from tsc_env.network.traffic import Demand, Normal, Routes, Timetable, VehicleType
+from tsc_env.network.model import Turn
 from tsc_env.sim.settings import Model
 
-LIMIT = 14.0  # m/s
 GREEN_ENDS = 10.0  # s; the one signal then stays red
-ONE, HEADWAY = Normal(1, 0, 1, 1), Normal(1.5, 0, 1.5, 1.5)
-CAR = VehicleType(
-    "car",
-    1,
-    speed_factor=ONE,
-    headway=HEADWAY,
-    reaction_time=ONE,
-    acceleration_factor=ONE,
-    deceleration_factor=ONE,
-)
 SLOW = replace(CAR, name="slow", max_speed=8.0)
-
-
-class Scenes:
-    def __init__(self):
-        self.segments, self.lanes, self.connections, self.conflicts, self.trips, self.lit = (
-            [],
-            [],
-            [],
-            [],
-            {},
-            [],
-        )
-
-    def road(self, length, lanes=1):
-        indices = tuple(range(len(self.lanes), len(self.lanes) + lanes))
-        self.lanes += [Lane(len(self.segments), length, LIMIT, np.array([[0, 0], [length, 0.0]]))] * lanes
-        self.segments.append(Segment(str(len(self.segments)), indices))
-        return len(self.segments) - 1
-
-    def join(self, start, end, lane=0, turn=Turn.STRAIGHT, signal=False):
-        ends = self.segments[start].lanes[lane], self.segments[end].lanes[0]
-        self.connections.append(Connection(*ends, 10.0, LIMIT, np.array([[0, 0], [10, 0.0]]), turn, 0))
-        self.lit += [len(self.connections) - 1] * signal
-        return len(self.connections) - 1
-
-    def trip(self, name, path, depart=0.0, position=np.nan, speed=np.inf, kind=0, lane=0):
-        self.trips[name] = depart, path, kind, lane, position, speed
-
-    def scenario(self, model):
-        phases = [Phase((shown,) * len(self.lit), 10, 4, 2, 1) for shown in (Aspect.PROTECTED, Aspect.RED)]
-        signal = Signal("signal", tuple(self.lit), tuple(phases), (0, 0))
-        network = Network(
-            *map(tuple, (self.segments, self.lanes, self.connections, self.conflicts, [signal]))
-        )
-        self.trips = dict(sorted(self.trips.items(), key=lambda item: item[1][0]))
-        depart, paths, *columns = zip(*self.trips.values(), strict=True)
-        table = Timetable(
-            np.array(depart), np.arange(len(paths)), *map(np.array, columns), np.ones(len(paths))
-        )
-        return tsc_env.Scenario(
-            "scenes", network, Demand((CAR, SLOW), Routes.of(paths), table), model, 0, 200, 0.2
-        )
 
 
 @cache
 def scenes():
     s = Scenes()
+    signal = s.signal("signal")
     for name, lanes in (("one lane", 1), ("two lanes", 2)):
         road = s.road(1400, lanes)
-        s.trip(f"slow, {name}", [road], kind=1)
+        s.trip(f"slow, {name}", [road], kind=SLOW)
         s.trip(f"car, {name}", [road], depart=10)
     for distance in (35, 55):  # from the line when green ends; stopping at ease takes 14 + 14**2 / 6 = 47 m
         approach, away = s.road(GREEN_ENDS * LIMIT + distance + 5), s.road(100)
-        s.join(approach, away, signal=True)
+        s.join(approach, away, signal=signal)
         s.trip(f"{distance} m at yellow", [approach, away], position=5)
 
     major, minor = (s.road(150), s.road(100)), (s.road(30), s.road(100))
-    s.conflicts.append(Conflict(s.join(*minor, turn=Turn.LEFT), s.join(*major), (3, 7), (3, 7)))
+    s.cross(s.join(*minor, turn=Turn.LEFT), s.join(*major))
     for index in range(15):
         s.trip(f"major {index}", major, depart=4.0 * index)
     s.trip("minor", minor, depart=10, position=29, speed=0)
 
     blocked, across = (s.road(100), s.road(9), s.road(50)), (s.road(100), s.road(100))
-    s.conflicts.append(Conflict(s.join(*across), s.join(*blocked[:2]), (3, 7), (3, 7)))
-    s.join(*blocked[1:], signal=True)
+    s.cross(s.join(*across), s.join(*blocked[:2]))
+    s.join(*blocked[1:], signal=signal)
     s.trip("fills the link", blocked, depart=15)
     s.trip("finds no room", blocked, depart=18)
     s.trip("crosses", across, depart=40)
@@ -100,41 +47,19 @@ def scenes():
     s.trip("needs the right lane", [weave, right], speed=0, lane=1)
 
     stub, away = s.road(1), s.road(50)
-    s.join(stub, away, signal=True)
+    s.join(stub, away, signal=signal)
     s.trip("hangs off the map", [stub, away], depart=15)
-    for index in range(3):
-        s.trip(
-            f"queued {index}", [s.road(100) if index == 0 else len(s.segments) - 1], speed=0, kind=index % 2
-        )
-    return s, s.scenario(Model())
-
-
-@jax.jit
-def simulate(env):
-    def step(state, _):
-        state, _ = env.step(state, (state.tick >= GREEN_ENDS * 10).astype("int32")[None])
-        trip = jax.numpy.where(state.motion.on_road, state.drivers.trip, -1)
-        return state, (trip, env.world.link(state.place.view), state.place.position, state.motion.speed)
-
-    return jax.lax.scan(step, env.reset(0)[0], length=2000)[1]
+    road = s.road(100)
+    for index, kind in enumerate((CAR, SLOW, CAR)):
+        s.trip(f"queued {index}", [road], speed=0, kind=kind)
+    return s, s.scenario()
 
 
 @cache
 def run(**model):
-    """By trip name: the times at which it was on the road, and its link, position and speed at each."""
     s, scenario = scenes()
     env = tsc_env.make(replace(scenario, model=Model(**model)), decision_interval=0.1, capacity=32)
-    trip, *columns = jax.device_get(simulate(env))
-    return {
-        name: dict(
-            zip(
-                ("time", "link", "position", "speed"),
-                [np.nonzero(trip == n)[0] / 10, *(c[trip == n] for c in columns)],
-                strict=True,
-            )
-        )
-        for n, name in enumerate(s.trips)
-    }
+    return s.play(env, np.arange(2000)[:, None] >= GREEN_ENDS * 10)
 
 
 def finished(trip):
