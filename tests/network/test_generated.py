@@ -1,3 +1,4 @@
+from itertools import pairwise, product
 from math import nan
 
 import networkx as nx
@@ -6,8 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from network.osm.drawing import blocked_stop_lines, check_rules, contents
 
+import tsc_env
 from tsc_env.errors import InputError
 from tsc_env.network import generated
+from tsc_env.network.plans import PlanSettings
 
 
 def test_a_grid_has_the_size_asked_for():
@@ -63,3 +66,43 @@ def test_any_district_is_sound_and_connected(size, seed, side):
 def test_bad_options_are_named(bad):
     with pytest.raises(InputError, match=next(iter(bad))):
         generated.grid(**bad)
+
+
+def two_phase_links(network):
+    """The lanes that some traffic enters on one phase's green, and can leave only on another's."""
+    (signal,) = network.signals
+    greens = {
+        network.connections[index]: {n for n, phase in enumerate(signal.phases) if phase.aspects[place]}
+        for place, index in enumerate(signal.connections)
+    }
+    return {
+        network.lanes[into.to_lane]
+        for into, out in product(greens, greens)
+        if into.to_lane == out.from_lane and not greens[into] & greens[out]
+    }
+
+
+@pytest.mark.parametrize("side", ["left", "right"])
+@pytest.mark.parametrize("length", [5, 6.2, 15, 100])
+def test_the_short_link_is_as_long_as_asked_and_the_only_one(length, side):
+    scenario = tsc_env.load_scenario("short-link", network={"options": {"length": length}}, driving_side=side)
+    check_rules(network := scenario.network)
+    assert not blocked_stop_lines(network)
+    (link,) = two_phase_links(network)
+    assert link.length == pytest.approx(length, abs=1e-3)
+    assert [phase.green for phase in network.signals[0].phases] == [30, 30]
+    routes, (weights,) = scenario.demand.routes, scenario.demand.arrivals.weights
+    uses = [link.segment in routes.segments[start:end] for start, end in pairwise(routes.starts)]
+    assert weights[uses].sum() / weights.sum() == pytest.approx(9 / 65)  # the share that the manual gives
+
+
+def test_the_short_link_outlasts_settings_that_would_merge_or_part_its_junctions():
+    parted = PlanSettings(cluster_radius=0, cluster_size=1)
+    usual = generated.short_link(length=5)
+    assert contents(generated.short_link(length=5, merge_junctions=False, plan=parted)) == contents(usual)
+
+
+@pytest.mark.parametrize("length", [4.9, 101, nan, "long", True])
+def test_a_bad_length_is_named(length):
+    with pytest.raises(InputError, match="length"):
+        tsc_env.load_scenario("short-link", network={"options": {"length": length}})

@@ -26,7 +26,7 @@ Toward = Literal["north", "east", "south", "west", "centre", "edge"]
 
 @dataclass(frozen=True)
 class NetworkSettings:
-    generator: Literal["demo", "grid", "intersection"] | None = None
+    generator: Literal["demo", "grid", "intersection", "short_link"] | None = None
     options: dict[str, Any] = field(default_factory=dict)  # the generator's arguments
     map: Path | None = None
     place: str | None = None

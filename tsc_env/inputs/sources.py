@@ -13,7 +13,7 @@ from tsc_env.errors import InputError
 from tsc_env.inputs.roads import file_format
 from tsc_env.inputs.settings import VERSION, Settings, Table
 
-BUILT_IN = ("demo", "grid", "intersection", "tel-aviv")
+BUILT_IN = ("demo", "grid", "intersection", "short-link", "tel-aviv")
 _FILE_KEYS = {"network": ("map",), "demand": ("trips", "flows", "rates"), "signals": ("timings",)}
 
 

@@ -10,7 +10,8 @@ from tsc_env.errors import InputError
 from tsc_env.network.model import Network
 from tsc_env.network.osm.builder import build_network, checked_side
 from tsc_env.network.osm.extract import Extract
-from tsc_env.network.osm.sketches import Road, district, sketch
+from tsc_env.network.osm.junctions import MAX_SETBACK
+from tsc_env.network.osm.sketches import Road, district, side_street, sketch
 from tsc_env.network.osm.tags import KMH
 from tsc_env.network.plans import PlanSettings
 
@@ -85,6 +86,36 @@ def demo(
     return _build(
         district(size, seed, keeps_left=driving_side == "left"), driving_side, merge_junctions, plan
     )
+
+
+def short_link(
+    *,
+    length: float = 15.0,
+    driving_side: str = "right",
+    merge_junctions: bool = True,
+    plan: PlanSettings = _PLAN,
+) -> Network:
+    """One signal, at which a side street gets green, `length` metres of lane, and then the other phase's red.
+
+    Its two junctions stay apart and under one controller, whatever `merge_junctions` and the plan's
+    clustering say, since there would otherwise be no such link.
+    """
+    from scipy.optimize import brentq
+
+    _check(5, 100, length=length)
+    widest = length + 2 * MAX_SETBACK
+    plan = replace(plan, cluster_radius=widest, cluster_size=2)
+
+    def build(spacing: float) -> Network:
+        return _build(side_street(spacing, driving_side == "left"), driving_side, False, plan)
+
+    def excess(spacing: float) -> float:
+        network = build(spacing)
+        link = next(segment for segment in network.segments if segment.name == "Short Link")
+        return network.lanes[link.lanes[0]].length - length
+
+    # The builder sets the lane back from both nodes, and by less where they are close.
+    return build(brentq(excess, length, widest, xtol=1e-6))
 
 
 def _check(low: float, high: float, whole: bool = False, **values: float) -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from tsc_env.network.osm.extract import Extract, Way
+from tsc_env.network.osm.extract import Extract, Restriction, Way
 from tsc_env.network.osm.tags import Tags
 
 Point = tuple[float, float]
@@ -53,6 +53,35 @@ def sketch(roads: Sequence[Road], has_signal: Callable[[Point, set[str]], bool])
     signals = [point for point in ids if len(meeting[point]) > 1 and has_signal(point, set(meeting[point]))]
     node_tags = {ids[point]: {"highway": "traffic_signals"} for point in signals}
     return Extract({node: complex(*point) for point, node in ids.items()}, ways, node_tags)
+
+
+def side_street(spacing: float, keeps_left: bool) -> Extract:
+    """A side street joins High Street `spacing` metres before that crosses an avenue.
+
+    Its traffic must turn towards the avenue, and has the lane that leads there to itself.
+    """
+    north = -ARM if keeps_left else ARM  # mirrored, so that the turn crosses High Street's traffic
+    mouth, crossing = (-spacing, 0.0), (0.0, 0.0)
+    main = {"highway": "primary", "lanes": "2", "maxspeed": "50"}
+    one_way = {"oneway": "yes", "lanes": "1"}
+    side = {"highway": "tertiary", "name": "Side Street", **_TAGS["tertiary"], **one_way}
+    roads = {
+        # It bends away, or its entry and the avenue's exit would count as one road.
+        "side": Road([(-spacing - ARM / 2, north), (-spacing, north / 3), mouth], side),
+        "link": Road([mouth, crossing], {**main, "name": "Short Link"}),
+        "west": Road([mouth, (-spacing - ARM, 0)], {**main, **one_way, "name": "High Street"}),
+        "east": Road([crossing, (ARM, 0)], {**main, "name": "High Street"}),
+        "avenue": Road([(0, north), (0, -north)], {**main, "name": "Avenue"}),
+    }
+    extract = sketch(list(roads.values()), lambda point, classes: True)
+    ways = dict(zip(roads, extract.ways, strict=True))
+    tags = {"type": "restriction", "restriction": "no_entry"}
+    # The second ban keeps the avenue's traffic from being caught between the lines the other way.
+    bans = [
+        Restriction(tags, (ways[source].id,), (ways["link"].nodes[end],), (), (ways[target].id,))
+        for source, end, target in (("side", 0, "west"), ("avenue", -1, "link"))
+    ]
+    return replace(extract, restrictions=bans)
 
 
 def district(size: int, seed: int, keeps_left: bool) -> Extract:
