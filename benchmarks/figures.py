@@ -37,6 +37,7 @@ AXIS_LABELS = {
     "threshold": "Threshold (vehicle-seconds)",
     "preset": "Preset",
     "demand.peaks": "Directional peak",
+    "network.options.length": "Link length (m)",
     "model.min_green": "Minimum green (s)",
     "model.remove_after": "Removal time (s)",
     "model.start_up_delay": "Start-up delay (reaction times)",
@@ -92,6 +93,26 @@ def scenario_sweep(analysis: Analysis, sweep: Sweep) -> bytes:
             _draw_sweep(ax, sweep, setting, [r.means for r in responses if r.arrival_rate == rate])
             ax.set(title=f"{rate:.4g} arrivals/s", ylabel="Time spent (s)")
         return svg(figure, analysis, list(dict.fromkeys(str(response.policy) for response in responses)))
+
+
+def ratios_by_load(analysis: Analysis, sweep: Sweep) -> bytes:
+    """Time spent as a ratio to the reference's, with a panel for each point of a sweep of the scenario."""
+    manifest = analysis.manifest
+    policies = min((manifest.loads(point.label)[0].policies for point in sweep.points), key=len)
+    names = [AXIS_LABELS.get(setting, setting) for setting in sweep.settings]
+    with canvas(len(sweep.points), min(len(sweep.points), 3)) as (figure, axes):
+        for ax, point in zip(axes, sweep.points, strict=True):
+            conditions = sorted(manifest.loads(point.label), key=lambda condition: condition.arrival_rate)
+            references = [analysis.summary[c.cell(manifest.reference)][ENDPOINT] or nan for c in conditions]
+            for index, policy in enumerate(policies):
+                means = [analysis.summary[c.cell(policy)][ENDPOINT] for c in conditions]
+                style = {"color": "black", "ls": ":"} if policy == manifest.reference else _line(index)
+                ax.plot([c.arrival_rate for c in conditions], np.divide(means, references), **style)
+            title = ", ".join(f"{name}: {in_words(v)}" for name, v in zip(names, point.values, strict=True))
+            ax.set(title=short(title), xlabel="Arrivals/s", ylabel="Time-spent ratio")
+            _spread_out(ax)
+        figure.set_figheight(1.2 * figure.get_figheight())
+        return svg(figure, analysis, policies, axes[0].lines)
 
 
 def loads(analysis: Analysis, policies: Sequence[str]) -> bytes:

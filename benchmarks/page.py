@@ -6,13 +6,14 @@ import json
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
 
-from tsc_env.benchmarks import bar_figures, figures, junction_delay, page_tables, published
+from tsc_env.benchmarks import bar_figures, figures, junction_delay, page_tables, published, reversals
 from tsc_env.benchmarks.analysis import Analysis
 from tsc_env.benchmarks.markup import Html, figure, join, table, tag
 from tsc_env.benchmarks.statistics import EXACT_PAIRS, RANDOM_FLIPS
 from tsc_env.benchmarks.street_map import StreetMap
 
 MOST_LINES = 12  # in one plot; the policies that a campaign lists come before its sweeps' points
+MOST_PANELS = 12
 SECURITY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 GRID_NOTE = " Where settings vary together, each point is the best over the others."
 
@@ -75,6 +76,8 @@ class Page:
         if self.paper:
             grey = tag("span", "grey italics", class_="paper")
             yield tag("p", "Figures in ", grey, f" are from {published.CITATION}. {published.caveat(m)}")
+        if findings := list(reversals.in_sentences(self.analysis)):
+            yield tag("div", *(tag("p", finding) for finding in findings), class_="findings")
         if warnings := list(self.analysis.warnings()):
             yield tag("ul", *(tag("li", warning) for warning in warnings), class_="warnings")
 
@@ -85,6 +88,8 @@ class Page:
             "that is removed or abandoned is charged until the window ends. The lowest mean is in bold.",
         )
         yield from page_tables.time_spent(self.analysis, self.paper)
+        if self.paper:
+            yield page_tables.rank_correlations(self.analysis, self.paper)
         if len(self.manifest.loads()) > 2:
             yield self.figure(
                 "loads", figures.loads(self.analysis, self.plotted), "Mean time spent against load."
@@ -92,18 +97,21 @@ class Page:
 
     def sweeps(self) -> Iterator[Html]:
         sweeps = self.manifest.sweeps
+        ratios = (
+            f"Mean time spent, divided by that of {self.manifest.reference} at the same load. "
+            "Points under the dotted line beat it."
+        )
         if of_policies := [sweep for sweep in sweeps if sweep.policy is not None]:
-            caption = (
-                f"Mean time spent, divided by that of {self.manifest.reference} at the same load. "
-                "Points under the dotted line beat it."
-            )
-            caption += GRID_NOTE * any(len(sweep.settings) > 1 for sweep in of_policies)
+            caption = ratios + GRID_NOTE * any(len(sweep.settings) > 1 for sweep in of_policies)
             yield self.figure("policy-sweeps", figures.policy_sweeps(self.analysis, self.paper), caption)
         for n, sweep in enumerate(sweeps, 1):
             if sweep.policy is None:
                 caption = f"Mean time spent against {', '.join(sweep.settings)}."
                 caption += GRID_NOTE * (len(sweep.settings) > 1)
                 yield self.figure(f"sweep-{n}", figures.scenario_sweep(self.analysis, sweep), caption)
+                if len(self.manifest.loads()) > 2 and len(sweep.points) <= MOST_PANELS:
+                    image = figures.ratios_by_load(self.analysis, sweep)
+                    yield self.figure(f"sweep-{n}-loads", image, ratios)
 
     def confirmation(self) -> Iterator[Html]:
         if tested := self.analysis.family("confirmation"):

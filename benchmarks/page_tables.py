@@ -52,6 +52,15 @@ def time_spent(analysis: Analysis, paper: dict[Cell, Row]) -> Iterator[Html]:
         yield table("Seconds" + (variant and f", with {variant}"), ["Policy", *header], rows)
 
 
+def rank_correlations(analysis: Analysis, paper: dict[Cell, Row]) -> Html:
+    found = published.rank_correlations(paper, analysis.summary)
+    header = ["Against", *(f"At {rate:.4g}/s" for rate in found)]
+    caption = (
+        "Spearman rank correlation of the eight means: 1 is the same order, and \N{MINUS SIGN}1 its reverse"
+    )
+    return table(caption, header, [["The paper", *(number(value, ".2f") for value in found.values())]])
+
+
 def means(analysis: Analysis, paper: dict[Cell, Row], columns: dict[str, tuple[str, str]]) -> Iterator[Html]:
     for condition in analysis.manifest.conditions:
         cells = [condition.cell(policy) for policy in condition.policies]

@@ -4,15 +4,18 @@ from html.parser import HTMLParser
 from pathlib import Path
 
 import pytest
+from scipy.stats import spearmanr
 from synthetic_runs import all_runs, by_key, manifest, record
 
 from tsc_env.benchmarks import published
 from tsc_env.benchmarks.analysis import Analysis
 from tsc_env.benchmarks.manifest import Cell, Point, Sweep
+from tsc_env.benchmarks.markup import number
 from tsc_env.benchmarks.report import write_report
 from tsc_env.cli import main
 
 pytestmark = pytest.mark.filterwarnings("error")
+UNMERGED = {"network": {"merge_junctions": False}}
 
 
 class Page(HTMLParser):
@@ -40,9 +43,8 @@ def rows(path):
 def test_the_papers_design_stands_beside_the_paper(tmp_path):
     points = [Point([40], "fixed-green40"), Point([60], "fixed-time"), Point([90], "fixed-green90")]
     credit = "© OpenStreetMap contributors"
-    page = report(
-        tmp_path, manifest(sweeps=[Sweep("fixed-time", ["total_green"], points)], attribution=credit)
-    )
+    sweeps = [Sweep("fixed-time", ["total_green"], points)]
+    page = report(tmp_path, manifest(sweeps=sweeps, attribution=credit, overrides=UNMERGED))
     assert {"3,846.3", "+57.4", "[587, 1,016]", "\N{MINUS SIGN}86.7", "3.2%", "0.041", credit} <= set(
         page.text
     )
@@ -82,10 +84,40 @@ def test_the_population_is_averaged_over_seeds_and_tenths_of_the_window(tmp_path
 
 
 def test_departures_from_the_paper_are_stated():
-    note = published.caveat(manifest(scenario="demo", warmup=600.0, overrides={"preset": "calibrated"}))
-    assert all(words in note for words in ("not the paper's", "demo", "600 s of warm-up", "preset"))
+    changes = {"preset": "calibrated", "network": {"merge_junctions": False, "driving_side": "left"}}
+    note = published.caveat(manifest(warmup=600.0, overrides=changes))
+    assert all(words in note for words in ("not the paper's", "600 s of warm-up", "preset", "driving_side"))
+    assert "merge" not in note
+    for merged in ({}, {"network": {"merge_junctions": True}}):
+        note = published.caveat(manifest(overrides=merged))
+        assert "not the paper's" in note and "merged" in note and "changes" not in note
     assert published.for_campaign(manifest(["fixed-time", "actuated"])) == {}
     assert {cell.arrival_rate for cell in published.for_campaign(manifest(rates=[0.2, 0.5]))} == {0.2}
+
+
+@pytest.mark.parametrize(
+    "other", [{"scenario": "demo"}, {"overrides": {"network": {"bbox": [8, 49, 9, 50]}}}]
+)
+def test_another_network_has_no_published_figures(tmp_path, other):
+    sweep = Sweep("fixed-time", ["total_green"], [Point([40], "fixed-green40"), Point([60], "fixed-time")])
+    text = " ".join(report(tmp_path, manifest(rates=[0.24], sweeps=[sweep], **other)).text)
+    assert not any(words in text for words in ("Aharoni", "3,846.3", "+57.4", "Spearman"))
+    assert "in the paper" not in (tmp_path / "figures" / "policy-sweeps.svg").read_text("utf-8")
+
+
+def test_each_load_has_its_rank_correlation_with_the_paper(tmp_path):
+    design = manifest(seeds=[1])
+    paper = published.for_campaign(design)
+    theirs = {cell: row["time_spent_s"] for cell, row in paper.items()}
+    # The same order on another scale; an order of our own, with ties; and a cell that has not run.
+    ours = {cell: mean**2 for cell, mean in theirs.items() if cell != Cell("", 0.24, "actuated")}
+    tied = [cell for cell in paper if cell.arrival_rate == 0.2]
+    ours |= dict(zip(tied, [5, 1, 7, 7, 2, 9, 7, 3], strict=True))
+    expected = spearmanr([ours[cell] for cell in tied], [theirs[cell] for cell in tied]).statistic
+    runs = by_key(record(c.policy, c.arrival_rate, time_spent_s=mean) for c, mean in ours.items())
+    text = report(tmp_path, design, runs).text
+    row = text.index("The paper") + 1
+    assert text[row : row + 3] == ["1.00", number(expected, ".2f"), "\N{EN DASH}"]
 
 
 def test_published_differences_agree_with_published_means():

@@ -35,6 +35,7 @@ def report(
 
 def publish(folder: Folder) -> None:
     """Write the report, and print its main results and its path."""
+    from tsc_env.benchmarks import published, reversals
     from tsc_env.benchmarks.analysis import Analysis
     from tsc_env.benchmarks.markup import interval, number, p_value
     from tsc_env.benchmarks.report import write_report
@@ -57,4 +58,9 @@ def publish(folder: Folder) -> None:
             print_table(f"Time spent (s){stage} at {condition}, against {reference}", header, rows)
     for warning in analysis.warnings():
         print(warning)
+    if found := published.rank_correlations(published.for_campaign(folder.manifest), analysis.summary):
+        listed = ", ".join(f"{number(value, '.2f')} at {rate:.4g}" for rate, value in found.items())
+        print(f"Rank correlation with the paper's eight means: {listed}. {published.caveat(folder.manifest)}")
+    if findings := list(reversals.in_sentences(analysis)):
+        print("", *findings, "", sep="\n")
     print(f"Report: {path.absolute()}")
