@@ -16,7 +16,7 @@ def network(
     *,
     json: Annotated[bool, arg(help="Print the summary as one JSON object.")] = False,
     geojson: Annotated[
-        Path | None, optional("FILE", "Write lanes, connections and signals for a GIS.")
+        Path | None, optional("FILE", "Write lanes, connections, signals and short links for a GIS.")
     ] = None,
     plot: Annotated[Path | None, optional("FILE", "Draw the map, as .png, .svg or .pdf.")] = None,
     source: Source = AS_IT_IS,
@@ -37,7 +37,7 @@ def network(
         from tsc_env.network.geojson import to_geojson
 
         write_atomically(geojson, dumps(to_geojson(roads)))
-    summary = {
+    summary: dict[str, Any] = {
         "scenario": name,
         "segments": len(roads.segments),
         "lanes": len(roads.lanes),
@@ -49,7 +49,19 @@ def network(
         "attribution": roads.attribution,
     }
     summary |= {key: value for key, value in roads.report.items() if key not in summary}
-    print(dumps(summary) if json else "\n".join(_outline(summary)))
+    if json:
+        print(dumps(summary))
+    else:
+        links = summary.pop("short_links")
+        print(*_outline(summary | {"short_links": len(links)}), *map(_short_link, links), sep="\n")
+
+
+def _short_link(link: dict[str, Any]) -> str:
+    signals = " to ".join(dict.fromkeys([link["signal"], link["next_signal"]]))
+    room = f"{link['room_m']:.1f} m, {link['cars']} car{'s' * (link['cars'] != 1)}"
+    position = ", ".join(str(round(value, 5)) for value in link["position"])
+    streets = " ".join(f"{word} {' / '.join(link[word])}" for word in ("from", "along", "to"))
+    return f"  {signals}: {room}, at {position}, {streets}"
 
 
 def _outline(table: dict[str, Any], indent: str = "") -> Iterator[str]:

@@ -14,7 +14,8 @@ ScenarioName = Annotated[
     Positional[str],
     arg(
         metavar="SCENARIO",
-        help="demo, grid, intersection or tel-aviv; or a scenario TOML, map, .sumocfg or CityFlow config.",
+        help="demo, grid, intersection, short-link or tel-aviv; "
+        "or a scenario TOML, map, .sumocfg or CityFlow config.",
     ),
 ]
 ArrivalRate = Annotated[float | None, arg(metavar="R", help="Vehicles a second.", help_behavior_hint="")]

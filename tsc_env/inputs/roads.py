@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import inspect
 import re
-from dataclasses import dataclass, field, make_dataclass
+from dataclasses import dataclass, field, make_dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, get_type_hints
 
@@ -15,6 +15,7 @@ from tsc_env.errors import InputError
 from tsc_env.inputs.settings import NetworkSettings
 from tsc_env.network.model import Network
 from tsc_env.network.plans import PlanSettings
+from tsc_env.network.short_links import with_short_links
 from tsc_env.network.traffic import Demand
 
 Format = Literal["osm", "sumo-network", "sumo", "cityflow"]
@@ -83,19 +84,20 @@ def _generate(settings: NetworkSettings, plan: PlanSettings) -> Network:
         "Options", [(p.name, hints[p.name], p.default) for p in parameters if p.name not in shared]
     )
     options = vars(from_table(schema, settings.options, f"options of {settings.generator}"))
-    return generator(**options, **shared)
+    return with_short_links(generator(**options, **shared))
 
 
 def _from_osm(source: Any, settings: NetworkSettings, plan: PlanSettings) -> Network:
     from tsc_env.network.osm import load_network
 
-    return load_network(
+    network = load_network(
         source,
         bbox=settings.bbox,
         driving_side=settings.driving_side,
         merge_junctions=settings.merge_junctions,
         plan=plan,
     )
+    return with_short_links(network)
 
 
 def map_file(settings: NetworkSettings) -> Path:
@@ -127,7 +129,7 @@ def _import(path: Path, kind: Format, settings: NetworkSettings, plan: PlanSetti
         roads = Roads(imported.network, True, imported.demand, imported.duration, imported.model)
     if settings.driving_side not in (None, roads.network.driving_side):
         raise InputError(f"{path} is drawn for driving on the {roads.network.driving_side}")
-    return roads
+    return replace(roads, network=with_short_links(roads.network))
 
 
 def _shared(roads: Roads) -> Roads:

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tsc_env.network.coordinates import converter
 from tsc_env.network.model import Network
+from tsc_env.network.short_links import described, find_short_links, shapes
 
 VERSION = 1
 
 
 def to_geojson(network: Network) -> dict[str, Any]:
-    coordinates = _converter(network.projection)
+    coordinates = converter(network.projection)
 
     def feature(kind: str, geometry: str, points: ArrayLike, **properties: Any) -> dict[str, Any]:
         return {
@@ -59,20 +60,26 @@ def to_geojson(network: Network) -> dict[str, Any]:
         )
         for n, signal in enumerate(network.signals)
     ]
+    links = find_short_links(network)
+    short_links = [
+        feature(
+            "short_link",
+            "LineString",
+            np.concatenate(shapes(network, link)),
+            agent=entry["signal"],
+            next_agent=entry["next_signal"],
+            name=", ".join(entry["along"]),
+            from_name=", ".join(entry["from"]),
+            to_name=", ".join(entry["to"]),
+            room=entry["room_m"],
+            cars=entry["cars"],
+        )
+        for link, entry in zip(links, described(network, links), strict=True)
+    ]
     return {
         "type": "FeatureCollection",
         "version": VERSION,
         "units": "degrees" if network.projection else "metres",
         "attribution": network.attribution,
-        "features": lanes + connections + signals,
+        "features": lanes + connections + signals + short_links,
     }
-
-
-def _converter(projection: str | None) -> Callable[[ArrayLike], Any]:
-    """Points as nested lists, rounded to about a millimetre."""
-    if projection is None:
-        return lambda points: np.asarray(points, float).round(3).tolist()
-    from pyproj import Transformer
-
-    to_earth = Transformer.from_crs(projection, "EPSG:4326", always_xy=True).transform
-    return lambda points: np.round(np.transpose(to_earth(*np.transpose(points))), 8).tolist()

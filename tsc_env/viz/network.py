@@ -1,4 +1,4 @@
-"""A map of a network: lanes, connections, stop lines and signals."""
+"""A map of a network: lanes, connections, stop lines, signals and short links."""
 
 from __future__ import annotations
 
@@ -17,6 +17,8 @@ from matplotlib.patheffects import withStroke
 
 from tsc_env.errors import InputError
 from tsc_env.network.model import LANE_WIDTH, Network, Polyline
+from tsc_env.network.short_links import find_short_links
+from tsc_env.viz import short_links
 from tsc_env.viz.scenery import left_of, round_length, unit
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
@@ -25,6 +27,7 @@ STREET, ARTERIAL, MOTORWAY = "#9aa3af", "#4b5b72", "#24406e"
 CONNECTION, CONTROLLED, SIGNAL = "#5d9fc7", "#f0a030", "#d7301f"
 ROAD_COLOURS = {"motorway": MOTORWAY, "trunk": MOTORWAY, "primary": ARTERIAL, "secondary": ARTERIAL}
 SIDE = 11.0  # inches, the map's longer side
+MARGIN = 0.3  # inches
 
 
 def picture(network: Network, title: str, suffix: str = ".png") -> bytes:
@@ -70,7 +73,10 @@ def _figure(network: Network, title: str) -> Figure:
     longer = max(float((high - low).max()), 30.0)
     span = np.maximum(high - low + 0.05 * longer, [0.75 * longer, 0.2 * longer])  # room for the captions
     scale = SIDE * 72 / span.max()
-    (width, height), above, below = span * scale / 72, 0.9, 0.8  # inches
+    links = find_short_links(network)
+    width, height = span * scale / 72  # inches
+    table = short_links.table_height(links, width - 2 * MARGIN)
+    above, below = 0.9, table + 0.8
     total = height + above + below
     figure = Figure(figsize=(width, total), facecolor=PAPER)
     ax = figure.add_axes((0, below / total, 1, height / total))
@@ -79,8 +85,10 @@ def _figure(network: Network, title: str) -> Figure:
     ax.set_axis_off()
     _draw_roads(ax, network, scale)
     _draw_signals(ax, network, scale)
+    short_links.draw_marks(ax, network, links, scale)
+    short_links.draw_table(figure, network, links, MARGIN, INK)
 
-    margin = 0.3 / width
+    margin = MARGIN / width
     facts = (
         f"{sum(lane.length for lane in network.lanes) / 1000:,.1f} lane-km · {len(network.lanes):,} lanes · "
         f"{len(network.signals):,} signal{'s' * (len(network.signals) != 1)} · "
@@ -88,11 +96,11 @@ def _figure(network: Network, title: str) -> Figure:
     )
     figure.text(margin, 1 - 0.45 / total, title[:60], size=17, weight="bold", color=INK)
     figure.text(margin, 1 - 0.72 / total, facts, size=9.5, color=ARTERIAL)
-    figure.text(1 - margin, 0.15 / total, network.attribution, size=8, color=ARTERIAL, ha="right")
-    _draw_key(figure, (margin, 0.38 / total))
-    bar = round_length(span[0] / 7)
-    figure.add_artist(Line2D([margin, margin + bar / span[0]], [0.2 / total] * 2, color=INK, linewidth=2))
-    figure.text(1.3 * margin + bar / span[0], 0.2 / total, f"{bar:,g} m", size=8, color=INK, va="center")
+    figure.text(1 - margin, (table + 0.15) / total, network.attribution, size=8, color=ARTERIAL, ha="right")
+    _draw_key(figure, (margin, (table + 0.38) / total), bool(links))
+    bar, level = round_length(span[0] / 7), (table + 0.2) / total
+    figure.add_artist(Line2D([margin, margin + bar / span[0]], [level] * 2, color=INK, linewidth=2))
+    figure.text(1.3 * margin + bar / span[0], level, f"{bar:,g} m", size=8, color=INK, va="center")
     return figure
 
 
@@ -112,7 +120,7 @@ def _draw_signals(ax: Axes, network: Network, scale: float) -> None:
             ax.annotate(str(number), signal.position, zorder=5, **label)
 
 
-def _draw_key(figure: Figure, corner: tuple[float, float]) -> None:
+def _draw_key(figure: Figure, corner: tuple[float, float], has_short_links: bool) -> None:
     roads = {"motorway or trunk": MOTORWAY, "arterial": ARTERIAL, "street": STREET}
     handles = [Line2D([], [], color=colour, linewidth=4, label=name) for name, colour in roads.items()]
     handles += [
@@ -120,9 +128,10 @@ def _draw_key(figure: Figure, corner: tuple[float, float]) -> None:
         Line2D([], [], color=CONTROLLED, label="under a signal"),
         Line2D([], [], color=SIGNAL, marker="o", mfc="none", linestyle="", label="signal and agent number"),
     ]
-    figure.legend(
-        handles=handles, loc=corner, ncols=6, frameon=False, fontsize=8, columnspacing=1.2, borderpad=0
-    )
+    if has_short_links:
+        handles.append(Line2D([], [], label="short link", **short_links.MARK))
+    spacing = {"columnspacing": 1.0, "handlelength": 1.5, "handletextpad": 0.6, "borderpad": 0}
+    figure.legend(handles=handles, loc=corner, ncols=len(handles), frameon=False, fontsize=8, **spacing)
 
 
 def _across(shape: Polyline) -> Polyline:
