@@ -16,7 +16,7 @@ from tsc_env.errors import InputError, NotModelledWarning
 from tsc_env.fingerprint import demand_fingerprint, fingerprint, plain
 from tsc_env.inputs import arrivals
 from tsc_env.inputs.presets import PRESETS, changed_model
-from tsc_env.inputs.roads import Roads, load_roads
+from tsc_env.inputs.roads import Roads, file_format, load_roads
 from tsc_env.inputs.settings import Settings, Table
 from tsc_env.inputs.sources import is_graph, overridden, settings_of, with_absolute_paths
 from tsc_env.inputs.timings import retimed
@@ -86,6 +86,7 @@ def load_scenario(
     )
     table = overridden(before, changes)
     settings = from_table(Settings, table, where)
+    _check_merging(settings, table)
     if is_graph(source):
         if settings.network.map or settings.network.place or settings.network.generator:
             raise InputError("give a graph, or a map, place or generator, but not both")
@@ -135,6 +136,16 @@ def check_runnable(scenario: Scenario) -> None:
         )
     if not len(scenario.demand.routes):
         raise InputError(f"{scenario.name}: the scenario has no trips, so there is nothing to simulate")
+
+
+def _check_merging(settings: Settings, table: Table) -> None:
+    """Only the table tells a `true` that was asked for from the default."""
+    path = settings.network.map
+    if path and table["network"].get("merge_junctions") and file_format(path) != "osm":
+        raise InputError(
+            f"{path}: the junctions of a SUMO or CityFlow network are never merged. "
+            "Leave merge_junctions out, or set it to false."
+        )
 
 
 def _settings_so_far(scenario: Scenario) -> Table:
