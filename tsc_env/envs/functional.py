@@ -177,7 +177,7 @@ def make(
     world = build_world(scenario.network, scenario.demand, scenario.model, scenario.warmup, scenario.window)
     env = Environment(
         world=world,
-        layout=jax.device_put(build_layout(scenario.network, np.asarray(world.roads.zone))),
+        layout=jax.device_put(build_layout(scenario.network, world.roads)),
         ticks_per_step=ticks_per_step,
         capacity=int(capacity),
         observer=observer,

@@ -1,4 +1,4 @@
-"""Each signal's lanes and neighbours, as arrays over agents."""
+"""Each signal's lanes, movements and neighbours, as arrays over agents."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tsc_env.network.model import Aspect, Network
+from tsc_env.network.model import Aspect, Network, Signal
+from tsc_env.sim.world import Roads
 
 
 class LaneTable(NamedTuple):
@@ -19,24 +20,46 @@ class LaneTable(NamedTuple):
 class Layout(NamedTuple):
     incoming: LaneTable
     outgoing: LaneTable
+    stop_lines: Any  # [agents, movements, connections] the link at which each begins; -1 for padding
     neighbours: Any  # [agents, most neighbours] -1 for padding
 
 
-def build_layout(network: Network, zone: NDArray) -> Layout:
-    """`zone` is the signal that answers for each lane."""
+def build_layout(network: Network, roads: Roads) -> Layout:
     ends = np.array([(c.from_lane, c.to_lane) for c in network.connections])
     # A lane's traffic is taken to spread evenly over its connections.
     share = 1 / np.bincount(ends[:, 0])[ends[:, 0]]
     touching: list[set[int]] = [set() for _ in network.signals]
-    for one, other in zone[ends].tolist():
+    for one, other in np.asarray(roads.zone)[ends].tolist():
         if one != other:
             touching[one].add(other)
             touching[other].add(one)
     return Layout(
         incoming=_lane_table(network, ends[:, 0], share),
         outgoing=_lane_table(network, ends[:, 1], share),
+        stop_lines=_stop_lines(network, np.asarray(roads.first_link)),
         neighbours=_padded([sorted(others) for others in touching]),
     )
+
+
+def movements_of(network: Network, signal: Signal) -> dict[tuple[int, int], list[int]]:
+    """By the segments that each movement joins: the positions of its connections among the signal's."""
+    movements: dict[tuple[int, int], list[int]] = {}
+    for position, index in enumerate(signal.connections):
+        connection = network.connections[index]
+        ends = network.lanes[connection.from_lane].segment, network.lanes[connection.to_lane].segment
+        movements.setdefault(ends, []).append(position)
+    return movements
+
+
+def _stop_lines(network: Network, first_link: NDArray) -> NDArray[np.int32]:
+    movements = [list(movements_of(network, signal).values()) for signal in network.signals]
+    widest = max(len(positions) for row in movements for positions in row)
+    table = np.full((len(movements), max(map(len, movements)), widest), -1, np.int32)
+    for agent, signal in enumerate(network.signals):
+        links = first_link[list(signal.connections)]
+        for column, positions in enumerate(movements[agent]):
+            table[agent, column, : len(positions)] = links[positions]
+    return table
 
 
 def _lane_table(network: Network, lane_of: NDArray, share: NDArray) -> LaneTable:

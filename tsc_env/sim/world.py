@@ -49,6 +49,7 @@ class Roads(NamedTuple):
     foes: Any  # [links, row] as in tables.links
     turn: Any  # [links] Turn
     zone: Any  # [links] the signal that answers for vehicles here
+    first_link: Any  # [connections]
     next_node: Any  # [nodes]
     views: Views
     lights: Lights
@@ -150,6 +151,7 @@ def _build_roads(
         foes=links.foes,
         turn=links.turn,
         zone=build_zones(network, links),
+        first_link=links.first,
         next_node=paths.next,
         views=views,
         lights=lights,
