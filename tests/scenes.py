@@ -7,7 +7,18 @@ import jax.numpy as jnp
 import numpy as np
 
 import tsc_env
-from tsc_env.network.model import Aspect, Conflict, Connection, Lane, Network, Phase, Segment, Signal, Turn
+from tsc_env.network.model import (
+    Access,
+    Aspect,
+    Conflict,
+    Connection,
+    Lane,
+    Network,
+    Phase,
+    Segment,
+    Signal,
+    Turn,
+)
 from tsc_env.network.traffic import Demand, Normal, Routes, Timetable, VehicleType
 from tsc_env.sim.settings import Model
 
@@ -38,11 +49,15 @@ class Scenes:
     def __init__(self):
         self.segments, self.lanes, self.connections, self.conflicts = [], [], [], []
         self.signals = {}  # id: ((green, yellow, all-red), offset, {connection: what it is shown})
-        self.trips = {}  # name: (depart, path, vehicle type, lane, position, speed)
+        self.trips = {}  # name: (depart, path, vehicle type, lane, position, speed, access)
 
-    def road(self, length, lanes=1, limit=LIMIT):
+    def road(self, length, lanes=1, limit=LIMIT, access=Access.ALL):
+        """`access` is one for all lanes, or one for each."""
         indices = tuple(range(len(self.lanes), len(self.lanes) + lanes))
-        self.lanes += [Lane(len(self.segments), length, limit, _line(length))] * lanes
+        self.lanes += [
+            Lane(len(self.segments), length, limit, _line(length), Access(int(allowed)))
+            for allowed in np.broadcast_to(access, lanes)
+        ]
         self.segments.append(Segment(str(len(self.segments)), indices))
         return len(self.segments) - 1
 
@@ -67,9 +82,11 @@ class Scenes:
     def cross(self, minor, major, minor_zone=(3, 7), major_zone=(3, 7)):
         self.conflicts.append(Conflict(minor, major, minor_zone, major_zone))
 
-    def trip(self, name, path, depart=0.0, position=np.nan, speed=np.inf, kind=CAR, lane=0):
+    def trip(
+        self, name, path, depart=0.0, position=np.nan, speed=np.inf, kind=CAR, lane=0, access=Access.CAR
+    ):
         assert name not in self.trips
-        self.trips[name] = depart, path, kind, lane, position, speed
+        self.trips[name] = depart, path, kind, lane, position, speed, access
         self.trips = dict(sorted(self.trips.items(), key=lambda item: item[1][0]))  # as they are numbered
 
     def network(self, **fields):
@@ -84,10 +101,12 @@ class Scenes:
 
     def scenario(self, model=None, window=200.0, **network_fields):
         """It needs at least one signal and one trip."""
-        depart, paths, kinds, *columns = zip(*self.trips.values(), strict=True)
+        depart, paths, kinds, *columns, access = zip(*self.trips.values(), strict=True)
         fleet = tuple(dict.fromkeys(kinds))
         columns = depart, range(len(paths)), [fleet.index(kind) for kind in kinds], *columns
-        demand = Demand(fleet, Routes.of(paths), Timetable(*map(np.array, columns), np.ones(len(paths))))
+        demand = Demand(
+            fleet, Routes.of(paths, access), Timetable(*map(np.array, columns), np.ones(len(paths)))
+        )
         network = self.network(**network_fields)
         return tsc_env.Scenario("scenes", network, demand, model or Model(), 0, window, len(paths) / window)
 
