@@ -16,6 +16,7 @@ from tsc_env.policies.longest_queue import LongestQueue
 from tsc_env.policies.max_pressure import MaxPressure
 from tsc_env.policies.random_phase import RandomPhase
 from tsc_env.policies.sotl import SelfOrganising
+from tsc_env.policies.varaiya import Varaiya
 from tsc_env.policies.webster import Webster
 
 __all__ = ["DetectorView", "Policy", "make", "names"]
@@ -35,6 +36,7 @@ _BUILT_IN = {
         Webster(),
         GapActuated(),
         MaxPressure(),
+        Varaiya(),
         LongestQueue(),
         SelfOrganising(),
         RandomPhase(),

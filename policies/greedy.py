@@ -1,4 +1,4 @@
-"""What max-pressure and longest-queue control share: serve the phase that scores highest."""
+"""What the pressure rules and longest-queue control share: serve the phase that scores highest."""
 
 from __future__ import annotations
 

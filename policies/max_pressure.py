@@ -1,4 +1,4 @@
-"""Max-pressure control, after Varaiya (2013), in the form that never serves an empty approach."""
+"""A pressure heuristic that needs no knowledge of the demand. The published rule is in `varaiya`."""
 
 from __future__ import annotations
 
@@ -13,7 +13,12 @@ from tsc_env.policies.greedy import Greedy, Waits, serve_highest
 
 @dataclass(frozen=True, kw_only=True)
 class MaxPressure(Greedy):
-    """A phase's pressure is the vehicles that approach it, less the queues that it would send them into."""
+    """A phase's pressure is the vehicles that approach it, less those stopped on the lanes that it feeds.
+
+    Each such lane counts by the lanes' worth of traffic sent into it, as if a lane's traffic spread evenly
+    over its connections. There are no turn ratios or saturation flows, and nothing is seen beyond those
+    lanes. A phase that nobody approaches is never chosen.
+    """
 
     name: str = "max-pressure"
 

@@ -13,12 +13,10 @@ from numpy.typing import NDArray
 from tsc_env.config import Positive
 from tsc_env.envs.functional import Environment
 from tsc_env.network.model import Aspect, Network, Signal, Turn
-from tsc_env.network.traffic import Timetable
 from tsc_env.policies.fixed_time import Clock, ScenarioPlan, random_offsets, share_green
-from tsc_env.scenario import Scenario
+from tsc_env.policies.flows import connection_flows
 
 OPPOSED_TURN = 2.0  # through vehicles that one turn across oncoming traffic is worth, without its own phase
-BALANCING_ROUNDS = 30
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,39 +39,6 @@ class Webster(ScenarioPlan):
         exists = env.action_mask.T > 0
         green = share_green(jnp.asarray(ratios), exists, jnp.asarray(cycle - lost), self.min_planned_green)
         return random_offsets(env, green, key)
-
-
-def route_flows(scenario: Scenario) -> NDArray:
-    """[routes] vehicles/s that set off, on average over the window."""
-    arrivals, start, end = scenario.demand.arrivals, scenario.warmup, scenario.warmup + scenario.window
-    if isinstance(arrivals, Timetable):
-        chance = arrivals.chance * (arrivals.depart >= start) * (arrivals.depart < end)
-        return np.bincount(arrivals.route, chance, len(scenario.demand.routes)) / scenario.window
-    seconds = np.diff(np.clip([*arrivals.period_starts, end], start, end))
-    shares = arrivals.weights / np.maximum(arrivals.weights.sum(1, keepdims=True), 1e-300)
-    return (arrivals.rates * seconds) @ shares / scenario.window
-
-
-def connection_flows(scenario: Scenario) -> NDArray:
-    """[connections] vehicles/s, with each movement spread over its lanes so as to even out their loads."""
-    network, routes = scenario.network, scenario.demand.routes
-    lanes = np.array([(c.from_lane, c.to_lane) for c in network.connections])
-    code = np.array([len(network.segments), 1])
-    segments = np.array([lane.segment for lane in network.lanes])[lanes]
-    movements, movement = np.unique(segments @ code, return_inverse=True)
-
-    moves_on = np.ones(len(routes.segments), bool)
-    moves_on[routes.starts[1:] - 1] = False
-    step = np.flatnonzero(moves_on)
-    made = np.searchsorted(movements, np.stack([routes.segments[step], routes.segments[step + 1]], 1) @ code)
-    demand = np.bincount(made, np.repeat(route_flows(scenario), np.diff(routes.starts) - 1), len(movements))
-
-    appeal = np.ones(len(lanes))
-    for _ in range(BALANCING_ROUNDS):
-        share = appeal / np.bincount(movement, appeal)[movement]
-        flows = demand[movement] * share
-        appeal = share / (np.bincount(lanes[:, 0], flows)[lanes[:, 0]] + 1e-9)
-    return flows
 
 
 def critical_ratios(network: Network, signal: Signal, flow_ratio: NDArray) -> NDArray:
