@@ -4,7 +4,7 @@ The scenes are laid out for the values below and run twice: with the defaults, w
 DEFAULTS says, and with every setting changed. A threshold has a scene just under it and one just over.
 """
 
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from functools import cache
 from types import SimpleNamespace
 
@@ -99,6 +99,10 @@ def test_every_setting_has_two_values_and_a_test():
         assert f"test_{field.name}" in globals()
         assert DEFAULTS[field.name] != CHANGED[field.name]
     assert len(set(CHANGED.values())) == len(CHANGED), "or one could pass for another"
+
+
+def test_the_defaults_are_those_above():
+    assert asdict(Model()) == DEFAULTS
 
 
 def sets_off_at(trip):
