@@ -3,14 +3,20 @@ NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null
 PYTHON ?= $(shell for p in python3 python3.11 python; do $$p $(NEW_ENOUGH) && echo $$p && break; done)
 BIN := .venv/bin
 OUT ?= results/quick-$(shell date +%Y%m%d-%H%M%S)
+TEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
-.PHONY: run test lint
+.PHONY: run test test-all lint
 
 run: .venv/installed
 	$(BIN)/tsc-env campaign quick --out $(OUT)
 
+# Tests that need SUMO or Chromium skip without them.
 test: .venv/installed-dev
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+	$(TEST)
+
+# Installs SUMO, and fails if Chromium is not on the PATH.
+test-all: .venv/installed-sumo
+	$(TEST) --require-tools
 
 # mypy finds policies/ and benchmarks/ inside tsc_env only in the built tree.
 lint: .venv/installed-dev
@@ -30,3 +36,7 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install -q -e '.[dev]'
 	touch $@ .venv/installed
+
+.venv/installed-sumo: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install -q -e '.[dev,sumo]'
+	touch $@ .venv/installed-dev .venv/installed

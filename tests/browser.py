@@ -8,11 +8,15 @@ import pytest
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 
 
+def chromium():
+    return next(filter(None, map(shutil.which, NAMES)), None)
+
+
 @contextmanager
 def opened(path, **options):
     """Fails if the page writes to the console, throws, opens a dialog or asks the network for anything."""
     playwright = pytest.importorskip("playwright.sync_api")
-    program = next(filter(None, map(shutil.which, NAMES)), None)
+    program = chromium()
     if program is None:
         pytest.skip("Chromium is not on the PATH")
     with playwright.sync_playwright() as driver:

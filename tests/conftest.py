@@ -2,9 +2,11 @@ import os
 import shutil
 import signal
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+from browser import chromium
 from hypothesis import HealthCheck, settings
 
 import tsc_env
@@ -15,7 +17,18 @@ settings.register_profile(
 settings.load_profile("steady")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--require-tools", action="store_true", help="fail, not skip, without SUMO or Chromium")
+
+
+def missing_tools():
+    modules = [name for name in ("sumo", "libsumo", "sumolib", "playwright") if not find_spec(name)]
+    return modules + ([] if chromium() else ["Chromium"])
+
+
 def pytest_configure(config):
+    if config.getoption("--require-tools") and (missing := missing_tools()):
+        raise pytest.UsageError(f"not installed: {', '.join(missing)}")
     # A shell's background jobs ignore Ctrl-C, and so would the commands that the tests interrupt.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     if "PYTEST_XDIST_WORKER" not in os.environ:  # workers inherit it: one cache for the run, never the user's
