@@ -51,10 +51,9 @@ class Crossroads:
 
     @property
     def cycle(self) -> float:
-        """s, with each interval rounded up to whole time steps as the signal serves it."""
-        step, phases = self.drivers.model.time_step, _roads().signals[0].phases
-        times = np.array([(self.green, phase.yellow, phase.all_red) for phase in phases])
-        return float(np.ceil(times / step - 1e-6).sum() * step)
+        """s, with each interval rounded up to a tenth as the signal serves it."""
+        times = np.array([(self.green, phase.yellow, phase.all_red) for phase in _roads().signals[0].phases])
+        return float(np.ceil(times * 10 - 1e-6).sum() / 10)
 
     @property
     def approaches(self) -> list[int]:

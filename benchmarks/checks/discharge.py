@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from tsc_env.benchmarks.checks.crossroads import Crossroads, Drivers, states
 from tsc_env.benchmarks.checks.finding import Finding, Target
 from tsc_env.benchmarks.checks.lane_overlaps import front_links
+from tsc_env.benchmarks.checks.sampling import green_start
 
 STARTERS = 4  # vehicles whose headways hold the start-up loss
 SHORTEST_QUEUE, LONGEST_QUEUE = 8, 15  # vehicles that are timed
@@ -87,13 +88,13 @@ def _queues(junction: Crossroads) -> list[Queue]:
     env = junction.environment(warmup=junction.cycle - 5, window=(CYCLES - 1) * junction.cycle + GREEN + 5)
     model, length = junction.drivers.model, np.asarray(env.world.roads.length)
     crossings = defaultdict(list)
-    green_start, queued = 0, set()
+    began, queued = 0.0, set()
     for before, after in pairwise(states(env, every=1.0)):
         link, next_link = (np.asarray(front_links(env.world, s.place.view)) for s in (before, after))
         tick, next_tick = int(before.tick[0]), int(after.tick[0])
         approaching = np.isin(link, junction.approaches) & before.motion.on_road
-        if after.signals.phase[0, 0] == 0 and tick <= after.signals.green_start[0, 0] < next_tick:
-            green_start = int(after.signals.green_start[0, 0])
+        if (start := green_start(env, after)) and start > began:
+            began = start
             queued = _standing(
                 approaching, before.motion.speed < model.stopped_speed, link, before.place.position
             )
@@ -101,10 +102,10 @@ def _queues(junction: Crossroads) -> list[Queue]:
             queued.remove((run, slot))
             left = length[link[run, slot]] - before.place.position[run, slot]
             speeds = float(before.motion.speed[run, slot]), float(after.motion.speed[run, slot])
-            time = (tick - green_start) * model.time_step
+            time = tick * model.time_step - began
             time += time_to_cover(left, *speeds, (next_tick - tick) * model.time_step)
             if time < GREEN:
-                crossings[run, link[run, slot], green_start].append(time)
+                crossings[run, link[run, slot], began].append(time)
     return [Queue(run, sorted(times)) for (run, *_), times in crossings.items()]
 
 

@@ -8,7 +8,8 @@ import jax
 
 from tsc_env.benchmarks import rollout
 from tsc_env.envs.capacity import stretch_steps
-from tsc_env.envs.functional import Environment
+from tsc_env.envs.functional import Environment, run_of
+from tsc_env.envs.records import Record
 from tsc_env.errors import InputError
 from tsc_env.policies import Policy
 from tsc_env.scenario import Scenario
@@ -34,3 +35,18 @@ def sampled_states(env: Environment, policy: Policy, seeds: Sequence[int], every
             steps = min(stop - done, longest)
             runs, done = rollout.advance(env, policy, runs, steps), done + steps
         yield jax.device_get(runs.state)
+
+
+def single_runs(env: Environment, policy: Policy, seeds: Sequence[int]) -> list[Record]:
+    """The record of each seed, run by itself."""
+    ends = (rollout.advance(env, policy, rollout.start(env, policy, [seed]), env.num_steps) for seed in seeds)
+    return [record for end in ends for record in env.summaries(end.state)]
+
+
+def green_start(env: Environment, states: State) -> float | None:
+    """s at which the first run's first signal began its first phase's green, if it is showing that."""
+    if states.signals.phase[0, 0] != 0:
+        return None
+    seen = env.snapshot(run_of(states, 0))
+    shown = float(seen.green_time[0])
+    return round(float(seen.time) - shown, 2) if shown else None

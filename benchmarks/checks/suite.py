@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from tsc_env import policies
-from tsc_env.benchmarks.checks import discharge, pairs
+from tsc_env.benchmarks.checks import discharge
+from tsc_env.benchmarks.checks.baseline import baseline
 from tsc_env.benchmarks.checks.crossroads import Drivers
 from tsc_env.benchmarks.checks.finding import Finding
 from tsc_env.benchmarks.checks.instrumentation import instrumentation
 from tsc_env.benchmarks.checks.overlaps import overlaps
+from tsc_env.benchmarks.checks.time_step import loaded_grid, time_step
 from tsc_env.benchmarks.checks.webster import webster
 from tsc_env.inputs.presets import PRESETS
 from tsc_env.scenario import Scenario
@@ -39,8 +41,8 @@ class Subject:
 
 
 CHECKS: dict[str, Callable[[Subject], list[Finding]]] = {
-    "baseline": lambda s: pairs.baseline(pairs.grid(s.preset, s.time_step)),
-    "time-step": lambda s: pairs.time_step(s.preset, s.time_step),
+    "baseline": lambda s: baseline(loaded_grid(s.preset, s.time_step, window=600)),
+    "time-step": lambda s: time_step(s.preset, s.time_step),
     "saturation": lambda s: discharge.saturation(s.drivers, s.preset),
     "start-up": lambda s: discharge.start_up(s.drivers, s.preset),
     "webster": lambda s: webster(s.drivers),

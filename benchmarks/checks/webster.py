@@ -6,10 +6,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from math import sqrt
 from statistics import fmean
+from typing import NamedTuple
 
-from tsc_env.benchmarks.checks.crossroads import Crossroads, Drivers
+import numpy as np
+
+from tsc_env.benchmarks.checks.crossroads import SPEED_LIMIT, Crossroads, Drivers, states
 from tsc_env.benchmarks.checks.discharge import discharge
 from tsc_env.benchmarks.checks.finding import Finding, Target
+from tsc_env.benchmarks.checks.lane_overlaps import front_links
 
 GREEN = 30.0  # s: half of the paper's total green
 SATURATIONS = (0.3, 0.5, 0.7, 0.9)
@@ -17,6 +21,16 @@ WARMUP, WINDOW = 300.0, 3600.0  # s
 OVERLOAD = 1.4  # times capacity: enough to keep a queue, which then grows slowly
 FILLING, COUNTED = 5, 7  # cycles
 CAPACITY_BATCHES = 3
+SAMPLE_EVERY = 4.0  # s
+TOLERANCE = Target(-10, 10)  # %
+
+
+class Delay(NamedTuple):
+    """s a trip. A queue that reaches beyond the arm is delay too."""
+
+    trip: float  # from the run records
+    to_line: float  # this and the next from sampled speeds
+    beyond_line: float
 
 
 def uniform_delay(cycle: float, green: float, saturation: float) -> float:
@@ -29,6 +43,14 @@ def incremental_delay(capacity: float, saturation: float, hours: float) -> float
     """s: the Highway Capacity Manual's term for random arrivals at an isolated fixed-time signal."""
     excess = saturation - 1
     return 900 * hours * (excess + sqrt(excess**2 + 4 * saturation / (capacity * hours)))
+
+
+def webster_delay(cycle: float, green: float, capacity: float, saturation: float) -> float:
+    """s: Webster's (1958) whole formula. Its third term takes off what the first two overstate."""
+    flow = saturation * capacity / 3600
+    random = saturation**2 / (2 * flow * (1 - saturation))
+    correction = 0.65 * (cycle / flow**2) ** (1 / 3) * saturation ** (2 + 5 * green / cycle)
+    return uniform_delay(cycle, green, saturation) + random - correction
 
 
 def webster(
@@ -44,22 +66,43 @@ def webster(
     ]
     for saturation in saturations:
         loaded = replace(junction, flow=saturation * capacity)
+        ours = _delay(replace(loaded, arms=4), window)
         residual = _delay(replace(loaded, green=WARMUP + window), window / 4)  # it never turns red
-        ours = _delay(replace(loaded, arms=4), window) - residual
-        theory = uniform_delay(cycle, green, saturation) + incremental_delay(
-            capacity, saturation, window / 3600
-        )
-        findings.append(
+        two_terms = uniform_delay(cycle, green, saturation)
+        two_terms += incremental_delay(capacity, saturation, window / 3600)
+        findings += [
+            _as_in_the_paper(saturation, ours, residual, two_terms),
             Finding(
-                f"Delay against theory at a saturation of {saturation} (%)",
-                100 * (ours / theory - 1),
-                "+.1f",
-                "within 10",
-                Target(-10, 10),
-                f"{ours:.1f} s against {theory:.1f} s; residual {residual:.1f} s",
-            )
-        )
+                f"Of that delay, beyond the stop line at {saturation} (s)",
+                ours.beyond_line - residual.beyond_line,
+                ".1f",
+            ),
+            _at_the_line(saturation, ours, webster_delay(cycle, green, capacity, saturation)),
+        ]
     return findings
+
+
+def _as_in_the_paper(saturation: float, ours: Delay, residual: Delay, theory: float) -> Finding:
+    """Stated and not judged: a whole trip's delay includes regaining speed, which no queueing formula has."""
+    delay = ours.trip - residual.trip
+    return Finding(
+        f"Delay against theory at a saturation of {saturation} (%)",
+        100 * (delay / theory - 1),
+        "+.1f",
+        "within 10",
+        note=f"{delay:.1f} s against {theory:.1f} s; residual {residual.trip:.1f} s",
+    )
+
+
+def _at_the_line(saturation: float, ours: Delay, theory: float) -> Finding:
+    """Theory's delay is how much later a vehicle crosses the line than it would alone, with no signal."""
+    return Finding(
+        f"Delay to the stop line against Webster's at {saturation} (%)",
+        100 * (ours.to_line / theory - 1),
+        "+.1f",
+        target=TOLERANCE,
+        note=f"{ours.to_line:.1f} s against {theory:.1f} s",
+    )
 
 
 def _capacity(junction: Crossroads, guess: float) -> float:
@@ -69,6 +112,14 @@ def _capacity(junction: Crossroads, guess: float) -> float:
     return fmean(record["completed"] for batch in batches for record in batch) * 3600 / (COUNTED * cycle)
 
 
-def _delay(junction: Crossroads, window: float) -> float:
-    """s a trip. A queue that reaches beyond the arm is delay too."""
-    return fmean(r["mean_delay_s"] + r["mean_entry_wait_s"] for r in junction.records(WARMUP, window))
+def _delay(junction: Crossroads, window: float) -> Delay:
+    env, rates = junction.environment(WARMUP, window), []
+    for state in states(env, SAMPLE_EVERY):
+        desired = np.minimum(state.drivers.speed_factor * SPEED_LIMIT, state.drivers.max_speed)
+        losing = (1 - state.motion.speed / desired) * state.motion.on_road  # s of delay a second
+        approaching = np.isin(front_links(env.world, state.place.view), junction.approaches)
+        rates.append([losing[approaching].sum(), losing[~approaching].sum()])
+    records = env.summaries(state)
+    before, beyond = (np.mean(rates, 0) * window / sum(record["offered"] for record in records)).tolist()
+    on_road, waiting = (fmean(r[name] for r in records) for name in ("mean_delay_s", "mean_entry_wait_s"))
+    return Delay(on_road + waiting, before + waiting, beyond)

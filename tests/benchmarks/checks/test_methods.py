@@ -7,11 +7,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from tsc_env.benchmarks.checks import lane_overlaps, pairs
+from tsc_env.benchmarks.checks import lane_overlaps
+from tsc_env.benchmarks.checks.baseline import repeated
 from tsc_env.benchmarks.checks.discharge import Discharge, Queue, time_to_cover
 from tsc_env.benchmarks.checks.finding import Finding, Target
 from tsc_env.benchmarks.checks.overlaps import touching
-from tsc_env.benchmarks.checks.webster import incremental_delay, uniform_delay
+from tsc_env.benchmarks.checks.time_step import change
+from tsc_env.benchmarks.checks.webster import incremental_delay, uniform_delay, webster_delay
 from tsc_env.benchmarks.markdown import markdown_table
 from tsc_env.viz.snapshot import Vehicles
 
@@ -40,6 +42,26 @@ def test_uniform_delay_is_the_area_of_the_queue_triangle():
 
 def test_incremental_delay_tends_to_the_wait_in_an_md1_queue():
     assert incremental_delay(900, 0.8, hours=1e4) == pytest.approx(0.8 / (2 * 0.25 * 0.2), rel=1e-3)
+
+
+def ideal_queue_delay(cycle, green, headway, saturation):
+    """s, for Poisson arrivals that take no room and each need one headway of green."""
+    flow = saturation * green / cycle / headway
+    arrivals = np.random.default_rng(0).exponential(1 / flow, 10**6).cumsum()
+    green_so_far = arrivals // cycle * green + np.minimum(arrivals % cycle, green)
+    ahead = np.arange(len(arrivals)) * headway
+    served = np.maximum.accumulate(green_so_far - ahead) + ahead + 1e-6
+    return (served // green * cycle + served % green - arrivals).mean()
+
+
+@pytest.mark.parametrize("saturation", [0.3, 0.5, 0.7, 0.9])
+def test_websters_whole_formula_is_nearer_an_ideal_queue_than_two_terms_are(saturation):
+    cycle, green, headway = 73.8, 32, 2.325
+    capacity, ideal = 3600 / headway * green / cycle, ideal_queue_delay(cycle, green, headway, saturation)
+    whole = webster_delay(cycle, green, capacity, saturation)
+    two_terms = uniform_delay(cycle, green, saturation) + incremental_delay(capacity, saturation, hours=1e4)
+    assert whole == pytest.approx(ideal, rel=0.1)
+    assert abs(whole - ideal) < two_terms - ideal
 
 
 def overlaps_of(monkeypatch, *vehicles):
@@ -90,7 +112,7 @@ def test_rectangles(rear, front, depths):
 def test_the_baseline_fails_on_any_difference_and_on_seeds_that_do_nothing():
     def verdicts(first, second):
         runs = ([{"seed": s, "time_spent_s": t} for s, t in enumerate(times)] for times in (first, second))
-        return [finding.passed for finding in pairs.repeated(next(runs), next(runs)[::-1])]
+        return [finding.passed for finding in repeated(*runs)]
 
     assert verdicts([1.0, 2.0], [1.0, 2.0]) == [True, True]
     assert verdicts([1.0, 2.0], [1.0, 2.0 + 1e-12]) == [False, True]
@@ -100,7 +122,7 @@ def test_the_baseline_fails_on_any_difference_and_on_seeds_that_do_nothing():
 @pytest.mark.parametrize(("shift", "noise", "passed"), [(1, 1, True), (8, 1, False), (0, 20, False)])
 def test_a_time_step_passes_only_when_shown_to_be_close(shift, noise, passed):
     reference = np.full(8, 100.0)
-    assert pairs.change("", reference + shift + noise * np.tile([1, -1], 4), reference, "").passed is passed
+    assert change("", reference + shift + noise * np.tile([1, -1], 4), reference, "").passed is passed
 
 
 def test_what_could_not_be_measured_fails_and_is_null_in_json():

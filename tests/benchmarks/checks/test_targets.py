@@ -1,7 +1,10 @@
 """The simulator against the paper's figures and the manual's. All these runs share one compilation."""
 
+from dataclasses import replace
+
 import pytest
 
+from tsc_env.benchmarks.checks import crossroads
 from tsc_env.benchmarks.checks.crossroads import Drivers
 from tsc_env.benchmarks.checks.discharge import discharge, saturation, start_up
 from tsc_env.benchmarks.checks.webster import webster
@@ -28,4 +31,20 @@ def test_the_papers_drivers_fail_the_calibrated_targets():
 
 
 def test_delay_follows_webster():
-    assert abs(webster(PAPER, saturations=[0.7], window=1200)[-1].value) < 10
+    *_, whole_trip, beyond, at_the_line = webster(PAPER, saturations=[0.3], window=1200)
+    assert at_the_line.passed and whole_trip.passed is None
+    # Half the cars stop, and one that does loses at least v / 2a, or 2.3 s, in regaining its speed.
+    assert 1 < beyond.value < 3
+
+
+def test_a_signal_that_cuts_one_green_short_fails_webster(monkeypatch):
+    def cut_short(green, real=crossroads._timed):
+        (signal,) = real(green).signals
+        main, side = signal.phases
+        side = replace(side, green=side.green - 6, all_red=side.all_red + 6)
+        return replace(real(green), signals=(replace(signal, phases=(main, side)),))
+
+    discharge(PAPER.cars_only())  # it is remembered, so it must not meet the fault
+    monkeypatch.setattr(crossroads, "_timed", cut_short)
+    at_the_line = webster(PAPER, saturations=[0.3], window=1200)[-1]
+    assert at_the_line.passed is False and at_the_line.value > 10
