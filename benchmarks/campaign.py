@@ -65,6 +65,8 @@ class Campaign:
             given = {"map": None, "place": None, "bbox": None, "network": kept} | given
         elif "map" in given:
             given = {"place": None} | given
+        if (merge := given.pop("merge_junctions", None)) is not None:
+            given["network"] = given.get("network", self.network) | {"merge_junctions": merge}
         return replace(self, **given)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from tyro.conf import OmitArgPrefixes, Positional, arg
+from tyro.constructors import PrimitiveConstructorSpec
 
 if TYPE_CHECKING:
     from tsc_env.scenario import Scenario
@@ -29,6 +30,15 @@ TimeStep = Annotated[
 Workers = Annotated[
     int | None, arg(metavar="N", help="Processes.", help_behavior_hint="(default: one a core)")
 ]
+# Spelt as in a TOML file.
+_TRUE_OR_FALSE: PrimitiveConstructorSpec[bool | None] = PrimitiveConstructorSpec(
+    nargs=1,
+    metavar="{true,false}",
+    choices=("true", "false"),
+    instance_from_str=lambda words: words[0] == "true",
+    is_instance=lambda value: value is None or isinstance(value, bool),
+    str_from_instance=lambda value: [str(value).lower()],
+)
 
 
 def optional(metavar: str, help: str) -> Any:
@@ -50,13 +60,21 @@ class _Source:
         Literal["left", "right"] | None,
         optional("{left,right}", "Override the side found from the location."),
     ] = None
+    merge_junctions: Annotated[
+        bool | None,
+        _TRUE_OR_FALSE,
+        optional("{true,false}", "Make one junction of nodes with no room to queue between them."),
+    ] = None
     preset: Annotated[str | None, optional("NAME", "The model's parameters: paper or calibrated.")] = None
 
     def load(self, scenario: str, time_step: float | None = None, **settings: Any) -> Scenario:
         from tsc_env.scenario import load_scenario
 
         model = None if time_step is None else {"time_step": time_step}
-        return load_scenario(scenario, model=model, **vars(self), **settings)
+        given = dict(vars(self))
+        merge = given.pop("merge_junctions")
+        network = None if merge is None else {"merge_junctions": merge}
+        return load_scenario(scenario, model=model, network=network, **given, **settings)
 
 
 Source = Annotated[OmitArgPrefixes[_Source], arg(name="scenario")]

@@ -122,6 +122,22 @@ def test_it_outlasts_a_change_of_roads(toml, avenue, tmp_path, monkeypatch):
         assert {len(each.network.segments) for each in plan.scenarios.values()} == {UNMERGED}
 
 
+def test_the_option_wins_over_a_scenario_and_a_campaign(toml, avenue, tmp_path, capsys):
+    for source, word, expected in ((avenue, "false", UNMERGED), (toml, "true", MERGED)):
+        assert main(["network", str(source), "--json", "--merge-junctions", word]) == 0
+        assert json.loads(capsys.readouterr().out)["segments"] == expected
+    (tmp_path / "c.toml").write_text(
+        "policies = ['fixed-time']\nnetwork = { merge_junctions = false, options.size = 7 }\n"
+    )
+    campaign = load_campaign(tmp_path / "c.toml")
+    assert campaign.overridden(merge_junctions=None) == campaign
+    assert campaign.overridden(merge_junctions=True).network == {
+        "merge_junctions": True,
+        "options": {"size": 7},
+    }
+    assert campaign.overridden(merge_junctions=True, scenario="grid").network == {"merge_junctions": True}
+
+
 def test_an_osmnx_graph(avenue):
     graph = osmnx.graph_from_xml(avenue, simplify=False)
     assert (segments(graph), segments(graph, network=APART)) == (MERGED, UNMERGED)
