@@ -90,7 +90,7 @@ def demo(
 
 def short_link(
     *,
-    length: float = 15.0,
+    length: float = 5.0,
     driving_side: str = "right",
     merge_junctions: bool = True,
     plan: PlanSettings = _PLAN,

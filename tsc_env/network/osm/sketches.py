@@ -66,8 +66,8 @@ def side_street(spacing: float, keeps_left: bool) -> Extract:
     one_way = {"oneway": "yes", "lanes": "1"}
     side = {"highway": "tertiary", "name": "Side Street", **_TAGS["tertiary"], **one_way}
     roads = {
-        # It bends away, or its entry and the avenue's exit would count as one road.
-        "side": Road([(-spacing - ARM / 2, north), (-spacing, north / 3), mouth], side),
+        # Shorter than the avenue, or its entry and the avenue's exit would count as one road.
+        "side": Road([(-spacing, 0.65 * north), mouth], side),
         "link": Road([mouth, crossing], {**main, "name": "Short Link"}),
         "west": Road([mouth, (-spacing - ARM, 0)], {**main, **one_way, "name": "High Street"}),
         "east": Road([crossing, (ARM, 0)], {**main, "name": "High Street"}),
