@@ -14,6 +14,7 @@ from tsc_env.envs.observations import DetectorView
 from tsc_env.envs.records import Record
 from tsc_env.envs.truncation import Cause, idle_causes
 from tsc_env.policies.base import Policy, Witness
+from tsc_env.sim.settings import TENTH
 from tsc_env.sim.state import State
 from tsc_env.sim.world import World
 
@@ -43,7 +44,7 @@ class Actuated(Policy):
         world, step = env.world, env.world.model.time_step
         # Half a tick early, so that rounding never holds a green for one tick more.
         return Timers(
-            max_green=(jnp.round(world.plans.green * self.max_green_factor) - 0.5) * step,
+            max_green=jnp.round(world.plans.green * self.max_green_factor) * TENTH - step / 2,
             no_discharge=jnp.float32((self.no_discharge or jnp.inf) - step / 2),
             phases=world.plans.phases,
             until_window=world.window_start,

@@ -12,14 +12,17 @@ from jax import Array
 from tsc_env.config import Positive
 from tsc_env.envs.functional import Environment
 from tsc_env.policies.base import Policy
+from tsc_env.sim.settings import TENTH
 
 
 class Clock(NamedTuple):
-    green_ends: Array  # [phases, agents] ticks into the cycle; beyond the cycle for padding
-    cycle: Array  # [agents] ticks
+    """Times are in a unit that divides both a tenth of a second and the time step, so none is rounded."""
+
+    green_ends: Array  # [phases, agents] into the cycle; beyond the cycle for padding
+    cycle: Array  # [agents]
     phases: Array  # [agents]
-    now: Array  # [agents] ticks into the cycle, which begins with the first green
-    step: Array  # [agents] ticks from one decision to the next, less any whole cycles
+    now: Array  # [agents] into the cycle, which begins with the first green
+    step: Array  # [agents] from one decision to the next, less any whole cycles
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,19 +60,26 @@ class FixedTime(ScenarioPlan):
 def random_offsets(env: Environment, seconds: Array, key: Array) -> Clock:
     """`seconds` is [phases, agents] of green."""
     plans = env.world.plans
-    green = jnp.maximum(jnp.round(seconds / env.world.model.time_step).astype(jnp.int32), plans.min_green)
+    green = jnp.maximum(jnp.round(seconds / TENTH).astype(jnp.int32), plans.min_green)
     cycle = (green + plans.yellow + plans.all_red).sum(0)
     return start_clock(env, green, (jax.random.uniform(key, cycle.shape) * cycle).astype(jnp.int32))
 
 
 def start_clock(env: Environment, green: Array, now: Array) -> Clock:
-    """`green` is [phases, agents] ticks, and `now` is where each cycle stands."""
+    """`green` is [phases, agents], and `now` is where each cycle stands, both in tenths of a second."""
     plans = env.world.plans
-    clearance = plans.yellow + plans.all_red
-    ends = jnp.cumsum(green + clearance, 0)
+    per_tick, per_tenth = env.world.model.tenths_per_tick.as_integer_ratio()
+    clearance = (plans.yellow + plans.all_red) * per_tenth
+    ends = jnp.cumsum(green * per_tenth + clearance, 0)
     cycle = ends[-1]
     green_ends = jnp.where(plans.green > 0, ends - clearance, cycle)
-    return Clock(green_ends, cycle, plans.phases, now % cycle, env.ticks_per_step % cycle)
+    return Clock(
+        green_ends,
+        cycle,
+        plans.phases,
+        now * per_tenth % cycle,
+        env.ticks_per_step % cycle * per_tick % cycle,
+    )
 
 
 def share_green(weight: Array, exists: Array, total: float | Array, minimum: float) -> Array:

@@ -10,8 +10,8 @@ from jax import Array
 
 from tsc_env.config import Positive
 from tsc_env.envs.functional import Environment
-from tsc_env.envs.observations import DetectorView
 from tsc_env.envs.records import Record
+from tsc_env.policies import red_calls
 from tsc_env.policies.actuated import Actuated, Timers, next_with_demand, tally_max_outs
 from tsc_env.policies.base import Policy
 
@@ -29,16 +29,19 @@ class GapActuated(Policy):
     passage_time: float = 2.0  # s for which green is held after the detector empties
     max_green_factor: Positive = 2.0  # times the planned green, counted from another phase's call
 
+    observation = staticmethod(red_calls.with_red_calls)
+
     def start(self, env: Environment, key: Array) -> GapTimers:
+        red_calls.warn_if_misled(self.name, env)
         limits = Actuated(max_green_factor=self.max_green_factor).start(env, key)
         passage = jnp.float32(self.passage_time - env.world.model.time_step / 2)
         return GapTimers(limits, passage, jnp.zeros(env.num_agents), jnp.zeros(env.num_agents))
 
     @staticmethod
     def act(state: GapTimers, observation: Array) -> tuple[GapTimers, Array]:
-        seen = DetectorView.of(observation)
-        calls = (seen.near > 0) | (seen.queued > 0)
-        extended, opposed = (calls & seen.current).any(0), (calls & ~seen.current).any(0)
+        seen, red = red_calls.read(observation, len(state.limits.max_green))
+        calls = red.calling > 0
+        extended, opposed = (((seen.near > 0) | (seen.queued > 0)) & seen.current).any(0), calls.any(0)
         occupied = jnp.where(extended, seen.green_time, state.occupied)
         unopposed = jnp.where(opposed, state.unopposed, seen.green_time)
         gapped = ~extended & (seen.green_time - occupied >= state.passage)

@@ -10,7 +10,7 @@ from jax import Array
 
 from tsc_env.config import Positive
 from tsc_env.envs.functional import Environment
-from tsc_env.envs.observations import DetectorView
+from tsc_env.policies import red_calls
 from tsc_env.policies.base import Policy
 
 
@@ -29,14 +29,17 @@ class SelfOrganising(Policy):
     threshold: Positive = 200.0  # vehicle-seconds at which a claim ends a green that is in use
     platoon: int = 3  # up to this many vehicles near the line are let through first
 
+    observation = staticmethod(red_calls.with_red_calls)
+
     def start(self, env: Environment, key: Array) -> Counters:
+        red_calls.warn_if_misled(self.name, env)
         claim = jnp.zeros((env.num_actions, env.num_agents))
         return Counters(claim, jnp.float32(self.threshold / env.decision_interval), jnp.float32(self.platoon))
 
     @staticmethod
     def act(state: Counters, observation: Array) -> tuple[Counters, Array]:
-        seen = DetectorView.of(observation)
-        claim = jnp.where(seen.current | (seen.approaching == 0), 0, state.claim + seen.approaching)
+        seen, red = red_calls.read(observation, len(state.claim))
+        claim = jnp.where(red.approaching == 0, 0, state.claim + red.approaching)
         near, approaching = ((count * seen.current).sum(0) for count in (seen.near, seen.approaching))
         # Vehicles that stand at a green are blocked, and not about to cross.
         tail = (near > 0) & (near <= state.platoon) & ((seen.queued * seen.current).sum(0) < near)

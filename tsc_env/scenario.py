@@ -23,7 +23,7 @@ from tsc_env.inputs.timings import retimed
 from tsc_env.inputs.traffic import load_demand
 from tsc_env.network.model import Network
 from tsc_env.network.traffic import Demand, Timetable
-from tsc_env.sim.settings import Model
+from tsc_env.sim.settings import TENTH, Model
 
 DEFAULT_WARMUP, DEFAULT_WINDOW = 600.0, 3600.0  # s
 MAX_TICKS = 1_000_000_000  # the sum of two still fits in int32
@@ -210,6 +210,8 @@ def _timed(scenario: Scenario, settings: Settings, table: Table, span: float | N
     for name, seconds in (spans | {"remove_after": model.remove_after}).items():
         if MAX_TICKS * model.time_step < seconds and (seconds < inf or name == "warmup + window"):
             raise InputError(f"{where}: {name} is {seconds:g} s, above the limit of {MAX_TICKS:,} time steps")
+    if warmup + window > MAX_TICKS * TENTH:  # the signals' clock is in tenths
+        raise InputError(f"{where}: warmup + window is above the limit of {MAX_TICKS * TENTH:,.0f} s")
     rate = settings.arrival_rate
     if rate is None:
         rate = arrivals.mean_rate(demand.arrivals, warmup, window)

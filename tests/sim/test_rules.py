@@ -13,6 +13,7 @@ from tsc_env.sim.settings import Model
 
 GREEN_ENDS = 10.0  # s; the one signal then stays red
 SLOW = replace(CAR, name="slow", max_speed=8.0)
+PARKED = replace(CAR, name="parked", acceleration=1e-6)
 
 
 @cache
@@ -52,13 +53,31 @@ def scenes():
     road = s.road(100)
     for index, kind in enumerate((CAR, SLOW, CAR)):
         s.trip(f"queued {index}", [road], speed=0, kind=kind)
+
+    # Both get green at 16 s. The turn then has a lag of 3 s: too short, unless its patience has run out.
+    turn, oncoming = (s.road(30), s.road(50)), (s.road(100), s.road(50))
+    s.cross(s.join(*turn, turn=Turn.LEFT, signal=signal, shown="rg"), s.join(*oncoming), (0, 7))
+    s.trip("turns after a red", turn, position=29, speed=0)
+    s.trip("oncoming", oncoming, depart=14, position=100 - (2 + 0.8 + 3) * LIMIT)
+
+    arms = [(s.road(60), s.road(30)) for _ in range(4)]
+    across = [s.join(*path) for path in arms]
+    for index, path in enumerate(arms):
+        s.cross(across[index], across[index - 1])
+        s.trip(f"right before left {index}", path, position=59, speed=0)
+
+    approach, ahead, left = s.road(700, 2), s.road(30), s.road(30)
+    s.join(approach, ahead, signal=signal, shown="rr"), s.join(approach, left, lane=1, turn=Turn.LEFT)
+    for index in range(4):  # the queue's tail is 350 m from the line
+        s.trip(f"standing {index}", [approach, ahead], position=350 + 6.5 * index, speed=0, kind=PARKED)
+    s.trip("joins the queue", [approach, ahead], depart=2)
     return s, s.scenario()
 
 
 @cache
 def run(**model):
     s, scenario = scenes()
-    env = tsc_env.make(replace(scenario, model=Model(**model)), decision_interval=0.1, capacity=32)
+    env = tsc_env.make(replace(scenario, model=Model(**model)), decision_interval=0.1, capacity=48)
     return s.play(env, np.arange(2000)[:, None] >= GREEN_ENDS * 10)
 
 
@@ -94,6 +113,22 @@ def test_a_gap_under_the_critical_one_is_refused_until_patience_runs_out():
     assert first_link_left_at(run(patience=1e4)["minor"]) > last_major
     assert 14 < first_link_left_at(run()["minor"]) < 10 + 12 + 4
     assert min(run(patience=1e4)[f"major {index}"]["speed"].min() for index in range(15)) > 13
+
+
+def test_patience_does_not_run_at_a_red():
+    assert first_link_left_at(run()["turns after a red"]) > first_link_left_at(run()["oncoming"])
+
+
+def test_four_drivers_who_each_give_way_to_the_next_go_one_by_one():
+    trips = [run()[f"right before left {index}"] for index in range(4)]
+    assert all(map(finished, trips))
+    went = np.array([first_link_left_at(trip) for trip in trips])
+    assert (abs(went - np.roll(went, 1)) > 1.5).all(), "never together with a driver whose path crosses"
+
+
+def test_a_turn_lane_is_not_a_way_round_a_queue():
+    trip = run()["joins the queue"]
+    assert (trip["link"] == trip["link"][0]).all() and trip["position"][-1] < 350
 
 
 def test_nobody_enters_a_junction_without_room_beyond_it():

@@ -67,10 +67,7 @@ def has_room(env: Environment, state: State) -> Array:
 def snug_capacity(state: State, at_least: int) -> int:
     """Room for the slots in use and a little more. Trips take the lowest free slot, so the top empties."""
     present = np.asarray(state.place.node).reshape(-1, state.capacity) > 0
-    # A trip that has ended keeps its slot until the detectors have read the stop lines that it crossed.
-    crossed = np.asarray(state.place.crossed).reshape(-1, state.capacity)
-    in_use = present.any(0) | (crossed < crossed.max()).any(0)  # nowhere is the last link
-    highest, population = np.flatnonzero(in_use).max(initial=0), present.sum(1).max()
+    highest, population = np.flatnonzero(present.any(0)).max(initial=0), present.sum(1).max()
     return round_up(max(at_least, highest + 1, population + population**0.5 / 2))
 
 

@@ -7,18 +7,17 @@ from jax import Array
 
 from tsc_env.envs.snapshot import Snapshot
 from tsc_env.sim.arrays import take
+from tsc_env.sim.detectors import is_queued
 from tsc_env.sim.scatter import scatter
 
 
 def movement_queues(snapshot: Snapshot) -> Array:
-    """[agents, movements] vehicles that are bound for it next: within the look-ahead, or stopped."""
+    """[agents, movements] vehicles that are bound for it next: within the look-ahead, or queued."""
     world, state, stop_lines = snapshot._world, snapshot._state, snapshot._layout.stop_lines
-    views, place, motion = world.roads.views, state.place, state.motion
-    stop_line, distance = (
-        take(views.stop_line, place.view),
-        take(views.stop_line_at, place.view) - place.position,
-    )
-    counted = (distance <= world.model.look_ahead) | (motion.speed < world.model.stopped_speed)
-    counted &= motion.on_road & (stop_line != world.nowhere)
+    views, place = world.roads.views, state.place
+    stop_line = take(views.stop_line, place.view)
+    distance = take(views.stop_line_at, place.view) - place.position
+    counted = (distance <= world.model.look_ahead) | is_queued(world, state)
+    counted &= state.motion.on_road & (stop_line != world.nowhere)
     by_link = scatter("add", jnp.zeros(world.nowhere, jnp.int32), jnp.where(counted, stop_line, -1), 1)
     return jnp.where(stop_lines >= 0, take(by_link, stop_lines), 0).sum(2)

@@ -12,7 +12,8 @@ from jax import Array
 from tsc_env.config import choose
 from tsc_env.envs.phase_features import phases
 from tsc_env.envs.snapshot import Snapshot
-from tsc_env.sim.signals import of_phase
+from tsc_env.sim.settings import TENTH
+from tsc_env.sim.signals import green_elapsed, idle_elapsed
 
 Observer = Callable[[Snapshot], Array]
 
@@ -42,6 +43,11 @@ class DetectorView(NamedTuple):
         times, flags = (rows[0] * SECONDS, rows[1] * SECONDS), (rows[2] > 0, rows[3] > 0, current > 0)
         return cls(*times, *flags, planned * SECONDS, *(count * VEHICLES for count in counts))
 
+    @staticmethod
+    def width(phases: int) -> int:
+        """The observation's features, where the most phases that a signal has is this."""
+        return 4 + 5 * phases
+
     @property
     def phase(self) -> Array:
         """[agents]."""
@@ -51,16 +57,15 @@ class DetectorView(NamedTuple):
 def detectors(snapshot: Snapshot) -> Array:
     world, state = snapshot._world, snapshot._state
     plans, signals, reading = world.plans, state.signals, state.detectors
-    green = state.tick - signals.green_start
-    idle = jnp.minimum(green, state.tick - of_phase(reading.discharged, signals.phase))
-    per_tick = world.model.time_step / SECONDS
+    green, idle = green_elapsed(world, state), idle_elapsed(world, state)
+    per_tenth = TENTH / SECONDS
     rows = [
-        jnp.maximum(green, 0)[None] * per_tick,
-        jnp.maximum(idle, 0)[None] * per_tick,
+        jnp.maximum(green, 0)[None] * per_tenth,
+        jnp.maximum(idle, 0)[None] * per_tenth,
         green[None] < 0,
-        green[None] >= jnp.maximum(of_phase(plans.min_green, signals.phase), 1),
+        snapshot.may_switch[None],
         jnp.arange(len(plans.green))[:, None] == signals.phase,
-        plans.green * per_tick,
+        plans.green * per_tenth,
         *(count * (1 / VEHICLES) for count in (reading.near, reading.queued, reading.approaching)),
     ]
     return jnp.concatenate(rows, dtype=jnp.float32).T

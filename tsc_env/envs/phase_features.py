@@ -8,8 +8,10 @@ from jax import Array
 
 from tsc_env.envs.snapshot import Snapshot
 from tsc_env.sim.arrays import once, take
+from tsc_env.sim.detectors import is_queued
 from tsc_env.sim.scatter import scatter
-from tsc_env.sim.signals import of_phase
+from tsc_env.sim.settings import TENTH
+from tsc_env.sim.signals import green_elapsed, idle_elapsed, of_phase
 from tsc_env.sim.tables.lights import STATE_BITS
 
 ARRIVAL_TIMES = (0, 2, 4, 6, 8, 11, 14, 18, 24)  # s; a vehicle is shared between the two nearest to its own
@@ -50,19 +52,18 @@ def feature(rows: Array, name: str) -> Array:
 
 def _timings(snapshot: Snapshot) -> Array:
     world, state = snapshot._world, snapshot._state
-    plans, phase, step = world.plans, snapshot.phase, world.model.time_step
+    plans, phase = world.plans, snapshot.phase
     index = jnp.arange(len(plans.green))[:, None]
-    green = state.tick - state.signals.green_start
-    idle = jnp.minimum(green, state.tick - of_phase(state.detectors.discharged, phase))
+    green, idle = green_elapsed(world, state), idle_elapsed(world, state)
     columns = [
         index < plans.phases,
         index == phase,
         plans.green / plans.green.sum(0),
-        *(ticks * (step / SECONDS) for ticks in (plans.min_green, plans.yellow, plans.all_red)),
+        *(tenths * (TENTH / SECONDS) for tenths in (plans.min_green, plans.yellow, plans.all_red)),
         snapshot.may_switch,
-        jnp.maximum(-green, 0) * (step / SECONDS),
-        jnp.maximum(of_phase(plans.min_green, phase) - green, 0) * (step / SECONDS),
-        *(jnp.clip(ticks * step, 0, LONGEST_TIME) / LONG_SECONDS for ticks in (green, idle)),
+        jnp.maximum(-green, 0) * (TENTH / SECONDS),
+        jnp.maximum(of_phase(plans.min_green, phase) - green, 0) * (TENTH / SECONDS),
+        *(jnp.clip(tenths * TENTH, 0, LONGEST_TIME) / LONG_SECONDS for tenths in (green, idle)),
     ]
     return jnp.stack([jnp.broadcast_to(column, plans.green.shape).T for column in columns], -1, dtype="f4")
 
@@ -75,7 +76,7 @@ def _traffic(snapshot: Snapshot, current: Array) -> Array:
     signal = take(lights.head, line) >> STATE_BITS
     distance = take(views.stop_line_at, view) - state.place.position
     standing = motion.speed < world.model.stopped_speed
-    in_sight = (distance <= world.model.look_ahead) | (standing & take(views.on_approach, view))
+    in_sight = (distance <= world.model.look_ahead) | is_queued(world, state)
     seen = motion.on_road & in_sight & (signal < len(current))
 
     cruise = jnp.maximum(world.view(view).speed_limit, SLOWEST_CRUISE)

@@ -11,6 +11,7 @@ from tsc_env.envs.truncation import Cause
 from tsc_env.errors import CapacityError
 from tsc_env.scenario import Scenario
 from tsc_env.sim.accounting import exact
+from tsc_env.sim.settings import TENTH
 from tsc_env.sim.state import State, Totals
 
 Record = dict[str, Any]
@@ -61,7 +62,7 @@ def run_record(scenario: Scenario, state: State) -> Record:
         "mean_travel_time_s": mean_seconds(total.travel_time, total.completed),
         "mean_delay_s": mean_seconds(total.delay, total.completed),
         "mean_entry_wait_s": mean_seconds(total.entry_wait, total.offered),
-        "mean_green_s": mean_seconds(green_time, greens),
+        "mean_green_s": green_time * TENTH / greens if greens else None,
         "max_out_share": None,
         "truncated": None,
         **{cause.field: None for cause in Cause},

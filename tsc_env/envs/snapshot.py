@@ -17,7 +17,8 @@ from tsc_env.errors import InputError
 from tsc_env.sim.accounting import by_zone, difference
 from tsc_env.sim.arrays import take
 from tsc_env.sim.scatter import scatter
-from tsc_env.sim.signals import of_phase
+from tsc_env.sim.settings import TENTH
+from tsc_env.sim.signals import green_elapsed, shortest_green
 from tsc_env.sim.state import State
 from tsc_env.sim.world import World
 
@@ -32,9 +33,7 @@ class SignalPlans(NamedTuple):
 
 
 def signal_plans(world: World) -> SignalPlans:
-    return SignalPlans(
-        *(getattr(world.plans, name).T * world.model.time_step for name in SignalPlans._fields)
-    )
+    return SignalPlans(*(getattr(world.plans, name).T * TENTH for name in SignalPlans._fields))
 
 
 class Snapshot:
@@ -65,17 +64,17 @@ class Snapshot:
     @property
     def green_time(self) -> Array:
         """[agents] s for which the phase has been green; 0 during a clearance."""
-        return jnp.maximum(self._green_ticks, 0) * self._world.model.time_step
+        return jnp.maximum(self._green_tenths, 0) * TENTH
 
     @property
     def clearing(self) -> Array:
         """[agents] in yellow or all-red."""
-        return self._green_ticks < 0
+        return self._green_tenths < 0
 
     @property
     def may_switch(self) -> Array:
         """[agents] the minimum green has been served."""
-        return self._green_ticks >= jnp.maximum(of_phase(self._world.plans.min_green, self.phase), 1)
+        return self._green_tenths >= shortest_green(self._world, self._state)
 
     @property
     def near(self) -> Array:
@@ -117,8 +116,8 @@ class Snapshot:
         return difference(now.time_spent, then.time_spent) * self._world.model.time_step
 
     @property
-    def _green_ticks(self) -> Array:
-        return self._state.tick - self._state.signals.green_start
+    def _green_tenths(self) -> Array:
+        return green_elapsed(self._world, self._state)
 
 
 class Lanes:

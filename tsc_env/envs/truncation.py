@@ -10,6 +10,7 @@ from jax import Array, lax
 from tsc_env.sim.arrays import NOBODY, take
 from tsc_env.sim.right_of_way import AT_GATE, CONFLICT
 from tsc_env.sim.scatter import least
+from tsc_env.sim.signals import clock
 from tsc_env.sim.state import State
 from tsc_env.sim.tables.lights import STATE_BITS
 from tsc_env.sim.world import World
@@ -49,9 +50,8 @@ def idle_causes(world: World, state: State) -> Array:
     ahead = take(motion.waits_for, first)
     ahead_on_approach = _signal_of(world, take(views.stop_line, take(place.view, ahead))) == own
     lane_ends = world.view(take(place.view, first)).reach - take(place.position, first) < AT_GATE
-    has_queued = (head != NOBODY) & (
-        take(motion.halted, head) >= jnp.maximum(state.signals.green_start - 1, 0)
-    )
+    halted = take(motion.halted, head)
+    has_queued = (head != NOBODY) & (halted >= 0) & (clock(world, halted + 1) >= state.signals.green_start)
     rules = [
         (~has_queued, Cause.NO_ARRIVAL),
         (((ahead >= 0) & ahead_on_approach) | lane_ends, Cause.OBSTRUCTED),

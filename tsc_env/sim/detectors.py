@@ -5,47 +5,70 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.sim.arrays import once, take, when
+from tsc_env.sim.arrays import choose, once, take, when
 from tsc_env.sim.scatter import scatter
+from tsc_env.sim.signals import clock
 from tsc_env.sim.state import Detectors, State
 from tsc_env.sim.tables.lights import STATE_BITS
 from tsc_env.sim.world import World
 
 
 def read_detectors(world: World, state: State) -> State:
-    model, views, lights = world.model, world.roads.views, world.roads.lights
-    due = state.tick % max(1, model.ticks(model.detector_interval)) == 0
+    due = state.tick % max(1, world.model.ticks(world.model.detector_interval)) == 0
+    # A slot holds its crossings until the reading, unless it is about to run out of room or change hands.
+    crossed = state.place.crossed != world.nowhere
+    tallied = crossed[0] & (due | crossed[1] | ~state.present)
+    state = when(tallied, lambda state: _tally_crossings(world, state, tallied), state)
 
-    def by_phase(link: Array, counted: Array) -> Array:
-        """[kinds, phases, signals] from a link for each vehicle and [vehicles, kinds] flags."""
-        phases, signals = world.plans.green.shape
-        calls = take(lights.calls, link)[:, None] & counted[:, :, None]
-        counts = jnp.zeros((signals, counted.shape[1], phases), jnp.int32)
-        signal = jnp.where(counted.any(1), take(lights.head, link) >> STATE_BITS, -1)
-        return scatter("add", counts, jnp.where(signal < signals, signal, -1), calls).transpose(1, 2, 0)
+    def read(last: Detectors) -> Detectors:
+        return choose(due, _reading(world, state), last)
 
-    def read(state: State) -> State:
-        place, on_road = state.place, state.motion.on_road
-        line_at = take(views.stop_line_at, place.view)
-        distance = line_at - place.position
-        # The approach reaches back over any link that ends within the detector.
-        on_approach = take(views.on_approach, place.view) | (
-            line_at - take(world.roads.length, world.link(place.view)) <= model.detector_length
-        )
-        queued = on_approach & (state.motion.speed < model.stopped_speed)
-        flags = jnp.stack(
-            [distance <= model.detector_length, queued, queued | (distance <= model.look_ahead)], 1
-        )
-        near, queued, approaching = by_phase(
-            take(views.stop_line, place.view), once(flags & on_road[:, None])
-        )
-        crossed = place.crossed.ravel()
-        (discharged,) = by_phase(crossed, (crossed != world.nowhere)[:, None])
-        old = state.detectors
-        new = Detectors(near, queued, approaching, jnp.where(discharged > 0, state.tick, old.discharged))
-        return state._replace(
-            detectors=Detectors(*(jnp.where(due, a, b) for a, b in zip(new, old, strict=True))),
-            place=place._replace(crossed=jnp.where(due, world.nowhere, place.crossed)),
-        )
+    return state._replace(detectors=when(due, read, state.detectors), unread=state.unread & ~due)
 
-    return when(due, read, state)
+
+def _tally_crossings(world: World, state: State, tallied: Array) -> State:
+    crossed = state.place.crossed
+    lines = jnp.where(tallied, crossed, world.nowhere).ravel()
+    (counts,) = _by_phase(world, lines, _calls(world, lines)[:, None])
+    place = state.place._replace(crossed=jnp.where(tallied, world.nowhere, crossed))
+    return state._replace(place=place, unread=state.unread | (counts > 0))
+
+
+def _reading(world: World, state: State) -> Detectors:
+    model, views, place = world.model, world.roads.views, state.place
+    line, distance = take(views.stop_line, place.view), take(views.stop_line_at, place.view) - place.position
+    near = distance <= model.detector_length
+    queued = is_queued(world, state)
+    approaching = queued | (distance <= model.look_ahead)
+
+    calls = _calls(world, line) & state.motion.on_road[:, None]
+    phase = take(state.signals.phase, _signal_of(world, line))
+    at_red = ~(calls & (jnp.arange(calls.shape[1]) == phase[:, None])).any(1)
+    flags = once(jnp.stack([near, queued, approaching, (near | queued) & at_red, approaching & at_red], 1))
+    counts = _by_phase(world, line, flags[:, :, None] & calls[:, None])
+    discharged = jnp.where(state.unread, clock(world, state.tick), state.detectors.discharged)
+    return Detectors._make([*counts, discharged])
+
+
+def is_queued(world: World, state: State) -> Array:
+    """[slots] stopped on the approach to the next signal, or on a link that ends on its detector."""
+    model, views, view = world.model, world.roads.views, state.place.view
+    beyond_link = take(views.stop_line_at, view) - take(world.roads.length, world.link(view))
+    on_approach = take(views.on_approach, view) | (beyond_link <= model.detector_length)
+    return on_approach & (state.motion.speed < model.stopped_speed)
+
+
+def _calls(world: World, line: Array) -> Array:
+    """[vehicles, phases] whether each phase serves the stop line."""
+    return take(world.roads.lights.calls, line)
+
+
+def _signal_of(world: World, line: Array) -> Array:
+    return take(world.roads.lights.head, line) >> STATE_BITS
+
+
+def _by_phase(world: World, line: Array, counted: Array) -> Array:
+    """[kinds, phases, signals] sums, from each vehicle's stop line and [vehicles, kinds, phases] flags."""
+    counts = jnp.zeros((len(world.plans.phases), *counted.shape[1:]), jnp.int32)
+    signal = jnp.where(counted.any((1, 2)), _signal_of(world, line), -1)
+    return scatter("add", counts, signal, counted).transpose(1, 2, 0)

@@ -15,7 +15,7 @@ from tsc_env.sim.tables.links import FOE_BLOCK, FOE_STEPS_PER_METRE
 from tsc_env.sim.world import Roads, World
 
 # What a gate's foes hear from its next vehicle: one of these, or else when it will arrive.
-ADMITTED, CLEARING, ARRIVING, NOTHING = 0, 1, 2, 255
+ADMITTED, CLEARING, IMPATIENT, ARRIVING, NOTHING = 0, 1, 2, 3, 255
 _STEPS_PER_SECOND = 10
 # Why a gate is closed, as bits.
 CROSSING, STANDING, PRIORITY = 1, 2, 4
@@ -29,25 +29,28 @@ def closed_by(
     link: Array,
     light: Array,
     arrival: Array,
+    impatient: Array,
     matters: Array,
 ) -> Array:
     """[slots] the reasons, as bits, for which conflicting traffic closes each driver's gate."""
     model = world.model
     full = take(world.critical_gap, take(world.roads.turn, link))
-    waited = state.motion.held * model.time_step / jnp.maximum(model.patience, 1e-6)
+    waited = state.motion.gap_wait * model.time_step / jnp.maximum(model.patience, 1e-6)
     critical = full - jnp.maximum(full - model.critical_gap_floor, 0) * jnp.minimum(waited, 1)
     # A foe closes the gate if its word is below the limit.
-    anyone = jnp.where(light == Light.CLEARING, CLEARING, ARRIVING)
-    gives_way = (light == Light.GIVE_WAY) | (light == Light.YELLOW)
-    major = jnp.where(gives_way, arriving(arrival + critical), anyone)
+    anyone = jnp.where(light == Light.CLEARING, CLEARING, IMPATIENT)
+    # Looking only once a tick, a driver would miss a gap that was long enough a moment earlier.
+    major = jnp.where(
+        gives_way(light), arriving(arrival + jnp.maximum(critical - model.extra_lag, 0)), anyone
+    )
     anyone, major = once((anyone.astype(jnp.uint8), major.astype(jnp.uint8)))
 
-    tables, none = (world.roads, occupancy.tail, heard), jnp.zeros_like(anyone)
-    return once(in_slots(matters, _listen, tables, (link, anyone, major), none))
+    tables, none = (world.roads, occupancy.tail_soon, heard), jnp.zeros_like(anyone)
+    return once(in_slots(matters, _listen, tables, (link, anyone, major, impatient), none))
 
 
-def _listen(tables: tuple[Roads, Array, Array], drivers: tuple[Array, Array, Array], _: Array) -> Array:
-    (roads, tails, heard), (link, anyone, major) = tables, drivers
+def _listen(tables: tuple[Roads, Array, Array], drivers: tuple[Array, ...], _: Array) -> Array:
+    (roads, tails, heard), (link, anyone, major, impatient) = tables, drivers
     foes, first = (
         roads.foes.at[link].get(mode="clip", wrap_negative_indices=False),
         take(roads.first_foe, link),
@@ -60,9 +63,16 @@ def _listen(tables: tuple[Roads, Array, Array], drivers: tuple[Array, Array, Arr
 
     in_the_way = reason(rear < foes & 0xFE, rear & 1 > 0, STANDING, CROSSING)
     limit = jnp.where(foes & 1 > 0, major[:, None], anyone[:, None])
-    coming = reason((foes > 0) & (word < limit), word == ADMITTED, CROSSING, PRIORITY)
+    # Priority can run in a circle, so drivers who are all out of patience go in the order of their links.
+    earlier = first[:, None] + jnp.arange(foes.shape[-1]) < link[:, None]
+    precedes = jnp.where(impatient[:, None] & (word == IMPATIENT), earlier, word < limit)
+    coming = reason((foes > 0) & precedes, word == ADMITTED, CROSSING, PRIORITY)
     blocks = jnp.bitwise_or.reduce((in_the_way | coming).reshape(len(link), -1, FOE_BLOCK), axis=2)
     return once(jnp.bitwise_or.reduce(once(blocks), axis=1))
+
+
+def gives_way(light: Array) -> Array:
+    return (light == Light.GIVE_WAY) | (light == Light.YELLOW)
 
 
 def arriving(seconds: Array) -> Array:

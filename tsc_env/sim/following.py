@@ -27,6 +27,9 @@ class Leader(NamedTuple):
     gap: Array  # m from the front to the leader's rear; FAR if there is none
     speed: Array  # m/s
     on_link: Array  # some of the leader is on the link that was searched
+    parts_at: Array  # the gap at which a leader that is leaving the link is clear of it; else FAR
+    next_slot: Array  # of the leader from then on
+    next_gap: Array  # m
 
 
 class Follower(NamedTuple):
@@ -64,6 +67,7 @@ def find_leaders(world: World, state: State, view: View, occupancy: Occupancy) -
     to_end = view.length - state.place.position
     next_cell = occupancy.cell + state.motion.on_road
     slot, gap = ahead_on_link(world, state, occupancy, view, state.place.position, next_cell, 0)
+    slot, gap = choose(occupancy.cellmate != NOBODY, (occupancy.cellmate, 0.0), (slot, gap))
 
     nearest = _nearest_tail(world, view, occupancy)
     # The body of a vehicle that has come from elsewhere is alongside only on the last link before they meet.
@@ -82,7 +86,15 @@ def find_leaders(world: World, state: State, view: View, occupancy: Occupancy) -
     slot, gap = choose(first, merging, (slot, gap))
 
     slot, gap = once(choose(gap <= world.model.look_ahead, (slot, gap), (NOBODY, FAR)))
-    return Leader(slot, gap, take(state.motion.speed, slot), on_link)
+    leaving = on_link & (world.link(take(state.place.view, slot)) != view.link)
+    return Leader(
+        slot,
+        gap,
+        take(state.motion.speed, slot),
+        on_link,
+        jnp.where(leaving, to_end + view.shared, FAR),
+        *choose(beyond[1] <= world.model.look_ahead, beyond, (NOBODY, FAR)),
+    )
 
 
 def _nearest_tail(world: World, view: View, occupancy: Occupancy) -> Array:

@@ -12,7 +12,7 @@ from tsc_env.sim.braking import SETBACK
 from tsc_env.sim.following import Follower, Leader
 from tsc_env.sim.neighbours import Neighbours, find_neighbours
 from tsc_env.sim.occupancy import Occupancy
-from tsc_env.sim.right_of_way import Gates, firm_stop
+from tsc_env.sim.right_of_way import FURTHEST_RUN_OUT, Gates, firm_stop
 from tsc_env.sim.scatter import least
 from tsc_env.sim.state import State
 from tsc_env.sim.tables.paths import PLANNING_DISTANCE
@@ -20,6 +20,7 @@ from tsc_env.sim.tables.views import View
 from tsc_env.sim.world import World
 
 LEAST_GAP = 0.5  # m to either neighbour after a change
+QUICKEST_CHANGE = 1.0  # s from one change to the next, for a driver who is pressed to cross several lanes
 PRESSING = 80.0  # m before its lane stops serving the route, from which a driver is let in
 
 
@@ -31,7 +32,9 @@ class Moves(NamedTuple):
     cuts_in: Array  # takes the connection of the neighbouring lane
     entry_speed: Array  # m/s
     acceleration: Array  # m/s2, allowing for the change and for letting others in
-    gap: Array  # m to the leader in the lane moved to; FAR without a move
+    courtesy: Array  # m/s2, the most that dropping back and letting others in allow; else FAR
+    leader: Array  # slot, in the lane moved to
+    gap: Array  # m to that leader; FAR without a move
 
 
 def choose_lanes(
@@ -48,7 +51,7 @@ def choose_lanes(
     now = once(
         jnp.maximum(jnp.minimum(road, follower.behind(leader.gap, leader.speed)), -drivers.emergency_braking)
     )
-    side, required, pressing = _side(world, state, view)
+    side, required, pressing = _side(world, state, view, gates)
     beside = find_neighbours(world, state, view, occupancy, follower, leader, now, side)
     may_enter, entry_speed = _entry(state, beside)
     own_speed = jnp.where(state.motion.on_road, speed, entry_speed)
@@ -68,13 +71,19 @@ def choose_lanes(
     changes, enters, cuts_in = once((wins & changes, wins & enters, wins & cuts_in))
 
     drops_back = pressing & ~fits & (beside.lead_speed > model.stopped_speed)
-    acceleration = jnp.where(drops_back, jnp.minimum(now, -drivers.braking / 2), now)
-    acceleration = jnp.where(
-        changes, jnp.minimum(now, jnp.maximum(then, -drivers.emergency_braking)), acceleration
-    )
-    acceleration = _let_in(state, beside, pressing, imposed, acceleration)
+    courtesy = _let_in(state, beside, pressing, imposed, jnp.where(drops_back, -drivers.braking / 2, FAR))
+    acceleration = jnp.where(changes, jnp.minimum(now, jnp.maximum(then, -drivers.emergency_braking)), now)
     return once(
-        Moves(side * changes, enters, cuts_in, entry_speed, acceleration, jnp.where(changes, beside.gap, FAR))
+        Moves(
+            side=side * changes,
+            enters=enters,
+            cuts_in=cuts_in,
+            entry_speed=entry_speed,
+            acceleration=jnp.minimum(acceleration, courtesy),
+            courtesy=courtesy,
+            leader=beside.lead_slot,
+            gap=jnp.where(changes, beside.gap, FAR),
+        )
     )
 
 
@@ -103,7 +112,7 @@ def _let_in(state: State, beside: Neighbours, pressing: Array, imposed: Array, a
     return least(acceleration, beside.rear_slot, jnp.maximum(imposed, -braking), pressing & at_ease)
 
 
-def _side(world: World, state: State, view: View) -> tuple[Array, Array, Array]:
+def _side(world: World, state: State, view: View, gates: Gates) -> tuple[Array, Array, Array]:
     """The side that each driver considers, whether the route requires it, and whether it does so soon."""
     motion, position = state.motion, state.place.position
     left = view.reach - position
@@ -111,15 +120,26 @@ def _side(world: World, state: State, view: View) -> tuple[Array, Array, Array]:
     required &= jnp.where(view.toward < 0, view.kerb_until, view.centre_until) > -FAR
     # Nobody changes lanes by choice before the whole vehicle has left the junction behind.
     clear = position >= state.drivers.length
-    kerb, centre = clear & (position < view.kerb_until), clear & (position < view.centre_until)
+    # A lane that the route must leave again is for overtaking, and not for getting ahead of a queue.
+    needed = jnp.where(gates.room < FURTHEST_RUN_OUT, FAR / 2, position)
+    kerb, centre = clear & (needed < view.kerb_until), clear & (needed < view.centre_until)
     # In a middle lane, a driver looks to each side in turn.
     centre &= ~kerb | (state.tick & 1 == 1)
     side = jnp.where(required, view.toward, jnp.where(centre, 1, jnp.where(kerb, -1, 0)))
     pressing = motion.on_road & required & (left < PRESSING)
-    rested = (state.tick - motion.changed) * world.model.time_step >= world.model.lane_change_cooldown - 1e-4
-    # Too near the lane's end, the driver could not stop at the new lane's gate.
-    able = motion.on_road & (rested | pressing) & (firm_stop(world, state) < view.length - position)
+    model, since = world.model, (state.tick - motion.changed) * world.model.time_step + 1e-4
+    rested = (since >= model.lane_change_cooldown) | (pressing & (since >= QUICKEST_CHANGE))
+    able = motion.on_road & rested & _in_time(world, state, view)
     return once((side * able, required, pressing & able))
+
+
+def _in_time(world: World, state: State, view: View) -> Array:
+    """Whether a driver who changed lanes now could still stop at the new lane's end."""
+    stop, position = firm_stop(world, state), state.place.position
+    # A coarse tick's further travel counts only where it could carry the driver up to a gate.
+    prompt_stop = stop - state.motion.speed * (2 * world.model.extra_lag)
+    brakes_anyway = view.reach <= view.length
+    return (prompt_stop < view.length - position) & (brakes_anyway | (stop < view.gate_at[0] - position))
 
 
 def _relief(state: State, follower: Follower, leader: Leader, road: Array, now: Array) -> Array:

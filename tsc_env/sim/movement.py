@@ -1,4 +1,4 @@
-"""Moving along: integration, and passing from one link to the next."""
+"""Moving along: the state after a tick's travel, and passing from one link to the next."""
 
 from __future__ import annotations
 
@@ -8,33 +8,19 @@ from jax import Array
 from tsc_env.sim.arrays import choose, once, repeat, take
 from tsc_env.sim.braking import SETBACK, must_stop_within
 from tsc_env.sim.following import Leader, desired_speed
+from tsc_env.sim.integration import integrate
 from tsc_env.sim.lane_change import Moves
-from tsc_env.sim.right_of_way import Gates
+from tsc_env.sim.right_of_way import FURTHEST_RUN_OUT, Gates
 from tsc_env.sim.sparse import in_slots
 from tsc_env.sim.state import Motion, Place, State
 from tsc_env.sim.tables.views import GATES, View
 from tsc_env.sim.world import Roads, World
 
-FURTHEST_RUN_OUT = 500.0  # m; unbounded, it would grow for ever round a ring of vehicles
-
 
 def drive(world: World, state: State, view: View, leader: Leader, gates: Gates, moves: Moves) -> State:
     model, motion, place, step = world.model, state.motion, state.place, world.model.time_step
-    at_rest = motion.speed < model.standstill_speed
-    free_to_go = moves.acceleration >= model.standstill_acceleration
-    ready = jnp.where(motion.on_road & at_rest & free_to_go, motion.ready + 1, 0)
-    reacted = (ready - 1) * step >= model.start_up_delay * state.drivers.reaction_time - step / 2
-    moving = motion.on_road & (~at_rest | (free_to_go & reacted))
-
-    # Whatever the driver does, a vehicle passes through neither another nor a line that is closed to it.
+    speed, travel, ready = integrate(world, state, view, leader, gates, moves)
     stop = must_stop_within(state, view, gates)
-    gap = jnp.where(leader.on_link, leader.gap, jnp.maximum(leader.gap, view.length - place.position))
-    limit = jnp.maximum(jnp.minimum(jnp.minimum(gap, moves.gap), stop) - 0.01, 0)
-    speed = jnp.maximum(motion.speed + moves.acceleration * step, 0)
-    travel = (motion.speed + speed) * (step / 2)
-    speed = jnp.where(travel > limit, jnp.minimum(speed, limit * (1 / step)), speed)
-    speed, travel = once((jnp.where(moving, speed, 0), jnp.where(moving, jnp.minimum(travel, limit), 0)))
-
     stopped = speed < model.stopped_speed
     run_out = jnp.clip(jnp.minimum(gates.room, stop - SETBACK), 0, FURTHEST_RUN_OUT)
     driven = Motion(
@@ -48,6 +34,7 @@ def drive(world: World, state: State, view: View, leader: Leader, gates: Gates, 
         stopping_for=jnp.where(motion.on_road, gates.stopping_for, -1),
         giving_way=gates.giving_way,
         held=gates.held,
+        gap_wait=gates.gap_wait,
         blocked=gates.blocked,
         delay=motion.delay
         + jnp.where(motion.on_road, step - travel / desired_speed(state, view.speed_limit), 0),
@@ -87,7 +74,9 @@ def _change_links(roads: Roads, step_over: tuple[Array, Array, Array, Array], pl
             admitted=jnp.maximum(jnp.minimum(place.admitted, GATES - 1) - is_gate, 0),
             trail=jnp.concatenate([link[None], place.trail[:-1]]),
             trail_start=place.trail_end + length,
-            crossed=jnp.where(is_stop_line, jnp.stack([next_link, place.crossed[0]]), place.crossed),
+            crossed=jnp.where(
+                is_stop_line, jnp.concatenate([next_link[None], place.crossed[:-1]]), place.crossed
+            ),
         )
         place = choose(passes, moved, place)
         return place, next_link, next_length, passes & (place.position >= next_length)

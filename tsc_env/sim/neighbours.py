@@ -21,7 +21,8 @@ from tsc_env.sim.world import World
 class Neighbours(NamedTuple):
     """All are [slots]. They hold only for drivers who look to a side or wait to enter."""
 
-    gap: Array  # m to the new leader; FAR if there is none
+    lead_slot: Array  # of the new leader, or NOBODY
+    gap: Array  # m to it; FAR if there is none
     lead_speed: Array  # m/s
     rear_slot: Array  # of the new follower, or NOBODY
     rear_gap: Array  # m
@@ -42,9 +43,8 @@ def find_neighbours(
     side: Array,
 ) -> Neighbours:
     zero = jnp.zeros_like(acceleration)
-    none = Neighbours(
-        zero + FAR, zero, jnp.full_like(side, NOBODY), zero + FAR, follower, zero, zero, zero > 0
-    )
+    nobody = jnp.full_like(side, NOBODY)
+    none = Neighbours(nobody, zero + FAR, zero, nobody, zero + FAR, follower, zero, zero, zero > 0)
     traffic = world, state, occupancy, follower, acceleration
     own = state.drivers, state.place.position, occupancy.cell, view, leader, side
     return once(in_slots((side != 0) | state.waiting, _look_around, traffic, own, none))
@@ -59,8 +59,8 @@ def _look_around(
     driver, position, cell, view, leader, side = own
     slot, gap = ahead_on_link(world, state, occupancy, view, position, cell, side)
     # Beyond the lane's end the two lanes are taken to be alike.
-    beyond = choose(~leader.on_link, (leader.gap, leader.speed), (FAR, 0.0))
-    gap, lead_speed = choose(slot != NOBODY, (gap, take(state.motion.speed, slot)), beyond)
+    beyond = choose(~leader.on_link, (leader.slot, leader.gap, leader.speed), (NOBODY, FAR, 0.0))
+    slot, gap, lead_speed = choose(slot != NOBODY, (slot, gap, take(state.motion.speed, slot)), beyond)
     rear_slot, rear_gap = _behind(world, state, occupancy, view, position - driver.length, cell, side)
     rear = jax.tree.map(
         lambda values: take(values, rear_slot), (follower, acceleration, state.drivers.braking)
@@ -70,7 +70,7 @@ def _look_around(
         for values in (state.drivers.trip, state.place.node, state.motion.on_road)
     )
     queues = (trip == driver.behind_trip) & (node > 0) & ~on_road
-    return Neighbours._make([gap, lead_speed, rear_slot, rear_gap, *rear, queues])
+    return Neighbours._make([slot, gap, lead_speed, rear_slot, rear_gap, *rear, queues])
 
 
 def _behind(

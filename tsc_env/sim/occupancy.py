@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array, lax
 
 from tsc_env.sim import keys
-from tsc_env.sim.arrays import NOBODY, once, take
-from tsc_env.sim.scatter import scatter_each
+from tsc_env.sim.arrays import NOBODY, once, repeat, take
+from tsc_env.sim.scatter import least, scatter_each
 from tsc_env.sim.state import State
 from tsc_env.sim.tables.views import MOST_SHARED, View
 from tsc_env.sim.world import World
@@ -26,7 +26,9 @@ class Occupancy(NamedTuple):
     cell: Array  # [slots] of each front
     cells: Array  # [cells] slot, where the cell's bit is set
     bits: Array  # [words]
+    cellmate: Array  # [slots] the vehicle whose front is further on in the same cell; nearly always NOBODY
     tail: Array  # [links + a row of foes] key of the rearmost rear on the link, from its start
+    tail_soon: Array  # as `tail`, after the model's extra lag: those who wait for a gap see it coming
     overhang: Array  # [links] key of the rear of the vehicle that is leaving the link, from its end
     joiner: Array  # [lanes + 1] key of the next front to come onto the lane, from its start backwards
 
@@ -45,6 +47,7 @@ def locate(world: World, state: State, view: View) -> Occupancy:
         ("min", keys.nobody(sum(world.roads.foes.shape)), view.link, keys.pack(rear, standing)),
         ("min", keys.nobody(sizes.lanes + 1), jnp.minimum(view.next_lane, sizes.lanes), rank),
     )
+    cells, bits, cellmate = _settle_shared_cells(state, cell, cells, bits)
 
     from_start, from_end = rear + place.trail_start, rear + place.trail_end
     behind = on_road & (place.trail != world.nowhere)  # it may have entered on a lane shorter than itself
@@ -53,7 +56,47 @@ def locate(world: World, state: State, view: View) -> Occupancy:
         ("min", tail, place.trail, jnp.where(from_end < 0, keys.pack(from_start, standing), keys.EMPTY)),
         ("min", keys.nobody(len(world.roads.length)), place.trail, keys.pack(from_end, standing)),
     )
-    return once(Occupancy(cell, cells, bits, tail, overhang, joiner))
+    tail_soon = _tails_after(world, state, view, world.model.extra_lag) if world.model.extra_lag else tail
+    return once(Occupancy(cell, cells, bits, cellmate, tail, tail_soon, overhang, joiner))
+
+
+def _tails_after(world: World, state: State, view: View, seconds: float) -> Array:
+    """Where the rears will be, on the links that they are on now."""
+    place, motion = state.place, state.motion
+    rear = place.position + motion.speed * seconds - state.drivers.length
+    standing = motion.speed < world.model.stopped_speed
+    tail = least(
+        keys.nobody(sum(world.roads.foes.shape)), view.link, keys.pack(rear, standing), motion.on_road
+    )
+    covered = motion.on_road & (place.trail != world.nowhere) & (rear + place.trail_end < 0)
+    return least(tail, place.trail, keys.pack(rear + place.trail_start, standing), covered)
+
+
+def _settle_shared_cells(state: State, cell: Array, cells: Array, bits: Array) -> tuple[Array, ...]:
+    """Vehicles that overlap may share a cell. It then names the rearmost, and the foremost leads them."""
+    on_road, slots = state.motion.on_road, jnp.arange(state.capacity)
+    group = take(cells, cell).astype(jnp.int32)  # whichever slot was written last stands for the cell
+
+    def first(position: Array, trip: Array) -> Array:
+        """[slots] the one of each group with the least position, and then the least trip."""
+        chosen = on_road
+        for value in (position, trip, slots):
+            lowest = take(least(jnp.full_like(value, value.max()), group, value, chosen), group)
+            chosen &= value == lowest
+        return lowest
+
+    def settle(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        shared, cells, bits, _ = carry
+        position, trip = state.place.position, state.drivers.trip
+        rearmost, foremost = first(position, -trip), first(-position, trip)
+        # The cell's bit was added once for each front, so all but one take theirs back.
+        cells, bits = scatter_each(
+            shared, ("set", cells, cell, rearmost), ("add", bits, cell >> 5, -_bit(cell))
+        )
+        return jnp.zeros_like(shared), cells, bits, jnp.where(on_road & (foremost != slots), foremost, NOBODY)
+
+    unsettled = on_road & (group != slots), cells, bits, jnp.full_like(group, NOBODY)
+    return repeat(lambda carry: carry[0], settle, unsettled)[1:]
 
 
 def past_last_gate(view: View) -> Array:

@@ -13,7 +13,18 @@ from jax import Array
 
 from tsc_env.sim import keys
 from tsc_env.sim.arrays import FAR, NOBODY, once, take
-from tsc_env.sim.foes import ADMITTED, CLEARING, CROSSING, NOTHING, PRIORITY, STANDING, arriving, closed_by
+from tsc_env.sim.foes import (
+    ADMITTED,
+    CLEARING,
+    CROSSING,
+    IMPATIENT,
+    NOTHING,
+    PRIORITY,
+    STANDING,
+    arriving,
+    closed_by,
+    gives_way,
+)
 from tsc_env.sim.following import Leader, desired_speed
 from tsc_env.sim.occupancy import Occupancy
 from tsc_env.sim.scatter import least
@@ -27,6 +38,7 @@ from tsc_env.sim.world import World
 AT_GATE = 3.0  # m
 CLOSED_UP = 1.0  # m of room, below which a driver is waiting for the leader
 CONFLICT = -2  # in place of a slot: a driver waits for conflicting traffic
+FURTHEST_RUN_OUT = 500.0  # m; unbounded, it would grow for ever round a ring of vehicles
 FIRM = 1.5  # times comfortable braking
 
 
@@ -37,11 +49,12 @@ class Gates(NamedTuple):
     closed_at: Array  # m to the gate that is closed by other traffic
     protected: Array  # the first gate has a protected green, so there is nothing to look out for
     may_cut_in: Array  # the first gate is open and unused, for a vehicle in the wrong lane
-    admitted: Array  # this and the next five are the new values of the state's fields
+    admitted: Array  # this and the next six are the new values of the state's fields
     stopping_for: Array
     giving_way: Array
     blocked: Array
     held: Array
+    gap_wait: Array
     waits_for: Array
     room: Array  # m that the front can advance before it closes up to traffic at rest
 
@@ -82,7 +95,9 @@ def weigh_gates(world: World, state: State, view: View, occupancy: Occupancy, le
     in_lane = distance < view.reach - position - 0.01
     coming = (order < signal) & in_lane & (distance < room + 2) & (arrival < model.gap_horizon)
     coming &= ~(no_room | motion.giving_way) | (order < gate)
-    word = jnp.where(order < gate, ADMITTED, jnp.where(light == Light.CLEARING, CLEARING, arriving(arrival)))
+    impatient = gives_way(own_light) & (motion.gap_wait * model.time_step >= model.patience)
+    word = jnp.where(impatient & (order == gate), IMPATIENT, arriving(arrival))
+    word = jnp.where(order < gate, ADMITTED, jnp.where(light == Light.CLEARING, CLEARING, word))
     announced = motion.on_road & (link != world.nowhere) & (coming | (order < gate))
     silence = jnp.full(len(occupancy.tail), NOTHING, jnp.uint8)
     heard = once(least(silence, link, word, announced))
@@ -90,7 +105,7 @@ def weigh_gates(world: World, state: State, view: View, occupancy: Occupancy, le
     squeezing = motion.blocked * model.time_step >= model.squeeze_after
     matters = (own_link != world.nowhere) & ((gate < signal) | squeezing)
     reasons = closed_by(
-        world, state, occupancy, heard, own_link, own_light, _pick(arrival, gate, FAR), matters
+        world, state, occupancy, heard, own_link, own_light, _pick(arrival, gate, FAR), impatient, matters
     )
     standing = reasons & STANDING > 0
     giving_way = (reasons & PRIORITY > 0) | (standing & ~squeezing)
@@ -102,6 +117,7 @@ def weigh_gates(world: World, state: State, view: View, occupancy: Occupancy, le
     unused = (take(heard, own_link) > margin) & (keys.metres(take(occupancy.tail, own_link)) > 0)
     admits = passes & (own_distance < stop + 0.1) & (own_distance < view.reach - position - 0.01)
     waits = (gate < signal) & (motion.stood > 0)
+    at_gate = motion.on_road & (own_distance < AT_GATE)
     return once(
         Gates(
             signal_at=_pick(distance, signal, FAR),
@@ -112,7 +128,8 @@ def weigh_gates(world: World, state: State, view: View, occupancy: Occupancy, le
             stopping_for=_pick(link, signal, -1),
             giving_way=closed & giving_way & (motion.speed < model.stopped_speed),
             blocked=jnp.where(standing & (waits | squeezing), motion.blocked + 1, 0),
-            held=jnp.where(motion.on_road & (own_distance < AT_GATE), motion.held + (motion.stood > 0), 0),
+            held=jnp.where(at_gate, motion.held + (motion.stood > 0), 0),
+            gap_wait=jnp.where(at_gate & (gate < signal), motion.gap_wait + (motion.stood > 0), 0),
             waits_for=jnp.where(
                 no_room | (room < CLOSED_UP), leader.slot, jnp.where(closed, CONFLICT, NOBODY)
             ),

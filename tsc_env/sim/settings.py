@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from fractions import Fraction
+
+TENTH = 0.1  # s. Signals keep time in tenths at any time step, as controllers in the field do
 
 
 @dataclass(frozen=True)
@@ -47,3 +50,12 @@ class Model:
 
     def ticks(self, seconds: float) -> int:
         return round(seconds / self.time_step)
+
+    @property
+    def extra_lag(self) -> float:
+        """s by which, on average, drivers notice things later than at the default time step."""
+        return max(self.time_step - Model.time_step, 0) / 2
+
+    @property
+    def tenths_per_tick(self) -> Fraction:
+        return Fraction(self.time_step / TENTH).limit_denominator(1000)

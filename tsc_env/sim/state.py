@@ -7,6 +7,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+MOST_CROSSED = 4  # one from an earlier tick, and the three that a driver attends to at once
+
 
 class Drivers(NamedTuple):
     """What is drawn once for each trip. All are [slots]."""
@@ -35,7 +37,7 @@ class Place(NamedTuple):
     admitted: Array  # [slots] gates ahead that the driver is committed to pass
     trail: Array  # [trail, slots] the links just left, latest first
     trail_start: Array  # [trail, slots] m from each one's start to the start of the present link
-    crossed: Array  # [2, slots] stop lines passed since the detectors were last read
+    crossed: Array  # [MOST_CROSSED, slots] stop lines passed and not yet tallied, latest first
 
     @property
     def trail_end(self) -> Array:
@@ -50,12 +52,13 @@ class Motion(NamedTuple):
     speed: Array  # m/s; in an entry queue, the speed at which to enter
     since: Array  # tick of the arrival, and then of the entry
     stood: Array  # ticks for which the vehicle has been slower than the stopped speed
-    ready: Array  # ticks for which a standing driver has been free to move
+    ready: Array  # integration steps for which a standing driver has been free to move
     changed: Array  # tick of the last lane change
     run_out: Array  # m that the vehicle can expect to move before it comes to rest
     stopping_for: Array  # link whose yellow or red the driver has chosen to stop at
     giving_way: Array  # held at a gate by priority or by a standing vehicle
     held: Array  # ticks stood at the head of the queue for the present gate
+    gap_wait: Array  # of those, the ticks since its light last stopped the driver
     blocked: Array  # ticks for which a standing vehicle has lain across the way
     delay: Array  # s lost against the desired speed
     # These two are only reported: no driver and no controller acts on them.
@@ -64,14 +67,15 @@ class Motion(NamedTuple):
 
 
 class Signals(NamedTuple):
-    """All are [signals]."""
+    """All are [signals]. Times are in tenths of a second."""
 
     phase: Array  # that is green, or that the clearance leads to
     previous: Array  # phase
-    red_start: Array  # tick at which the previous phase's yellow ends
-    green_start: Array  # tick
+    yellow_start: Array  # when the previous phase's green ends
+    red_start: Array  # when its yellow ends
+    green_start: Array
     greens: Array  # that ended within the window
-    green_time: Array  # ticks, of those
+    green_time: Array  # of those, summed
 
 
 class Detectors(NamedTuple):
@@ -80,7 +84,9 @@ class Detectors(NamedTuple):
     near: Array  # within the detector's length of the stop line
     queued: Array  # stopped on the approach
     approaching: Array  # within the look-ahead of the stop line, or queued
-    discharged: Array  # tick of the last reading at which one had crossed the stop line
+    calling: Array  # near or queued, and without green in the phase of the moment
+    approaching_red: Array  # approaching, and without green in the phase of the moment
+    discharged: Array  # tenths of a second: the last reading at which one had crossed the stop line
 
 
 class Arrivals(NamedTuple):
@@ -130,6 +136,7 @@ class State(NamedTuple):
     seen: Seen
     signals: Signals
     detectors: Detectors
+    unread: Array  # [phases, signals] whether a stop-line crossing has been tallied since the last reading
     arrivals: Arrivals
     totals: Array  # [totals, 2] high and low digits, since a long and busy run overflows 32 bits
     junctions: Junctions | None
@@ -157,13 +164,20 @@ def free_slots(capacity: int, trail: int, nowhere: int) -> tuple[Drivers, Place,
         jnp.zeros(capacity, bool),
     )
     behind = jnp.full((trail, capacity), nowhere, jnp.int32)
-    crossed = jnp.full((2, capacity), nowhere, jnp.int32)
+    crossed = jnp.full((MOST_CROSSED, capacity), nowhere, jnp.int32)
     return (
         Drivers(*[real + 1] * len(Drivers._fields))._replace(
             trip=whole - 1, behind_slot=whole, behind_trip=whole - 1
         ),
         Place(whole, whole, real, whole, behind, jnp.zeros(behind.shape, jnp.float32), crossed),
-        Motion(
-            no, real, whole, whole, whole, whole, real, whole - 1, no, whole, whole, real, *[whole - 1] * 2
+        Motion(*[whole] * len(Motion._fields))._replace(
+            on_road=no,
+            speed=real,
+            run_out=real,
+            stopping_for=whole - 1,
+            giving_way=no,
+            delay=real,
+            halted=whole - 1,
+            waits_for=whole - 1,
         ),
     )

@@ -72,6 +72,7 @@ def empty_roads(world: World, key: Array, capacity: int, per_junction: bool) -> 
         seen=jax.tree.map(jnp.asarray, nothing_seen(world, capacity)),
         signals=first_signals(world.plans),
         detectors=Detectors(*[jnp.zeros_like(world.plans.green)] * len(Detectors._fields)),
+        unread=jnp.zeros(world.plans.green.shape, bool),
         arrivals=first_arrivals(world, key),
         totals=jnp.zeros((len(Totals._fields), 2), jnp.int32),
         junctions=Junctions(by_signal[:, 0], by_signal, by_signal) if per_junction else None,

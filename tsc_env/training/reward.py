@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.envs.snapshot import Snapshot
-from tsc_env.sim.arrays import take
+from tsc_env.sim.arrays import FAR, take
 from tsc_env.sim.following import desired_speed
 from tsc_env.sim.scatter import scatter
 from tsc_env.sim.tables.lights import STATE_BITS
@@ -26,7 +26,8 @@ def delay(before: Snapshot, after: Snapshot) -> Array:
         take(roads.lights.head, link) >> STATE_BITS
         for link in (view.link, take(roads.views.stop_line, state.place.view))
     )
-    signal = jnp.where(inside < signals, inside, ahead)
+    in_sight = take(roads.views.stop_line_at, state.place.view) < FAR
+    signal = jnp.where((inside < signals) | ~in_sight, inside, ahead)
     speed = jnp.where(state.motion.on_road, state.motion.speed, 0)
     lost = jnp.maximum(1 - speed / desired_speed(state, view.speed_limit), 0)
     charged = jnp.where(state.present & (signal < signals), signal, -1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from tsc_env.errors import InputError
 from tsc_env.network.model import Aspect, Network, Signal
-from tsc_env.sim.settings import Model
+from tsc_env.sim.settings import TENTH, Model
 from tsc_env.sim.tables.links import Links
 
 
@@ -30,13 +30,15 @@ MOST_SIGNALS = (1 << 31 - STATE_BITS) - 1
 
 
 class Plans(NamedTuple):
+    """Times are in tenths of a second, rounded up."""
+
     phases: Any  # [signals] how many
-    green: Any  # [most phases, signals] ticks, planned; 0 for padding, as below
-    min_green: Any  # [most phases, signals] ticks
-    yellow: Any  # [most phases, signals] ticks
-    all_red: Any  # [most phases, signals] ticks
+    green: Any  # [most phases, signals] tenths, planned; 0 for padding, as below
+    min_green: Any  # [most phases, signals] tenths
+    yellow: Any  # [most phases, signals] tenths
+    all_red: Any  # [most phases, signals] tenths
     weight: Any  # [most phases, signals] discharge weight
-    offset: Any  # [signals] ticks; -1 where the plan has none
+    offset: Any  # [signals] tenths; -1 where the plan has none
 
 
 class Lights(NamedTuple):
@@ -56,11 +58,11 @@ def build_plans(network: Network, model: Model) -> Plans:
             minimum = model.min_green if signal.offset is None else min(model.min_green, phase.green)
             times[:, row, column] = phase.green, minimum, phase.yellow, phase.all_red
             weight[row, column] = phase.weight
-    ticks = np.ceil(times / model.time_step - 1e-6).astype(np.int32)
+    tenths = np.ceil(times / TENTH - 1e-6).astype(np.int32)
     for column, signal in enumerate(signals):
         if signal.offset is not None:
-            offset[column] = model.ticks(signal.offset) % ticks[[0, 2, 3], :, column].sum()
-    green, min_green, yellow, all_red = ticks
+            offset[column] = round(signal.offset / TENTH) % tenths[[0, 2, 3], :, column].sum()
+    green, min_green, yellow, all_red = tenths
     phases = np.array([len(signal.phases) for signal in signals], np.int32)
     return Plans(phases, green, min_green, yellow, all_red, weight, offset)
 

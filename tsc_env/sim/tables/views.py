@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
+from tsc_env.network.model import Turn
 from tsc_env.sim import keys
 from tsc_env.sim.arrays import FAR, once, take
 from tsc_env.sim.tables.links import Links
@@ -72,9 +73,9 @@ class Views(NamedTuple):
     of_node: Any  # [nodes]
     link: Any  # [views]
     rows: Any  # [views, columns] the bits of View's fields, as int32
-    stop_line: Any  # [views] link of the next signal's connection
-    stop_line_at: Any  # [views] m
-    on_approach: Any  # [views] no other junction lies before that stop line
+    stop_line: Any  # [views] link of the next signal's connection, if within the horizon or on its approach
+    stop_line_at: Any  # [views] m; FAR beyond the horizon
+    on_approach: Any  # [views] the route reaches that stop line without turning in from a side street
 
     def columns(self, view: Any) -> Any:
         """Whole rows are fetched and then turned, which is faster than a gather for each column."""
@@ -89,7 +90,8 @@ def build_views(
     horizon: float,
     vehicle_lengths: tuple[float, float],
 ) -> Views:
-    of_node, node = _distinct(links, paths, horizon)
+    approached = _approached_lines(links, paths)
+    of_node, node = _distinct(links, paths, approached, horizon)
     link = paths.link[node]
     length = links.length[link]
     steps = list(_walk(links, paths, node, horizon))
@@ -156,15 +158,28 @@ def build_views(
         ahead_at=keys.span(np.where(seen, at[:, : seen.shape[1]] - length[:, None], 0)).T,
     )
     bits = [part.astype(_TYPES.get(name, np.float32)).view(np.int32) for name, part in view._asdict().items()]
-    stop_line = first(is_stop_line)
+    stop_line, on_approach = first(is_stop_line), approached[node] != links.nowhere
     return Views(
         of_node=of_node.astype(np.int32),
         link=link,
         rows=np.vstack(bits).T.copy(),
-        stop_line=ahead[views, stop_line].astype(np.int32),
+        stop_line=np.where(on_approach, approached[node], ahead[views, stop_line]).astype(np.int32),
         stop_line_at=at[views, stop_line].astype(np.float32),
-        on_approach=stop_line == gates[0],
+        on_approach=on_approach,
     )
+
+
+def _approached_lines(links: Links, paths: Paths) -> NDArray:
+    """[nodes] the stop line whose approach each is on, however far back; else nowhere.
+
+    An approach runs back past side streets. Whoever has yet to turn in from one is waiting for a gap.
+    """
+    turns_in = (links.turn != Turn.STRAIGHT) & (links.foes & 1).any(1)
+    ends_approach = (links.is_stop_line | turns_in)[paths.link] | (paths.link == links.nowhere)
+    end = paths.next
+    while not ends_approach[end].all():
+        end = np.where(ends_approach[end], end, end[end])  # each round doubles the links passed over
+    return np.where(links.is_stop_line[paths.link[end]], paths.link[end], links.nowhere)
 
 
 def _walk(links: Links, paths: Paths, node: NDArray, horizon: float) -> Iterator[tuple[NDArray, ...]]:
@@ -180,7 +195,7 @@ def _walk(links: Links, paths: Paths, node: NDArray, horizon: float) -> Iterator
         distance = distance + links.length[paths.link[node]]
 
 
-def _distinct(links: Links, paths: Paths, horizon: float) -> tuple[NDArray, NDArray]:
+def _distinct(links: Links, paths: Paths, approached: NDArray, horizon: float) -> tuple[NDArray, NDArray]:
     """Each node's view, and a node for each view. View 0 is node 0's."""
 
     def mix(digest: NDArray, value: NDArray) -> NDArray:
@@ -189,7 +204,7 @@ def _distinct(links: Links, paths: Paths, horizon: float) -> tuple[NDArray, NDAr
 
     digest = np.ones(len(paths.link), np.uint64)
     reaches = np.column_stack([paths.reach, paths.side_reach]).view(np.uint32)
-    own: list[NDArray] = [paths.link, paths.toward + 1, *reaches.T]
+    own: list[NDArray] = [paths.link, approached, paths.toward + 1, *reaches.T]
     for value in own:
         digest = mix(digest, value)
     for rows, node, _ in _walk(links, paths, np.arange(len(digest)), horizon):
