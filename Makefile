@@ -2,13 +2,13 @@
 NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null
 PYTHON ?= $(shell for p in python3 python3.11 python; do $$p $(NEW_ENOUGH) && echo $$p && break; done)
 BIN := .venv/bin
-OUT ?= results/quick-$(shell date +%Y%m%d-%H%M%S)
+OUT ?= results/reversal-$(shell date +%Y%m%d-%H%M%S)
 TEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 .PHONY: run test test-all lint
 
 run: .venv/installed
-	$(BIN)/tsc-env campaign quick --out $(OUT)
+	$(BIN)/tsc-env campaign reversal --out $(OUT)
 
 # Tests that need SUMO or Chromium skip without them.
 test: .venv/installed-dev
