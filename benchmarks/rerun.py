@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
+
 from tsc_env.benchmarks.folder import Folder
 from tsc_env.benchmarks.manifest import Cell, differences
 from tsc_env.benchmarks.plan import Plan
 from tsc_env.benchmarks.rollout import simulate
 from tsc_env.errors import InputError
+from tsc_env.sim.settings import Model
 
 LABELS = (*Cell._fields, "stage")  # given to a record by the campaign
 
@@ -20,6 +23,8 @@ def rerun(folder: Folder, plan: Plan, cell: Cell, seed: int) -> list[str]:
         | {cell.policy: m.policies[cell.policy]}
         for m in (folder.manifest, plan.manifest)
     )
+    # A setting that is newer than the folder had its default there.
+    then["model"] = asdict(Model()) | then.get("model", {})
     if changes := list(differences(then, now)):
         raise InputError(f"{folder.path} was run with another map or settings: {'; '.join(changes[:4])}")
     (record,) = simulate(plan.scenarios[cell.variant, cell.arrival_rate], plan.policies[cell.policy], [seed])

@@ -72,6 +72,21 @@ def test_a_rerun_says_whether_the_row_is_the_same(saved, capsys):
     assert "offered was 399 and is now 400" in capsys.readouterr().out
 
 
+def test_a_paper_folder_from_before_merging_was_a_choice_is_rerun_merged(saved, capsys, tmp_path):
+    (corner := tmp_path / "corner.osm").write_text(CROSSROADS)
+    merged = replace(load_campaign("paper"), network={}, scenario=str(corner))
+    planned = plan_campaign(merged).manifest
+    for condition in planned.conditions:
+        del condition.scenario["model"]["squeeze_after"]
+    with Folder.open(tmp_path / "old", planned) as folder:
+        folder.add([record("actuated", 0.12, 1)])
+    designs = []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("tsc_env.benchmarks.plan.plan_campaign", lambda d: designs.append(d) or plan_campaign(d))
+        assert main(["rerun", str(folder.path), "--row", "1", "--scenario", str(corner)]) == 0
+    assert designs[0].network == {} and "the same" in capsys.readouterr().out
+
+
 def test_a_saved_name_is_never_taken_for_a_file(saved, capsys, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine").write_text((tmp_path / "mine.toml").read_text())
@@ -104,6 +119,7 @@ def test_a_rerun_of_something_else_is_refused(saved, capsys, options, cause):
         "controllers",
         "warm-up",
         "long-runs",
+        "paper-merged",
     ],
 )
 def test_each_study_can_be_planned_and_sweeps_no_point_twice(name):

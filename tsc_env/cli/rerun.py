@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -35,6 +36,8 @@ def rerun(
         raise InputError(f"{folder} is not from a built-in campaign. Give its file with --campaign")
     design = load_campaign(campaign or built_in_campaigns()[saved.manifest.name])
     times = {"warmup": saved.manifest.warmup, "window": saved.manifest.window}
+    if not campaign and "network" not in saved.manifest.overrides:
+        design = replace(design, network={})  # `paper` was merged in 0.1.0
     design = design.overridden(scenario=scenario, **times, **vars(source))
 
     from tsc_env.benchmarks import rerun
