@@ -5,7 +5,6 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from tsc_env.config import choose, from_table
 from tsc_env.envs.observations import DetectorView
 from tsc_env.policies import ppo_checkpoint
 from tsc_env.policies.actuated import Actuated
@@ -18,6 +17,7 @@ from tsc_env.policies.random_phase import RandomPhase
 from tsc_env.policies.sotl import SelfOrganising
 from tsc_env.policies.varaiya import Varaiya
 from tsc_env.policies.webster import Webster
+from tsc_env.support.checked import choose, from_table
 
 __all__ = ["DetectorView", "Policy", "make", "names"]
 

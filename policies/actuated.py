@@ -8,7 +8,6 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.config import Positive
 from tsc_env.envs.functional import Environment
 from tsc_env.envs.observations import DetectorView
 from tsc_env.envs.records import Record
@@ -17,6 +16,7 @@ from tsc_env.policies.base import Policy, Witness
 from tsc_env.sim.settings import TENTH
 from tsc_env.sim.state import State
 from tsc_env.sim.world import World
+from tsc_env.support.checked import Positive
 
 
 class Timers(NamedTuple):

@@ -12,13 +12,13 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from tsc_env.config import Positive
 from tsc_env.envs.episode import Episode
 from tsc_env.envs.functional import Environment, as_key, policy_key
 from tsc_env.envs.observations import observer_of
 from tsc_env.envs.records import Record
 from tsc_env.sim.state import State
 from tsc_env.sim.world import World
+from tsc_env.support.checked import Positive
 
 
 class Witness(NamedTuple):

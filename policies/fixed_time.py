@@ -9,10 +9,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.config import Positive
 from tsc_env.envs.functional import Environment
 from tsc_env.policies.base import Policy
 from tsc_env.sim.settings import TENTH
+from tsc_env.support.checked import Positive
 
 
 class Clock(NamedTuple):

@@ -8,9 +8,9 @@ from typing import Annotated, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.config import Positive, Range
 from tsc_env.envs.functional import Environment
 from tsc_env.policies.base import Policy
+from tsc_env.support.checked import Positive, Range
 
 
 class Waits(NamedTuple):

@@ -13,13 +13,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from tsc_env.config import choose, from_table, located
 from tsc_env.envs.functional import DEFAULT_DECISION_INTERVAL, Environment
 from tsc_env.envs.observations import observer_of
 from tsc_env.envs.pettingzoo import check_action, check_agents
 from tsc_env.envs.records import agent_names
 from tsc_env.errors import InputError
 from tsc_env.policies.base import Policy
+from tsc_env.support.checked import choose, from_table, located
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,12 +11,13 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from tsc_env.config import Positive, Range, from_table, read_text
 from tsc_env.envs.phase_features import FEATURES
 from tsc_env.errors import InputError
 from tsc_env.policies.greedy import Greedy
 from tsc_env.policies.ppo import Learned
 from tsc_env.policies.ppo_network import WEIGHT_STEP, Weights, shapes
+from tsc_env.support.checked import Positive, Range, from_table
+from tsc_env.support.text import read_text
 
 FORMAT, VERSION = "tsc-env policy", 1
 CHECKPOINT = "policy.json"  # its name in a training's folder

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import jax
 from jax import Array
 
-from tsc_env.config import Positive
 from tsc_env.envs.functional import Environment
 from tsc_env.policies.base import Policy
+from tsc_env.support.checked import Positive
 
 
 class Dice(NamedTuple):

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.config import Positive
 from tsc_env.envs.functional import Environment
 from tsc_env.policies import red_calls
 from tsc_env.policies.base import Policy
+from tsc_env.support.checked import Positive
 
 
 class Counters(NamedTuple):

@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from tsc_env.config import Positive
 from tsc_env.envs.functional import Environment
 from tsc_env.envs.layout import movements_of
 from tsc_env.envs.movement_queues import movement_queues
@@ -19,7 +18,8 @@ from tsc_env.network.model import Access, Aspect, Network, Signal
 from tsc_env.policies.flows import turn_ratios
 from tsc_env.policies.greedy import Greedy, Waits, serve_highest
 from tsc_env.scenario import Scenario
-from tsc_env.sim.arrays import take
+from tsc_env.sim.kernels.arrays import take
+from tsc_env.support.checked import Positive
 
 # Turn ratios are counted in whole parts, so that sums are exact and a batch breaks ties as one run does.
 RATIO_PARTS = 1024

@@ -10,11 +10,11 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from tsc_env.config import Positive
 from tsc_env.envs.functional import Environment
 from tsc_env.network.model import Aspect, Network, Signal, Turn
 from tsc_env.policies.fixed_time import Clock, ScenarioPlan, random_offsets, share_green
 from tsc_env.policies.flows import connection_flows
+from tsc_env.support.checked import Positive
 
 OPPOSED_TURN = 2.0  # through vehicles that one turn across oncoming traffic is worth, without its own phase
 

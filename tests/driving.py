@@ -11,8 +11,8 @@ import tsc_env
 from tsc_env import policies
 from tsc_env.network.model import Aspect
 from tsc_env.sim.accounting import charge_time
-from tsc_env.sim.arrivals import offer_trips
-from tsc_env.sim.signals import switch_signals
+from tsc_env.sim.rules.arrivals import offer_trips
+from tsc_env.sim.rules.signals import switch_signals
 from tsc_env.sim.tables.lights import Plans
 
 CAPACITY = 192

@@ -20,7 +20,7 @@ from tsc_env.network.model import (
     Turn,
 )
 from tsc_env.network.traffic import Demand, Normal, Routes, Timetable, VehicleType
-from tsc_env.sim.settings import Model
+from tsc_env.sim.settings import ModelSettings
 
 LIMIT = 14.0  # m/s
 ACROSS = 10.0  # m, a connection's length
@@ -108,21 +108,23 @@ class Scenes:
             fleet, Routes.of(paths, access), Timetable(*map(np.array, columns), np.ones(len(paths)))
         )
         network = self.network(**network_fields)
-        return tsc_env.Scenario("scenes", network, demand, model or Model(), 0, window, len(paths) / window)
+        return tsc_env.Scenario(
+            "scenes", network, demand, model or ModelSettings(), 0, window, len(paths) / window
+        )
 
     def play(self, env, wanted, watch=None):
         """Step `env` through `wanted`, the phases [steps, agents], and return what each trip did.
 
-        By trip name: the `time` at which each step began that left it on the road, and its `link`,
-        `position` and `speed` after that step. Lanes come first among the links. With `watch`, a function
+        By trip name: the `time` at which each step began that left it on the road, and its `track`,
+        `position` and `speed` after that step. Lanes come first among the tracks. With `watch`, a function
         of the environment and its state, also return its values after every step.
         """
         (trip, *columns), watched = jax.device_get(_play(env, jnp.asarray(wanted, jnp.int32), watch))
         trips = {}
         for number, name in enumerate(self.trips):
             time = np.round(np.nonzero(trip == number)[0] * env.decision_interval, 6)
-            link, position, speed = (column[trip == number] for column in columns)
-            trips[name] = {"time": time, "link": link, "position": position, "speed": speed}
+            track, position, speed = (column[trip == number] for column in columns)
+            trips[name] = {"time": time, "track": track, "position": position, "speed": speed}
         return (trips, watched) if watch else trips
 
 
@@ -131,7 +133,7 @@ def _play(env, wanted, watch):
     def step(state, phases):
         state, _ = env.step(state, phases)
         trip = jnp.where(state.motion.on_road, state.drivers.trip, -1)
-        vehicles = trip, env.world.link(state.place.view), state.place.position, state.motion.speed
+        vehicles = trip, env.world.track(state.place.view), state.place.position, state.motion.speed
         return state, (vehicles, watch(env, state) if watch else ())
 
     return jax.lax.scan(step, env.reset(0)[0], wanted)[1]

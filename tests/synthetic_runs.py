@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsc_env.benchmarks.manifest import Condition, Manifest
-from tsc_env.benchmarks.runs import key
+from tsc_env.benchmarks.campaign.store.manifest import Condition, Manifest
+from tsc_env.benchmarks.campaign.store.records import key
 from tsc_env.errors import InputError
 
 PAPER_POLICIES = {

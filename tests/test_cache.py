@@ -3,8 +3,9 @@ import errno
 import numpy as np
 import pytest
 
-from tsc_env import cache
-from tsc_env.cache import cache_dir, cached, digest
+from tsc_env.support import cache
+from tsc_env.support.cache import cache_dir, cached
+from tsc_env.support.fingerprints import digest
 
 
 @pytest.fixture

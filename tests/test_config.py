@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tsc_env.config import Positive, Range, Signed, choose, from_table, read_toml
 from tsc_env.errors import InputError
+from tsc_env.support.checked import Positive, Range, Signed, choose, from_table
+from tsc_env.support.text import read_toml
 
 TEXT = '# Köln\nname = "Köln"\n\n[model]\ntime_step = 0.5\n'
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from sketch import sketch
 
-from tsc_env import demand as module
-from tsc_env.demand import Mix, TripSettings, random_demand
 from tsc_env.errors import InputError
+from tsc_env.inputs import synthetic as module
+from tsc_env.inputs.synthetic import Mix, TripSettings, random_demand
 from tsc_env.network import generated
 from tsc_env.network.model import Access, Conflict, Turn
 from tsc_env.network.osm import load_network

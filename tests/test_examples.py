@@ -9,7 +9,7 @@ import pytest
 
 import tsc_env
 from tsc_env import policies
-from tsc_env.benchmarks.rollout import simulate
+from tsc_env.evaluation.rollout import simulate
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from tsc_env.benchmarks.analysis import Analysis
-from tsc_env.benchmarks.campaign import load_campaign
-from tsc_env.benchmarks.folder import Folder
-from tsc_env.benchmarks.page import Page
+from tsc_env.benchmarks.campaign.design import load_campaign
+from tsc_env.benchmarks.campaign.store.folder import Folder
+from tsc_env.benchmarks.report.analysis import Analysis
+from tsc_env.benchmarks.report.page import Page
 
 ROOT = Path(__file__).parents[1]
 PAGE = (ROOT / "docs" / "results.md").read_text("utf-8")

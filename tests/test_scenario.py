@@ -11,11 +11,12 @@ import pytest
 from sketch import CROSSROADS
 
 from tsc_env.errors import InputError, NotModelledWarning
-from tsc_env.fingerprint import fingerprint
+from tsc_env.evaluation.provenance import describe
 from tsc_env.inputs import roads
+from tsc_env.network.fingerprint import fingerprint
 from tsc_env.network.imported import Imported
-from tsc_env.scenario import Scenario, describe, load_scenario
-from tsc_env.sim.settings import Model
+from tsc_env.scenario import Scenario, load_scenario
+from tsc_env.sim.settings import ModelSettings
 
 
 @pytest.fixture
@@ -42,7 +43,7 @@ def sumo(tmp_path, monkeypatch):
 @pytest.mark.parametrize(("name", "signals"), [("intersection", 1), ("grid", 16)])
 def test_built_in_scenarios(name, signals):
     scenario = load_scenario(name, arrival_rate=0.123, warmup=0, window=50)
-    assert (scenario.name, len(scenario.network.signals), scenario.model) == (name, signals, Model())
+    assert (scenario.name, len(scenario.network.signals), scenario.model) == (name, signals, ModelSettings())
     assert (scenario.arrival_rate, scenario.warmup, scenario.window) == (0.123, 0, 50)
     assert scenario.demand.arrivals.rates.tolist() == [0.123]
 
@@ -83,7 +84,9 @@ def test_overriding_a_scenario_is_loading_it_with_those_settings(changes):
 
 def test_a_scenario_made_by_hand_takes_overrides():
     parts = load_scenario("intersection")
-    scenario = Scenario("mine", parts.network, parts.demand, Model(politeness=0.2), 5, 50, 0.3, "actuated")
+    scenario = Scenario(
+        "mine", parts.network, parts.demand, ModelSettings(politeness=0.2), 5, 50, 0.3, "actuated"
+    )
     for changes in ({"window": 70}, {"window": 70, "preset": "calibrated"}):
         new = load_scenario(scenario, **changes)
         assert (new.name, new.warmup, new.window, new.arrival_rate) == ("mine", 5, 70, 0.3)
@@ -99,7 +102,7 @@ def test_a_toml_names_its_files_from_its_own_folder(crossroads, tmp_path):
     (tmp_path / "town.toml").write_text(text, "utf-16")
     scenario = load_scenario(tmp_path / "town.toml", model={"politeness": 0})
     assert (scenario.name, scenario.arrival_rate) == ("town", 0.1)
-    assert scenario.model == Model(min_green=5, politeness=0)
+    assert scenario.model == ModelSettings(min_green=5, politeness=0)
     assert scenario.network is load_scenario(crossroads).network
 
 

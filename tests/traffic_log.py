@@ -13,10 +13,10 @@ from tsc_env.benchmarks.checks.lane_overlaps import lane_overlaps
 from tsc_env.envs.functional import run_of
 from tsc_env.network.model import Aspect
 from tsc_env.sim.accounting import exact
-from tsc_env.sim.signals import lights_at, signal_states
+from tsc_env.sim.rules.signals import lights_at, signal_states
 from tsc_env.sim.state import State, Totals
 from tsc_env.sim.tables.lights import Light
-from tsc_env.sim.tables.links import build_links
+from tsc_env.sim.tables.tracks import build_tracks
 
 # Each network is compiled apart, so there are few; loads, seeds and actions are drawn freely.
 NETWORKS = {
@@ -44,8 +44,8 @@ class Log(NamedTuple):
     """Arrays over ticks: the state at the end of each, and the lights shown during it."""
 
     state: State
-    link: np.ndarray  # [ticks, slots]
-    lights: np.ndarray  # [ticks, links]
+    track: np.ndarray  # [ticks, slots]
+    lights: np.ndarray  # [ticks, tracks]
 
 
 @partial(jax.jit, static_argnums=3)
@@ -61,7 +61,7 @@ def _record(env, state, key, ticks, fickleness):
         lights, _ = lights_at(env.world, shown, env.world.roads.lights.head)
         entry = Log(
             state._replace(seen=None, cells=None, detectors=None),
-            env.world.link(state.place.view),
+            env.world.track(state.place.view),
             lights.astype("int8"),
         )
         return (state, action), entry
@@ -77,8 +77,8 @@ def record(env, state, seed, ticks, fickleness):
     return state, jax.device_get(log)
 
 
-def links_of(scenario):
-    return build_links(scenario.network, min(kind.length for kind in scenario.demand.vehicle_types))
+def tracks_of(scenario):
+    return build_tracks(scenario.network, min(kind.length for kind in scenario.demand.vehicle_types))
 
 
 def check_all(env, log):
@@ -106,9 +106,9 @@ def sane_motion(env, log):
     assert np.isfinite(speed).all() and np.isfinite(position).all() and (speed >= 0).all()
     assert (speed <= state.drivers.max_speed + 1e-3)[state.motion.on_road].all()
     assert (np.diff(speed, axis=0) <= state.drivers.acceleration[1:] * step + 1e-4)[driving(log)].all()
-    same_link = driving(log) & (log.link[1:] == log.link[:-1])
+    same_track = driving(log) & (log.track[1:] == log.track[:-1])
     moved = np.diff(position, axis=0)
-    assert ((moved >= 0) & (moved <= np.maximum(speed[1:], speed[:-1]) * step + 1e-3))[same_link].all()
+    assert ((moved >= 0) & (moved <= np.maximum(speed[1:], speed[:-1]) * step + 1e-3))[same_track].all()
 
 
 def hard_stops(env, log):
@@ -120,31 +120,31 @@ def hard_stops(env, log):
 
 
 def entries(log):
-    """(tick, slot, link) for each link that a front enters, those that it passes within the tick included."""
-    node = log.state.place.node
-    for tick, slot in np.argwhere(driving(log) & (node[1:] != node[:-1])):
+    """(tick, slot, track) for each track that a front enters, those that it passes within the tick included."""
+    waypoint = log.state.place.waypoint
+    for tick, slot in np.argwhere(driving(log) & (waypoint[1:] != waypoint[:-1])):
         trail, before = log.state.place.trail[tick + 1, :, slot], log.state.place.trail[tick, :, slot]
         passed = next(
             (n for n in range(len(trail)) if (trail[n:] == before[: len(trail) - n]).all()), len(trail)
         )
-        for link in [*trail[: max(passed - 1, 0)][::-1], log.link[tick + 1, slot]]:
-            yield tick + 1, slot, link
+        for track in [*trail[: max(passed - 1, 0)][::-1], log.track[tick + 1, slot]]:
+            yield tick + 1, slot, track
 
 
 def on_route(env, log):
     """Every vehicle's segments are a stretch of one route."""
     network, routes = env.scenario.network, env.scenario.demand.routes
     visited = defaultdict(list)
-    for tick, slot, link in entries(log):
-        if link < len(network.lanes):
-            visited[log.state.drivers.trip[tick, slot]].append(network.lanes[link].segment)
+    for tick, slot, track in entries(log):
+        if track < len(network.lanes):
+            visited[log.state.drivers.trip[tick, slot]].append(network.lanes[track].segment)
     known = np.insert(routes.segments, routes.starts[:-1], -1).astype(np.int32).tobytes()
     for segments in visited.values():
         assert np.array([segment for segment, _ in groupby(segments)], np.int32).tobytes() in known
 
 
 def no_overlap(env, log, every=5):
-    for tick in range(0, len(log.link), every):
+    for tick in range(0, len(log.track), every):
         deep = [o for o in lane_overlaps(env.world, run_of(log.state, tick)) if o.depth > 0.01]
         assert not deep, (tick, deep)
 
@@ -152,30 +152,30 @@ def no_overlap(env, log, every=5):
 def no_red_run(env, log):
     """Whoever crosses a line on red was too near to stop when its green ended."""
     stop_line, state, step = np.asarray(env.world.roads.is_stop_line), log.state, env.scenario.model.time_step
-    for tick, slot, link in entries(log):
-        if stop_line[link] and log.lights[tick, link] == Light.RED:
-            green = np.flatnonzero(log.lights[:tick, link] >= Light.GIVE_WAY)
+    for tick, slot, track in entries(log):
+        if stop_line[track] and log.lights[tick, track] == Light.RED:
+            green = np.flatnonzero(log.lights[:tick, track] >= Light.GIVE_WAY)
             if len(green):
                 speed = state.motion.speed[green[-1] : tick, slot]
                 needed = speed[0] ** 2 / (2 * state.drivers.emergency_braking[tick, slot])
-                assert needed > speed.sum() * step - 2 * speed[0] * step, (tick, slot, link)
+                assert needed > speed.sum() * step - 2 * speed[0] * step, (tick, slot, track)
             else:
-                assert tick * step < 3, (tick, slot, link)
+                assert tick * step < 3, (tick, slot, track)
 
 
 def no_conflict(env, log):
-    links = links_of(env.scenario)
+    tracks = tracks_of(env.scenario)
     pairs = np.array([(c.minor, c.major) for c in env.scenario.network.conflicts])
     protected = np.isin(log.lights, (Light.PROTECTED, Light.YELLOW_PROTECTED))
-    assert not protected[:, links.first[pairs]].all(2).any()
+    assert not protected[:, tracks.first[pairs]].all(2).any()
 
 
 def timings_served(env, log):
     """Read from the lights alone, against the network's own plans."""
-    links, model = links_of(env.scenario), env.scenario.model
+    tracks, model = tracks_of(env.scenario), env.scenario.model
     as_aspect = np.array([Aspect.RED, Aspect.YELLOW, Aspect.YELLOW, Aspect.PERMITTED, Aspect.PROTECTED])
     for signal in env.scenario.network.signals:
-        shown = as_aspect[log.lights[:, links.first[list(signal.connections)]]]
+        shown = as_aspect[log.lights[:, tracks.first[list(signal.connections)]]]
         changes = np.flatnonzero((shown[1:] != shown[:-1]).any(1)) + 1
         spells = [(tuple(shown[a]), (b - a) * model.time_step + 1e-6) for a, b in pairwise(changes)]
         phases = {phase.aspects: phase for phase in signal.phases}

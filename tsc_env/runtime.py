@@ -9,7 +9,7 @@ from functools import cache
 import jax
 from jax import lax
 
-from tsc_env.cache import cache_dir
+from tsc_env.support.cache import cache_dir
 
 # A tick is some hundreds of tiny kernels, and starting each costs more than running it. With this, XLA
 # compiles a whole loop of ticks into one function.

@@ -10,20 +10,20 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from tsc_env.cache import digest, remembered
-from tsc_env.config import from_table, located
 from tsc_env.errors import InputError, NotModelledWarning
-from tsc_env.fingerprint import demand_fingerprint, fingerprint, plain
 from tsc_env.inputs import arrivals
 from tsc_env.inputs.presets import PRESETS, changed_model
-from tsc_env.inputs.roads import Roads, file_format, load_roads
+from tsc_env.inputs.roads import RoadSource, file_format, load_roads
 from tsc_env.inputs.settings import Settings, Table
 from tsc_env.inputs.sources import is_graph, overridden, settings_of, with_absolute_paths
 from tsc_env.inputs.timings import retimed
 from tsc_env.inputs.traffic import load_demand
 from tsc_env.network.model import Network
 from tsc_env.network.traffic import Demand, Timetable
-from tsc_env.sim.settings import TENTH, Model
+from tsc_env.sim.settings import TENTH, ModelSettings
+from tsc_env.support.cache import remembered
+from tsc_env.support.checked import from_table, located
+from tsc_env.support.fingerprints import digest
 
 DEFAULT_WARMUP, DEFAULT_WINDOW = 600.0, 3600.0  # s
 MAX_TICKS = 1_000_000_000  # the sum of two still fits in int32
@@ -34,7 +34,7 @@ class Scenario:
     name: str
     network: Network
     demand: Demand
-    model: Model
+    model: ModelSettings
     warmup: float  # s
     window: float  # s
     arrival_rate: float  # vehicles/s; for a timetable or a varying rate, the mean over the window
@@ -106,28 +106,6 @@ def load_scenario(
     return _assemble(_roads_of(source, old, settings), settings, table, where)
 
 
-def describe(scenario: Scenario) -> dict[str, Any]:
-    """Every setting that affects a run, ready for JSON. Files appear only through the fingerprints."""
-    settings = from_table(Settings, scenario.settings, scenario.name)
-    left_out = ("fleet", "trips", "flows", "rates", "skip_unconnected")
-    return plain(
-        {
-            "name": scenario.name,
-            "preset": settings.preset,
-            "arrival_rate": scenario.arrival_rate,
-            "warmup": scenario.warmup,
-            "window": scenario.window,
-            "driving_side": scenario.network.driving_side,
-            "model": scenario.model,
-            "fleet": {vehicle.name: vehicle for vehicle in scenario.demand.vehicle_types},
-            "demand": {key: value for key, value in vars(settings.demand).items() if key not in left_out},
-            "signals": settings.plan,
-            "network_fingerprint": fingerprint(scenario.network),
-            "demand_fingerprint": demand_fingerprint(scenario.demand),
-        }
-    )
-
-
 def check_runnable(scenario: Scenario) -> None:
     """Any network can be loaded and looked at, but a run needs signals and routes."""
     if not scenario.network.signals:
@@ -152,7 +130,9 @@ def _settings_so_far(scenario: Scenario) -> Table:
     """The settings that it was loaded from or, for one made by hand, those that its fields imply."""
     table = scenario.settings
     if not table:
-        model = {key: value for key, value in vars(scenario.model).items() if value != getattr(Model, key)}
+        model = {
+            key: value for key, value in vars(scenario.model).items() if value != getattr(ModelSettings, key)
+        }
         table = {"warmup": None, "window": None, "default_policy": scenario.default_policy, "model": model}
         if not isinstance(scenario.demand.arrivals, Timetable) and len(scenario.demand.arrivals.rates) == 1:
             table["arrival_rate"] = None
@@ -160,7 +140,7 @@ def _settings_so_far(scenario: Scenario) -> Table:
     return table | current | {"name": scenario.name}
 
 
-def _loaded(settings: Settings, graph: Any = None) -> Roads:
+def _loaded(settings: Settings, graph: Any = None) -> RoadSource:
     roads = load_roads(settings.network, settings.plan, graph)
     if left_out := roads.network.report.get("not_modelled"):
         listed = ", ".join(f"{what} ({count})" for what, count in left_out.items())
@@ -168,7 +148,7 @@ def _loaded(settings: Settings, graph: Any = None) -> Roads:
     return roads
 
 
-def _roads_of(scenario: Scenario, old: Settings, new: Settings) -> Roads:
+def _roads_of(scenario: Scenario, old: Settings, new: Settings) -> RoadSource:
     """A loaded scenario's roads: read again where that is possible, else as they are."""
     if new.network.names_roads:
         return _loaded(new)
@@ -177,12 +157,12 @@ def _roads_of(scenario: Scenario, old: Settings, new: Settings) -> Roads:
             f"{scenario.name}: its roads came from memory, so pass these settings with the graph"
         )
     listed = isinstance(scenario.demand.arrivals, Timetable) and not old.demand.trips
-    return Roads(scenario.network, demand=scenario.demand) if listed else Roads(scenario.network)
+    return RoadSource(scenario.network, demand=scenario.demand) if listed else RoadSource(scenario.network)
 
 
-def _assemble(roads: Roads, settings: Settings, table: Table, where: str) -> Scenario:
+def _assemble(roads: RoadSource, settings: Settings, table: Table, where: str) -> Scenario:
     model = changed_model(
-        Model(), roads.model | PRESETS[settings.preset].model | settings.model, f"{where}: model"
+        ModelSettings(), roads.model | PRESETS[settings.preset].model | settings.model, f"{where}: model"
     )
     network = roads.network
     if settings.timings:

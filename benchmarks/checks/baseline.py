@@ -8,11 +8,11 @@ import jax
 from jax import lax
 
 from tsc_env import policies
-from tsc_env.benchmarks import rollout
 from tsc_env.benchmarks.checks.finding import ZERO, Finding, Target
 from tsc_env.benchmarks.checks.sampling import environment, single_runs
 from tsc_env.envs.functional import Environment
 from tsc_env.envs.records import Record
+from tsc_env.evaluation import rollout
 from tsc_env.scenario import Scenario
 from tsc_env.sim.tick import tick
 

@@ -17,7 +17,7 @@ from tsc_env.network.generated import intersection
 from tsc_env.network.model import Aspect, Connection, Network, Turn
 from tsc_env.network.traffic import Demand, RandomArrivals, Routes, VehicleType
 from tsc_env.scenario import Scenario
-from tsc_env.sim.settings import Model
+from tsc_env.sim.settings import ModelSettings
 from tsc_env.sim.state import State
 
 ARM = 300.0  # m
@@ -29,12 +29,14 @@ _PLAN = policies.make("scenario-plan")
 
 @dataclass(frozen=True)
 class Drivers:
-    model: Model
+    model: ModelSettings
     fleet: tuple[VehicleType, ...]
 
     @classmethod
-    def of(cls, preset: Preset, time_step: float = Model.time_step) -> Drivers:
-        return cls(changed_model(Model(), preset.model | {"time_step": time_step}, "model"), preset.fleet)
+    def of(cls, preset: Preset, time_step: float = ModelSettings.time_step) -> Drivers:
+        return cls(
+            changed_model(ModelSettings(), preset.model | {"time_step": time_step}, "model"), preset.fleet
+        )
 
     def cars_only(self) -> Drivers:
         return replace(self, fleet=tuple(replace(v, share=float(v.name == "car")) for v in self.fleet))

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from tsc_env.benchmarks.checks.crossroads import Crossroads, Drivers, states
 from tsc_env.benchmarks.checks.finding import Finding, Target
-from tsc_env.benchmarks.checks.lane_overlaps import front_links
+from tsc_env.benchmarks.checks.lane_overlaps import front_tracks
 from tsc_env.benchmarks.checks.sampling import green_start
 
 STARTERS = 4  # vehicles whose headways hold the start-up loss
@@ -90,29 +90,29 @@ def _queues(junction: Crossroads) -> list[Queue]:
     crossings = defaultdict(list)
     began, queued = 0.0, set()
     for before, after in pairwise(states(env, every=1.0)):
-        link, next_link = (np.asarray(front_links(env.world, s.place.view)) for s in (before, after))
+        track, next_track = (np.asarray(front_tracks(env.world, s.place.view)) for s in (before, after))
         tick, next_tick = int(before.tick[0]), int(after.tick[0])
-        approaching = np.isin(link, junction.approaches) & before.motion.on_road
+        approaching = np.isin(track, junction.approaches) & before.motion.on_road
         if (start := green_start(env, after)) and start > began:
             began = start
             queued = _standing(
-                approaching, before.motion.speed < model.stopped_speed, link, before.place.position
+                approaching, before.motion.speed < model.stopped_speed, track, before.place.position
             )
-        for run, slot in [vehicle for vehicle in queued if link[vehicle] != next_link[vehicle]]:
+        for run, slot in [vehicle for vehicle in queued if track[vehicle] != next_track[vehicle]]:
             queued.remove((run, slot))
-            left = length[link[run, slot]] - before.place.position[run, slot]
+            left = length[track[run, slot]] - before.place.position[run, slot]
             speeds = float(before.motion.speed[run, slot]), float(after.motion.speed[run, slot])
             time = tick * model.time_step - began
             time += time_to_cover(left, *speeds, (next_tick - tick) * model.time_step)
             if time < GREEN:
-                crossings[run, link[run, slot], began].append(time)
+                crossings[run, track[run, slot], began].append(time)
     return [Queue(run, sorted(times)) for (run, *_), times in crossings.items()]
 
 
-def _standing(approaching: NDArray, stopped: Array, link: NDArray, position: Array) -> set[tuple[int, int]]:
+def _standing(approaching: NDArray, stopped: Array, track: NDArray, position: Array) -> set[tuple[int, int]]:
     """Run and slot of each vehicle on an approach with nobody moving between it and the stop line."""
     moving = approaching & ~stopped
-    ahead = (link[:, :, None] == link[:, None]) & (position[:, :, None] <= position[:, None])
+    ahead = (track[:, :, None] == track[:, None]) & (position[:, :, None] <= position[:, None])
     return set(zip(*np.nonzero(approaching & ~(ahead & moving[:, None]).any(2)), strict=True))
 
 

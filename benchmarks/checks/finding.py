@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from math import inf, isfinite
 from typing import Any
 
-from tsc_env.benchmarks.markup import number
+from tsc_env.benchmarks.report.numbers import number
 
 VERSION = 1
 

@@ -19,11 +19,11 @@ class Overlap(NamedTuple):
 
 
 class Bodies(NamedTuple):
-    """The stretch of each link that each vehicle covers. All are [stretches]."""
+    """The stretch of each track that each vehicle covers. All are [stretches]."""
 
     slot: NDArray
-    link: NDArray
-    rear: NDArray  # m from the link's start
+    track: NDArray
+    rear: NDArray  # m from the track's start
     front: NDArray  # m
 
 
@@ -33,30 +33,30 @@ def lane_overlaps(world: World, state: State) -> list[Overlap]:
 
 
 @jax.jit
-def front_links(world: World, view: ArrayLike) -> jax.Array:
-    return world.view(jax.numpy.asarray(view)).link
+def front_tracks(world: World, view: ArrayLike) -> jax.Array:
+    return world.view(jax.numpy.asarray(view)).track
 
 
 def bodies(world: World, state: State) -> Bodies:
     position, length, on_road = map(
         np.asarray, (state.place.position, state.drivers.length, state.motion.on_road)
     )
-    link = np.vstack([front_links(world, state.place.view), state.place.trail])
-    link_length = np.asarray(world.roads.length, float)[link]
-    front = np.vstack([position, position + link_length[1:].cumsum(0)])
-    rear, front = np.maximum(front - length, 0), np.minimum(front, link_length)
-    covers = on_road & (link != world.nowhere) & (rear < front)
-    return Bodies(np.nonzero(covers)[1], link[covers], rear[covers], front[covers])
+    track = np.vstack([front_tracks(world, state.place.view), state.place.trail])
+    track_length = np.asarray(world.roads.length, float)[track]
+    front = np.vstack([position, position + track_length[1:].cumsum(0)])
+    rear, front = np.maximum(front - length, 0), np.minimum(front, track_length)
+    covers = on_road & (track != world.nowhere) & (rear < front)
+    return Bodies(np.nonzero(covers)[1], track[covers], rear[covers], front[covers])
 
 
 def overlapping(stretches: Bodies) -> list[Overlap]:
-    """An overlap that spans the end of a link is as deep as its parts together."""
-    order = np.lexsort((stretches.rear, stretches.link))
-    slot, link, rear, front = (column[order].tolist() for column in stretches)
+    """An overlap that spans the end of a track is as deep as its parts together."""
+    order = np.lexsort((stretches.rear, stretches.track))
+    slot, track, rear, front = (column[order].tolist() for column in stretches)
     depths: dict[tuple[int, int], float] = defaultdict(float)
     for a in range(len(slot)):
         for b in range(a + 1, len(slot)):
-            if link[b] != link[a] or rear[b] >= front[a]:
+            if track[b] != track[a] or rear[b] >= front[a]:
                 break
             if slot[a] != slot[b]:
                 depths[min(slot[a], slot[b]), max(slot[a], slot[b])] += min(front[a], front[b]) - rear[b]

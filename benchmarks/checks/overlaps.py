@@ -15,9 +15,9 @@ from tsc_env.benchmarks.checks.sampling import environment, sampled_states
 from tsc_env.envs.functional import run_of
 from tsc_env.policies import Policy
 from tsc_env.scenario import Scenario
-from tsc_env.sim.tables.links import build_links
+from tsc_env.sim.tables.tracks import build_tracks
+from tsc_env.viz.camera import Camera, Vehicles
 from tsc_env.viz.scenery import VEHICLE_WIDTH
-from tsc_env.viz.snapshot import Camera, Vehicles
 
 DEEP = 0.5  # m
 ALONG, CROSSING = "Along a lane", "Crossing or merging"
@@ -79,12 +79,12 @@ class _Paths:
 
     def __init__(self, scenario: Scenario) -> None:
         shortest = min(kind.length for kind in scenario.demand.vehicle_types)
-        self._connection = build_links(scenario.network, shortest).connection
+        self._connection = build_tracks(scenario.network, shortest).connection
         self._conflicts = {frozenset((c.minor, c.major)) for c in scenario.network.conflicts}
         self._from_lane = [connection.from_lane for connection in scenario.network.connections]
 
     def meeting(self, stretches: Bodies, slots: tuple[int, int]) -> str:
-        under = (self._connection[stretches.link[stretches.slot == slot]].tolist() for slot in slots)
+        under = (self._connection[stretches.track[stretches.slot == slot]].tolist() for slot in slots)
         pairs = [(a, b) for a, b in product(*under) if a != b and min(a, b) >= 0]
         if not self._conflicts.isdisjoint(map(frozenset, pairs)):
             return CROSSING

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 
 import jax
 
-from tsc_env.benchmarks import rollout
 from tsc_env.envs.capacity import stretch_steps
 from tsc_env.envs.functional import Environment, run_of
 from tsc_env.envs.records import Record
 from tsc_env.errors import InputError
+from tsc_env.evaluation import rollout
 from tsc_env.policies import Policy
 from tsc_env.scenario import Scenario
 from tsc_env.sim.state import State

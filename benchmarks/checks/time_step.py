@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from tsc_env import policies
 from tsc_env.benchmarks.checks.finding import ZERO, Finding, Target
 from tsc_env.benchmarks.checks.sampling import environment, green_start, sampled_states, single_runs
-from tsc_env.benchmarks.statistics import student
 from tsc_env.envs.functional import Environment
+from tsc_env.evaluation.statistics import student
 from tsc_env.scenario import Scenario, load_scenario
 
 SEEDS, LOADED_SEEDS = range(1, 9), range(1, 13)

@@ -13,7 +13,7 @@ import numpy as np
 from tsc_env.benchmarks.checks.crossroads import SPEED_LIMIT, Crossroads, Drivers, states
 from tsc_env.benchmarks.checks.discharge import discharge
 from tsc_env.benchmarks.checks.finding import Finding, Target
-from tsc_env.benchmarks.checks.lane_overlaps import front_links
+from tsc_env.benchmarks.checks.lane_overlaps import front_tracks
 
 GREEN = 30.0  # s: half of the paper's total green
 SATURATIONS = (0.3, 0.5, 0.7, 0.9)
@@ -117,7 +117,7 @@ def _delay(junction: Crossroads, window: float) -> Delay:
     for state in states(env, SAMPLE_EVERY):
         desired = np.minimum(state.drivers.speed_factor * SPEED_LIMIT, state.drivers.max_speed)
         losing = (1 - state.motion.speed / desired) * state.motion.on_road  # s of delay a second
-        approaching = np.isin(front_links(env.world, state.place.view), junction.approaches)
+        approaching = np.isin(front_tracks(env.world, state.place.view), junction.approaches)
         rates.append([losing[approaching].sum(), losing[~approaching].sum()])
     records = env.summaries(state)
     before, beyond = (np.mean(rates, 0) * window / sum(record["offered"] for record in records)).tolist()

@@ -8,13 +8,13 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tsc_env.benchmarks.campaign import Campaign
-from tsc_env.benchmarks.folder import Folder
-from tsc_env.benchmarks.local_pool import LocalPool
-from tsc_env.benchmarks.one_core import all_cores
+from tsc_env.benchmarks.campaign.design import Campaign
+from tsc_env.benchmarks.campaign.plan import plan_campaign
+from tsc_env.benchmarks.campaign.pools.local import LocalPool
+from tsc_env.benchmarks.campaign.runner import run_campaign
+from tsc_env.benchmarks.campaign.store.folder import Folder
 from tsc_env.benchmarks.peers.timing import Rows, alternated, timed
-from tsc_env.benchmarks.plan import plan_campaign
-from tsc_env.benchmarks.runner import run_campaign
+from tsc_env.support.cores import all_cores
 
 POLICIES = ("actuated-max125", "actuated-max150", "actuated", "actuated-max300")
 

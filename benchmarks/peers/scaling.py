@@ -10,13 +10,13 @@ import jax
 import numpy as np
 
 from tsc_env import policies
-from tsc_env.benchmarks import rollout
-from tsc_env.benchmarks.markup import number
 from tsc_env.benchmarks.peers.timing import Rows, alternated, fresh_process, timed
+from tsc_env.benchmarks.report.numbers import number
 from tsc_env.envs.capacity import expected_capacity, free_flow_population
 from tsc_env.envs.functional import Environment, make
+from tsc_env.evaluation import rollout
 from tsc_env.scenario import load_scenario
-from tsc_env.sim.settings import Model
+from tsc_env.sim.settings import ModelSettings
 
 # Junctions along a side, and vehicles at free flow. The second has exactly ten times the lanes.
 SMALL, LARGE = (6, 100), (20, 1000)
@@ -31,7 +31,7 @@ def scaling(seconds: float, repeats: int) -> Rows:
             builds.append(process.submit(_build_cost, *size).result())
     grids = [_grid(*size) for size in (SMALL, LARGE)]
     filled = [_filled(env, seconds / 2) for env in grids]
-    steps = max(1, Model().ticks(seconds / 10))
+    steps = max(1, ModelSettings().ticks(seconds / 10))
     for env, state in zip(grids, filled, strict=True):
         _update_cost(env, state, steps)  # compiles, should the stretch need another size
     runs = alternated(
@@ -58,7 +58,7 @@ def _grid(side: int, vehicles: float) -> Environment:
     )
     rate = scenario.arrival_rate * vehicles / free_flow_population(scenario)
     scenario = load_scenario(scenario, arrival_rate=rate)
-    return make(scenario, decision_interval=Model.time_step, capacity=expected_capacity(scenario))
+    return make(scenario, decision_interval=ModelSettings.time_step, capacity=expected_capacity(scenario))
 
 
 def _build_cost(side: int, vehicles: float) -> tuple[float, float]:
@@ -79,7 +79,7 @@ def _memory(field: str) -> float:
 def _filled(env: Environment, seconds: float) -> rollout.Runs:
     runs = rollout.start(env, _POLICY, [1])
     for _ in range(10):  # in stretches, so that growing the slots repeats little
-        runs = rollout.advance(env, _POLICY, runs, max(1, Model().ticks(seconds / 10)))
+        runs = rollout.advance(env, _POLICY, runs, max(1, ModelSettings().ticks(seconds / 10)))
     return runs
 
 

@@ -13,14 +13,14 @@ from tempfile import TemporaryDirectory
 import jax
 from tyro.conf import Positional
 
-from tsc_env.benchmarks.markdown import markdown_table
-from tsc_env.benchmarks.one_core import CORES, one_core
 from tsc_env.benchmarks.peers import processes, scaling, stepping, throughput
 from tsc_env.benchmarks.peers.command import run_command, say
 from tsc_env.benchmarks.peers.timing import Rows
-from tsc_env.config import Range, choose
+from tsc_env.benchmarks.report.markdown import markdown_table
 from tsc_env.errors import InputError
 from tsc_env.runtime import configure_jax
+from tsc_env.support.checked import Range, choose
+from tsc_env.support.cores import CORES, one_core
 
 NEEDS = {"sumo": "--sumo", "map": "--map and --sumo", "sumo-rl": "--sumo-rl"}
 

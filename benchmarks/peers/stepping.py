@@ -12,10 +12,10 @@ from jax import Array
 
 from tsc_env.benchmarks.peers.sumo_rl_episode import DECISION_INTERVAL, HOLD, steps_per_second
 from tsc_env.benchmarks.peers.timing import Rows, alternated, fresh_process, timed
-from tsc_env.benchmarks.rollout import simulate
 from tsc_env.envs.functional import Environment
 from tsc_env.envs.pettingzoo import parallel_env
 from tsc_env.errors import InputError
+from tsc_env.evaluation.rollout import simulate
 from tsc_env.policies import Policy
 from tsc_env.runtime import batch_size
 from tsc_env.scenario import load_scenario

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from tsc_env.benchmarks.campaign import load_campaign
-from tsc_env.benchmarks.plan import plan_campaign
+from tsc_env.benchmarks.campaign.design import load_campaign
+from tsc_env.benchmarks.campaign.plan import plan_campaign
 from tsc_env.errors import InputError
 
 

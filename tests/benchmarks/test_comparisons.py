@@ -4,8 +4,8 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 from synthetic_runs import all_runs, by_key, manifest, record
 
-from tsc_env.benchmarks.analysis import Analysis
-from tsc_env.benchmarks.manifest import Cell
+from tsc_env.benchmarks.campaign.store.manifest import Cell
+from tsc_env.benchmarks.report.analysis import Analysis
 
 
 @pytest.fixture(scope="module")

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from synthetic_runs import all_runs, manifest, record
 
-from tsc_env.benchmarks.analysis import Analysis
-from tsc_env.benchmarks.diagnostics import Response, drifting, edges, unsettled
-from tsc_env.benchmarks.manifest import Cell, Point, Sweep
+from tsc_env.benchmarks.campaign.store.manifest import Cell, Point, Sweep
+from tsc_env.benchmarks.report.analysis import Analysis
+from tsc_env.benchmarks.report.diagnostics import Response, drifting, edges, unsettled
 
 
 @pytest.mark.parametrize(

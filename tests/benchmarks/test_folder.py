@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from synthetic_runs import all_runs, by_key, manifest, record
 
-from tsc_env.benchmarks import tables
-from tsc_env.benchmarks.folder import Folder
-from tsc_env.benchmarks.manifest import Cell, Condition
+from tsc_env.benchmarks.campaign.store import tables
+from tsc_env.benchmarks.campaign.store.folder import Folder
+from tsc_env.benchmarks.campaign.store.manifest import Cell, Condition
 from tsc_env.errors import InputError
 
 DESIGN = manifest(["fixed-time", "actuated"], [0.12], seeds=[1, 2])

@@ -11,11 +11,11 @@ from PIL import Image
 from synthetic_runs import by_key, manifest, record
 
 import tsc_env
-from tsc_env.benchmarks.analysis import Analysis
-from tsc_env.benchmarks.folder import Folder
-from tsc_env.benchmarks.junction_delay import stopped_delay
-from tsc_env.benchmarks.manifest import Condition
-from tsc_env.benchmarks.street_map import MAP, StreetMap
+from tsc_env.benchmarks.campaign.store.folder import Folder
+from tsc_env.benchmarks.campaign.store.manifest import Condition
+from tsc_env.benchmarks.campaign.store.street_map import MAP, StreetMap
+from tsc_env.benchmarks.report.analysis import Analysis
+from tsc_env.benchmarks.report.junction_delay import stopped_delay
 from tsc_env.cli import main
 
 STREET, CREDIT = "<script>alert(1)</script>", "© OpenStreetMap contributors"

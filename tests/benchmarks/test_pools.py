@@ -5,9 +5,9 @@ import socket
 import pytest
 from synthetic_runs import Errand
 
-from tsc_env.benchmarks import dask_pool
-from tsc_env.benchmarks.inline_pool import InlinePool
-from tsc_env.benchmarks.local_pool import LocalPool
+from tsc_env.benchmarks.campaign.pools import cluster
+from tsc_env.benchmarks.campaign.pools.inline import InlinePool
+from tsc_env.benchmarks.campaign.pools.local import LocalPool
 from tsc_env.errors import InputError
 
 
@@ -56,9 +56,9 @@ def test_jobs_in_this_process_report_and_fail_as_a_workers_do():
 
 
 def test_a_scheduler_that_refuses(monkeypatch):
-    monkeypatch.setattr(dask_pool, "CONNECT_TIMEOUT", 0.3)
+    monkeypatch.setattr(cluster, "CONNECT_TIMEOUT", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
-        with pytest.raises(InputError, match=f"cannot reach.*{address}"), dask_pool.DaskPool(address) as pool:
+        with pytest.raises(InputError, match=f"cannot reach.*{address}"), cluster.DaskPool(address) as pool:
             pool.shape()

@@ -7,12 +7,12 @@ import pytest
 from sketch import CROSSROADS
 from synthetic_runs import manifest, record
 
-from tsc_env.benchmarks import rerun
-from tsc_env.benchmarks.campaign import Campaign, load_campaign
-from tsc_env.benchmarks.folder import Folder
-from tsc_env.benchmarks.manifest import differences
-from tsc_env.benchmarks.plan import plan_campaign
+from tsc_env.benchmarks.campaign import verify
+from tsc_env.benchmarks.campaign.design import Campaign, load_campaign
+from tsc_env.benchmarks.campaign.plan import plan_campaign
+from tsc_env.benchmarks.campaign.store.folder import Folder
 from tsc_env.cli import main
+from tsc_env.support.fingerprints import differences
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def saved(tmp_path, monkeypatch):
     def simulate(scenario, policy, seeds):
         return [record(policy.name, scenario.arrival_rate, seed, newer_field=1) for seed in seeds]
 
-    monkeypatch.setattr(rerun, "simulate", simulate)
+    monkeypatch.setattr(verify, "simulate", simulate)
     design = tmp_path / "mine.toml"
     design.write_text('scenario = "intersection"\npolicies = ["actuated"]\nseeds = [4, 5]\n')
     planned = plan_campaign(load_campaign(design)).manifest
@@ -82,7 +82,9 @@ def test_a_paper_folder_from_before_merging_was_a_choice_is_rerun_merged(saved, 
         folder.add([record("actuated", 0.12, 1)])
     designs = []
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("tsc_env.benchmarks.plan.plan_campaign", lambda d: designs.append(d) or plan_campaign(d))
+        patch.setattr(
+            "tsc_env.benchmarks.campaign.plan.plan_campaign", lambda d: designs.append(d) or plan_campaign(d)
+        )
         assert main(["rerun", str(folder.path), "--row", "1", "--scenario", str(corner)]) == 0
     assert designs[0].network == {} and "the same" in capsys.readouterr().out
 

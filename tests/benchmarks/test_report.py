@@ -7,11 +7,11 @@ import pytest
 from scipy.stats import spearmanr
 from synthetic_runs import all_runs, by_key, manifest, record
 
-from tsc_env.benchmarks import published
-from tsc_env.benchmarks.analysis import Analysis
-from tsc_env.benchmarks.manifest import Cell, Point, Sweep
-from tsc_env.benchmarks.markup import number
-from tsc_env.benchmarks.report import write_report
+from tsc_env.benchmarks.campaign.store.manifest import Cell, Point, Sweep
+from tsc_env.benchmarks.report import published
+from tsc_env.benchmarks.report.analysis import Analysis
+from tsc_env.benchmarks.report.files import write_report
+from tsc_env.benchmarks.report.numbers import number
 from tsc_env.cli import main
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -1,10 +1,10 @@
 import pytest
 from synthetic_runs import by_key, manifest, record
 
-from tsc_env.benchmarks.analysis import Analysis
-from tsc_env.benchmarks.folder import Folder
-from tsc_env.benchmarks.manifest import Point, Sweep
-from tsc_env.benchmarks.reversals import in_sentences
+from tsc_env.benchmarks.campaign.store.folder import Folder
+from tsc_env.benchmarks.campaign.store.manifest import Point, Sweep
+from tsc_env.benchmarks.report.analysis import Analysis
+from tsc_env.benchmarks.report.reversals import in_sentences
 from tsc_env.cli import main
 
 MAXIMUM = Sweep("actuated", ["max_green_factor"], [Point([1.25], "short"), Point([3], "long")])

@@ -3,16 +3,16 @@ from dataclasses import replace
 import pytest
 from synthetic_runs import SyntheticPool
 
-from tsc_env.benchmarks.analysis import Analysis
-from tsc_env.benchmarks.campaign import Campaign
-from tsc_env.benchmarks.folder import Folder
-from tsc_env.benchmarks.jobs import Job, batches
-from tsc_env.benchmarks.plan import plan_campaign
-from tsc_env.benchmarks.report import write_report
-from tsc_env.benchmarks.runner import run_campaign
-from tsc_env.benchmarks.street_map import StreetMap
-from tsc_env.benchmarks.versions import versions
+from tsc_env.benchmarks.campaign.design import Campaign
+from tsc_env.benchmarks.campaign.plan import plan_campaign
+from tsc_env.benchmarks.campaign.pools.jobs import Job, batches
+from tsc_env.benchmarks.campaign.runner import run_campaign
+from tsc_env.benchmarks.campaign.store.folder import Folder
+from tsc_env.benchmarks.campaign.store.street_map import StreetMap
+from tsc_env.benchmarks.report.analysis import Analysis
+from tsc_env.benchmarks.report.files import write_report
 from tsc_env.errors import InputError
+from tsc_env.evaluation.provenance import versions
 
 SMALL = Campaign(
     ("fixed-time", "actuated"), scenario="intersection", arrival_rates=(0.1, 0.2), seeds=(1, 2, 3)

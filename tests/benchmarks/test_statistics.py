@@ -3,7 +3,7 @@ import pytest
 from scipy import signal, stats
 from statsmodels.stats.multitest import multipletests
 
-from tsc_env.benchmarks.statistics import holm, sign_flip, student, trend
+from tsc_env.evaluation.statistics import holm, sign_flip, student, trend
 
 
 @pytest.mark.parametrize("pairs", [2, 3, 10, 50])

@@ -13,7 +13,7 @@ from driving import CAPACITY
 
 import tsc_env
 from tsc_env import policies
-from tsc_env.benchmarks import rollout
+from tsc_env.evaluation import rollout
 
 SETTINGS = {"warmup": 20, "window": 110, "arrival_rate": 1.2, "model": {"remove_after": 12}}
 

@@ -7,7 +7,7 @@ import pytest
 import tsc_env
 from tsc_env.envs.phase_features import ARRIVAL_TIMES, FEATURES, by_phase
 from tsc_env.network.model import Aspect, Turn
-from tsc_env.sim.detectors import read_detectors
+from tsc_env.sim.rules.detectors import read_detectors
 from tsc_env.training.reward import delay
 
 ARRIVING = [f"arriving_{time}s" for time in ARRIVAL_TIMES]
@@ -34,9 +34,9 @@ def placed(env, views, distances, speeds, stood=0):
     """Vehicles at distances from their stop lines, and the signals in their first greens."""
     state = jax.tree.map(np.array, env.reset(0)[0])
     used = slice(len(views))
-    state.place.node[used], state.place.view[used] = 1, views
+    state.place.waypoint[used], state.place.view[used] = 1, views
     state.place.position[used] = np.asarray(env.world.roads.views.stop_line_at)[views] - distances
-    state.motion.on_road[used], state.motion.speed[used], state.motion.stood[used] = True, speeds, stood
+    state.motion.on_road[used], state.motion.speed[used], state.motion.stopped_for[used] = True, speeds, stood
     state.drivers.max_speed[used] = 50
     return state
 
@@ -88,7 +88,7 @@ def test_the_vehicles_counted_are_those_that_the_detectors_call_approaching(env)
     for _ in range(5):
         chosen = random.choice(np.flatnonzero(views.stop_line_at < 1000), 16)
         distances = (
-            views.stop_line_at[chosen] - random.random(16) * env.world.roads.length[views.link[chosen]]
+            views.stop_line_at[chosen] - random.random(16) * env.world.roads.length[views.track[chosen]]
         )
         state = placed(env, chosen, distances, random.choice([0, 3, 14], 16))
         approaching = jax.jit(read_detectors)(env.world, state).detectors.approaching.T

@@ -10,7 +10,7 @@ from driving import clock_and_crowd, parked  # noqa: F401
 
 import tsc_env
 from tsc_env import policies
-from tsc_env.benchmarks import rollout
+from tsc_env.evaluation import rollout
 
 # ruff: noqa: F811
 SETTINGS = {"observation": clock_and_crowd, "capacity": 32}

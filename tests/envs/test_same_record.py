@@ -9,7 +9,7 @@ from driving import CAPACITY, busy_demo, drive, driven, every_tick
 
 import tsc_env
 from tsc_env import policies
-from tsc_env.benchmarks import rollout
+from tsc_env.evaluation import rollout
 
 POLICY = "actuated-truncating"
 

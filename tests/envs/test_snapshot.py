@@ -29,13 +29,13 @@ def moments():
 def counted(state, end):
     """For each signal and each of its lanes: the length, and its vehicles' speeds and times stood."""
     network, state = busy_demo().network, jax.device_get(state)
-    link = np.where(state.motion.on_road, moments()[0].world.view(state.place.view).link, -1)
+    track = np.where(state.motion.on_road, moments()[0].world.view(state.place.view).track, -1)
     return [
         [
             SimpleNamespace(
                 length=network.lanes[lane].length,
-                speeds=state.motion.speed[link == lane],
-                stood=state.motion.stood[link == lane] / 10,
+                speeds=state.motion.speed[track == lane],
+                stood=state.motion.stopped_for[track == lane] / 10,
             )
             for lane in dict.fromkeys(getattr(network.connections[c], end) for c in signal.connections)
         ]

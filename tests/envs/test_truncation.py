@@ -13,7 +13,7 @@ from tsc_env import policies
 from tsc_env.envs.truncation import Cause, idle_causes
 from tsc_env.network.model import Aspect, Conflict, Phase, Signal, Turn
 from tsc_env.network.traffic import Demand, Normal, Routes, Timetable, VehicleType
-from tsc_env.sim.settings import Model
+from tsc_env.sim.settings import ModelSettings
 
 ONE = Normal(1, 0, 1, 1)
 CAR = VehicleType("car", 1, speed_factor=ONE, headway=ONE, acceleration_factor=ONE)
@@ -90,7 +90,7 @@ def scenes():
     depart, paths, *columns = zip(*sorted(trips, key=lambda trip: trip[0]), strict=True)
     table = Timetable(np.array(depart), np.arange(len(paths)), *map(np.array, columns), np.ones(len(paths)))
     demand = Demand((CAR, SLUGGISH, LONG), Routes.of(paths), table)
-    return tsc_env.Scenario("scenes", network, demand, Model(), 0, 8, 0.2)
+    return tsc_env.Scenario("scenes", network, demand, ModelSettings(), 0, 8, 0.2)
 
 
 @cache

@@ -5,7 +5,8 @@ import pytest
 from sketch import CROSSROADS
 
 from tsc_env.errors import InputError, NotModelledWarning
-from tsc_env.scenario import describe, load_scenario
+from tsc_env.evaluation.provenance import describe
+from tsc_env.scenario import load_scenario
 
 # On CROSSROADS, "N#0r" is way N towards the junction and "N#0" is way N away from it.
 TRIPS = "depart,origin,destination,type\n70,2#0r,4#0,Bus\n5,1#0r,3#0,\n"

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tsc_env.config import Range
 from tsc_env.errors import InputError
 from tsc_env.inputs import table as module
 from tsc_env.inputs.table import Column, Table
+from tsc_env.support.checked import Range
 
 COLUMNS = {"road_name": Column(), "start": Column(("start s",), Range()), "lon": Column((), Range(-180, 180))}
 

@@ -11,8 +11,8 @@ from driving import CAPACITY, busy_demo, clock_and_crowd, driven, every_tick, pa
 
 import tsc_env
 from tsc_env import policies
-from tsc_env.benchmarks import rollout
 from tsc_env.envs import episode
+from tsc_env.evaluation import rollout
 
 SOURCE = '''
 import numpy as np

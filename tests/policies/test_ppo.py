@@ -9,8 +9,8 @@ import pytest
 
 import tsc_env
 from tsc_env import policies
-from tsc_env.benchmarks.campaign import load_campaign
-from tsc_env.benchmarks.plan import plan_campaign
+from tsc_env.benchmarks.campaign.design import load_campaign
+from tsc_env.benchmarks.campaign.plan import plan_campaign
 from tsc_env.envs.phase_features import FEATURES
 from tsc_env.errors import InputError
 from tsc_env.policies.ppo_checkpoint import SHIPPED, learned, to_json

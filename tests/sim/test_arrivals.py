@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import tsc_env
-from tsc_env.sim.arrivals import offer_trips
+from tsc_env.sim.rules.arrivals import offer_trips
 
 
 @jax.jit
@@ -15,7 +15,9 @@ def draw(env, key):
 
     def step(state, _):
         offered = offer_trips(env.world, state._replace(tick=state.arrivals.tick))
-        first = jax.tree.map(lambda v: v[0], (offered.drivers, offered.place.node, offered.place.position))
+        first = jax.tree.map(
+            lambda v: v[0], (offered.drivers, offered.place.waypoint, offered.place.position)
+        )
         return state._replace(arrivals=offered.arrivals), (offered.tick, offered.present.sum(), *first)
 
     return jax.lax.scan(step, env.reset(key)[0], length=12_000)[1]
@@ -56,9 +58,9 @@ def test_fleet_and_drivers_are_the_papers(trips):
 
 
 def test_routes_follow_their_weights(trips):
-    env, _, made, _, node, _ = trips
-    starts = np.asarray(env.world.roads.origins.node)
+    env, _, made, _, waypoint, _ = trips
+    starts = np.asarray(env.world.roads.origins.waypoint)
     order = np.argsort(starts)
-    counts = np.bincount(order[np.searchsorted(starts[order], node[made > 0], "right") - 1])
+    counts = np.bincount(order[np.searchsorted(starts[order], waypoint[made > 0], "right") - 1])
     weights = env.scenario.demand.arrivals.weights[0]
     assert stats.chisquare(counts, weights / weights.sum() * counts.sum()).pvalue > 0.001

@@ -7,8 +7,8 @@ import traffic_log
 from traffic_log import TICKS, environment, reset
 
 from tsc_env.envs.functional import run_of
-from tsc_env.sim.following import find_leaders, followers
-from tsc_env.sim.occupancy import locate
+from tsc_env.sim.kernels.leaders import find_leaders, followers
+from tsc_env.sim.kernels.occupancy import locate
 
 
 @jax.jit
@@ -29,43 +29,55 @@ def idm(speed, desired, gap, leader_speed, acceleration, braking, min_gap, headw
 
 class Reference:
     def __init__(self, env, state):
-        self.links, self.network, self.state = traffic_log.links_of(env.scenario), env.scenario.network, state
+        self.tracks, self.network, self.state = (
+            traffic_log.tracks_of(env.scenario),
+            env.scenario.network,
+            state,
+        )
         roads = jax.device_get(env.world.roads)
-        self.link_of, self.next = roads.views.link[roads.views.of_node], roads.next_node
+        self.track_of, self.next = roads.views.track[roads.views.of_waypoint], roads.next_waypoint
         self.on_road = np.flatnonzero(state.motion.on_road)
 
     def path(self, slot):
-        """(link, m from the front to its start), as far as the lanes lead on."""
-        node, start, links = self.state.place.node[slot], -float(self.state.place.position[slot]), self.links
-        while node:
-            link, node = self.link_of[node], self.next[node]
-            yield link, start
-            start += links.length[link]
-            onward = links.connection[self.link_of[node]]
-            if links.connection[link] < 0 and node and self.network.connections[onward].from_lane != link:
+        """(track, m from the front to its start), as far as the lanes lead on."""
+        waypoint, start, tracks = (
+            self.state.place.waypoint[slot],
+            -float(self.state.place.position[slot]),
+            self.tracks,
+        )
+        while waypoint:
+            track, waypoint = self.track_of[waypoint], self.next[waypoint]
+            yield track, start
+            start += tracks.length[track]
+            onward = tracks.connection[self.track_of[waypoint]]
+            if (
+                tracks.connection[track] < 0
+                and waypoint
+                and self.network.connections[onward].from_lane != track
+            ):
                 return
 
     def rears(self, slot):
-        """{link: m from its start to the rear} for the link of the front and those behind it."""
+        """{track: m from its start to the rear} for the track of the front and those behind it."""
         place = self.state.place
         rear = float(place.position[slot] - self.state.drivers.length[slot])
-        found = {self.link_of[place.node[slot]]: rear}
-        for link in place.trail[:, slot]:
-            if link != self.links.nowhere:
-                rear += self.links.length[link]
-                found[link] = rear
+        found = {self.track_of[place.waypoint[slot]]: rear}
+        for track in place.trail[:, slot]:
+            if track != self.tracks.nowhere:
+                rear += self.tracks.length[track]
+                found[track] = rear
         return found
 
     def leader(self, slot, rears):
         """(gap, slot) of the nearest rear along the path."""
         path = list(self.path(slot))
         own_start, nearest = path[0][1], (np.inf, -1)
-        shared = self.links.shared[path[1][0]] if len(path) > 1 else 0
+        shared = self.tracks.shared[path[1][0]] if len(path) > 1 else 0
         for other in self.on_road[self.on_road != slot]:
-            for index, (link, start) in enumerate(path):
-                rear = rears[other].get(link, np.inf)
+            for index, (track, start) in enumerate(path):
+                rear = rears[other].get(track, np.inf)
                 front = rear + self.state.drivers.length[other]
-                if rear < self.links.length[link] + (
+                if rear < self.tracks.length[track] + (
                     min(shared, 25) if index == 0 else 0
                 ) and front > -own_start * (index == 0):
                     nearest = min(nearest, (start + rear, other))
@@ -74,9 +86,9 @@ class Reference:
 
     def merges(self, slot, other):
         """Whether the other vehicle is, or has just been, on another connection into the lane ahead."""
-        own = {link for link, _ in self.path(slot)}
+        own = {track for track, _ in self.path(slot)}
         return not own.issuperset(
-            link for link, rear in self.rears(other).items() if rear < self.links.length[link]
+            track for track, rear in self.rears(other).items() if rear < self.tracks.length[track]
         )
 
 
@@ -84,7 +96,7 @@ class Reference:
 def test_leaders_and_accelerations_match_the_reference(network):
     env = environment(network, 1.6)
     _, log = traffic_log.record(env, reset(env, jax.random.key(5))[0], 5, TICKS, 0.02)
-    compared = across_links = excused = 0
+    compared = across_tracks = excused = 0
     for tick in range(300, TICKS, 150):
         state = run_of(log.state, tick)
         leader, acceleration = jax.device_get(kernel(env.world, state))
@@ -99,7 +111,7 @@ def test_leaders_and_accelerations_match_the_reference(network):
             assert agrees, (tick, slot, (leader.slot[slot], leader.gap[slot]), (other, gap))
             driver = run_of(state.drivers, slot)
             desired = min(
-                driver.max_speed, driver.speed_factor * reference.links.speed_limit[log.link[tick, slot]]
+                driver.max_speed, driver.speed_factor * reference.tracks.speed_limit[log.track[tick, slot]]
             )
             speeds = state.motion.speed
             if gap > 0.5:
@@ -109,5 +121,5 @@ def test_leaders_and_accelerations_match_the_reference(network):
                 )
                 assert acceleration[slot] == pytest.approx(expected, rel=0.03, abs=0.06)
             compared += 1
-            across_links += other >= 0 and log.link[tick, other] != log.link[tick, slot]
-    assert compared > 300 and across_links > 50 and excused < 0.02 * compared
+            across_tracks += other >= 0 and log.track[tick, other] != log.track[tick, slot]
+    assert compared > 300 and across_tracks > 50 and excused < 0.02 * compared

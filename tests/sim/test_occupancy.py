@@ -7,9 +7,9 @@ import pytest
 from scenes import Scenes
 
 import tsc_env
-from tsc_env.sim.following import find_leaders
-from tsc_env.sim.looking import look_ahead
-from tsc_env.sim.occupancy import locate
+from tsc_env.sim.kernels.leaders import find_leaders
+from tsc_env.sim.kernels.occupancy import locate
+from tsc_env.sim.kernels.view_cache import look_ahead
 from tsc_env.sim.tables.views import View
 
 
@@ -36,12 +36,12 @@ def test_fronts_that_share_a_cell_are_all_still_seen(fronts, expected):
         s.trip(str(index), path)
     env = tsc_env.make(s.scenario(), capacity=32)
     state, used = env.reset(0)[0], np.arange(32) < 4
-    node = int(np.flatnonzero(env.world.link(env.world.roads.views.of_node) == 0)[0])
+    waypoint = int(np.flatnonzero(env.world.track(env.world.roads.views.of_waypoint) == 0)[0])
     state = state._replace(
         drivers=state.drivers._replace(length=jnp.full(32, 4.5), trip=jnp.arange(32)),
         place=state.place._replace(
-            node=jnp.where(used, node, 0),
-            view=jnp.where(used, env.world.roads.views.of_node[node], 0),
+            waypoint=jnp.where(used, waypoint, 0),
+            view=jnp.where(used, env.world.roads.views.of_waypoint[waypoint], 0),
             position=jnp.zeros(32).at[:4].set(jnp.float32(fronts)),
         ),
         motion=state.motion._replace(on_road=jnp.array(used)),

@@ -9,7 +9,7 @@ from scenes import CAR, LIMIT, Scenes
 
 import tsc_env
 from tsc_env.network.model import Turn
-from tsc_env.sim.settings import Model
+from tsc_env.sim.settings import ModelSettings
 
 GREEN_ENDS = 10.0  # s; the one signal then stays red
 SLOW = replace(CAR, name="slow", max_speed=8.0)
@@ -38,7 +38,7 @@ def scenes():
     blocked, across = (s.road(100), s.road(9), s.road(50)), (s.road(100), s.road(100))
     s.cross(s.join(*across), s.join(*blocked[:2]))
     s.join(*blocked[1:], signal=signal)
-    s.trip("fills the link", blocked, depart=15)
+    s.trip("fills the track", blocked, depart=15)
     s.trip("finds no room", blocked, depart=18)
     s.trip("crosses", across, depart=40)
 
@@ -77,7 +77,7 @@ def scenes():
 @cache
 def run(**model):
     s, scenario = scenes()
-    env = tsc_env.make(replace(scenario, model=Model(**model)), decision_interval=0.1, capacity=48)
+    env = tsc_env.make(replace(scenario, model=ModelSettings(**model)), decision_interval=0.1, capacity=48)
     return s.play(env, np.arange(2000)[:, None] >= GREEN_ENDS * 10)
 
 
@@ -85,8 +85,8 @@ def finished(trip):
     return 0 < trip["time"][-1] < 199
 
 
-def first_link_left_at(trip):
-    return trip["time"][trip["link"] == trip["link"][0]][-1]
+def first_track_left_at(trip):
+    return trip["time"][trip["track"] == trip["track"][0]][-1]
 
 
 def test_a_follower_settles_at_the_idm_equilibrium_gap():
@@ -109,32 +109,32 @@ def test_at_yellow_a_driver_stops_if_that_is_comfortable_and_else_goes():
 
 
 def test_a_gap_under_the_critical_one_is_refused_until_patience_runs_out():
-    last_major = first_link_left_at(run(patience=1e4)["major 14"])
-    assert first_link_left_at(run(patience=1e4)["minor"]) > last_major
-    assert 14 < first_link_left_at(run()["minor"]) < 10 + 12 + 4
+    last_major = first_track_left_at(run(patience=1e4)["major 14"])
+    assert first_track_left_at(run(patience=1e4)["minor"]) > last_major
+    assert 14 < first_track_left_at(run()["minor"]) < 10 + 12 + 4
     assert min(run(patience=1e4)[f"major {index}"]["speed"].min() for index in range(15)) > 13
 
 
 def test_patience_does_not_run_at_a_red():
-    assert first_link_left_at(run()["turns after a red"]) > first_link_left_at(run()["oncoming"])
+    assert first_track_left_at(run()["turns after a red"]) > first_track_left_at(run()["oncoming"])
 
 
 def test_four_drivers_who_each_give_way_to_the_next_go_one_by_one():
     trips = [run()[f"right before left {index}"] for index in range(4)]
     assert all(map(finished, trips))
-    went = np.array([first_link_left_at(trip) for trip in trips])
+    went = np.array([first_track_left_at(trip) for trip in trips])
     assert (abs(went - np.roll(went, 1)) > 1.5).all(), "never together with a driver whose path crosses"
 
 
 def test_a_turn_lane_is_not_a_way_round_a_queue():
     trip = run()["joins the queue"]
-    assert (trip["link"] == trip["link"][0]).all() and trip["position"][-1] < 350
+    assert (trip["track"] == trip["track"][0]).all() and trip["position"][-1] < 350
 
 
 def test_nobody_enters_a_junction_without_room_beyond_it():
-    first, second, crossing = (run()[name] for name in ("fills the link", "finds no room", "crosses"))
-    assert first["link"][-1] == first["link"][0] + 1 and first["speed"][-1] == 0
-    assert second["link"][-1] == second["link"][0] and second["position"][-1] > 98
+    first, second, crossing = (run()[name] for name in ("fills the track", "finds no room", "crosses"))
+    assert first["track"][-1] == first["track"][0] + 1 and first["speed"][-1] == 0
+    assert second["track"][-1] == second["track"][0] and second["position"][-1] > 98
     assert finished(crossing) and crossing["speed"].min() > 13
 
 

@@ -14,7 +14,7 @@ from scenes import CAR, LIMIT, Scenes, exactly
 
 import tsc_env
 from tsc_env.network.model import Access, Turn
-from tsc_env.sim.settings import Model
+from tsc_env.sim.settings import ModelSettings
 
 # The default, and another value. Defaults are from the paper's table of parameters, but for the three marked.
 VALUES = {
@@ -79,7 +79,7 @@ def played(changed, driving_side="right"):
     s, m = Scenes(), SimpleNamespace(**(CHANGED if changed else DEFAULTS), driving_side=driving_side)
     for lay_out in LAYOUTS:
         lay_out(s, m)
-    model, seconds = Model(**CHANGED) if changed else Model(), m.remove_after + 5
+    model, seconds = ModelSettings(**CHANGED) if changed else ModelSettings(), m.remove_after + 5
     scenario = s.scenario(model, seconds, driving_side=driving_side)
     env = tsc_env.make(scenario, decision_interval=model.time_step, capacity=96)
     trips, watched = s.play(env, np.ones((round(seconds / m.time_step), env.num_agents)), watch)
@@ -95,22 +95,22 @@ def run(request):
 
 
 def test_every_setting_has_two_values_and_a_test():
-    for field in fields(Model):
+    for field in fields(ModelSettings):
         assert f"test_{field.name}" in globals()
         assert DEFAULTS[field.name] != CHANGED[field.name]
     assert len(set(CHANGED.values())) == len(CHANGED), "or one could pass for another"
 
 
 def test_the_defaults_are_those_above():
-    assert asdict(Model()) == DEFAULTS
+    assert asdict(ModelSettings()) == DEFAULTS
 
 
 def sets_off_at(trip):
     return trip.time[trip.speed > 0][0]
 
 
-def first_link_left_at(trip):
-    return trip.time[trip.link != trip.link[0]][0]
+def first_track_left_at(trip):
+    return trip.time[trip.track != trip.track[0]][0]
 
 
 def crowding(gap, speed, leader_speed):
@@ -208,17 +208,17 @@ def cost(run, follower, leader, until):
 
 
 def test_lane_change_threshold(run):
-    before, then = cost(run, "alone: fast", "alone: slow", first_link_left_at(run.trips["alone: fast"]))
+    before, then = cost(run, "alone: fast", "alone: slow", first_track_left_at(run.trips["alone: fast"]))
     assert before <= run.m.lane_change_threshold < then
 
 
 def test_politeness(run):
-    moved = first_link_left_at(run.trips["watched: fast"])
+    moved = first_track_left_at(run.trips["watched: fast"])
     gain = cost(run, "watched: fast", "watched: slow", moved)
     before, then = gain - run.m.politeness * cost(run, "watched: behind", "watched: fast", moved)
     assert before <= run.m.lane_change_threshold < then, "the new follower's loss"
 
-    moved = first_link_left_at(run.trips["gives way: slow"])
+    moved = first_track_left_at(run.trips["gives way: slow"])
     before, then = run.m.politeness * cost(run, "gives way: fast", "gives way: slow", moved)
     assert before <= run.m.lane_change_threshold < then, "the old follower's gain"
 
@@ -249,7 +249,7 @@ def two_lanes_over(s, m):
 
 def test_lane_change_cooldown(run):
     trip = run.trips["two lanes over"]
-    first, second = (trip.time[trip.link == trip.link[0] + lanes][0] for lanes in (1, 2))
+    first, second = (trip.time[trip.track == trip.track[0] + lanes][0] for lanes in (1, 2))
     assert second - first == pytest.approx(run.m.lane_change_cooldown)
 
 
@@ -272,8 +272,8 @@ def major_trip(s, name, minor, arrives, speed=LIMIT, kind=PROMPT):
 def goes_first(run, name):
     """For the scenes just under and just over: whether the minor road's driver took the gap."""
     return [
-        first_link_left_at(run.trips[f"{name} {side}"])
-        < first_link_left_at(run.trips[f"{name} {side}: major"])
+        first_track_left_at(run.trips[f"{name} {side}"])
+        < first_track_left_at(run.trips[f"{name} {side}: major"])
         for side in SIDES
     ]
 
@@ -353,7 +353,7 @@ def wrong_lane(s, m):
 def test_patience(run):
     assert goes_first(run, "impatient") == [False, True]
     trip = run.trips["in the wrong lane"]
-    cuts_in = first_link_left_at(trip)
+    cuts_in = first_track_left_at(trip)
     stopped = trip.time[(trip.time < cuts_in) & (trip.speed >= run.m.stopped_speed)][-1] + run.m.time_step
     assert cuts_in - stopped == pytest.approx(run.m.patience, abs=1.1 * run.m.time_step)
 

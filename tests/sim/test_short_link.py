@@ -7,7 +7,7 @@ import pytest
 
 import tsc_env
 from tsc_env import policies
-from tsc_env.benchmarks.rollout import advance, environment, start
+from tsc_env.evaluation.rollout import advance, environment, start
 
 CAR, GAP, SETBACK = 4.5, 2.0, 1.0  # m
 FILLING, COUNTED = 3, 20  # cycles

@@ -10,7 +10,7 @@ from scenes import Scenes
 import tsc_env
 from tsc_env import policies
 from tsc_env.network.model import Turn
-from tsc_env.sim.settings import Model
+from tsc_env.sim.settings import ModelSettings
 
 GREEN, YELLOW, ALL_RED = (20.3, 12.4), (3.3, 4.2), (1.4, 2.1)
 CYCLE = sum(GREEN + YELLOW + ALL_RED)  # 43.7 s; with every time rounded up to a second it would be 48
@@ -29,7 +29,7 @@ def scenario(time_step):
     path = s.road(100), s.road(30, 2), s.road(30)
     s.join(*path[:2]), s.join(*path[1:], lane=1, turn=Turn.LEFT)
     s.trip("has a lane to cross", path)
-    return s, s.scenario(Model(time_step=time_step), SECONDS)
+    return s, s.scenario(ModelSettings(time_step=time_step), SECONDS)
 
 
 def green_times(env, state):
@@ -49,7 +49,7 @@ def run(time_step):
 
 
 def crossed_at(trip):
-    return np.append(trip["time"][trip["link"] != trip["link"][:1]], np.inf)[0]
+    return np.append(trip["time"][trip["track"] != trip["track"][:1]], np.inf)[0]
 
 
 @pytest.mark.parametrize("time_step", [0.1, 1.0])

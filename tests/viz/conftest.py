@@ -7,7 +7,7 @@ from sketch import CROSSROADS
 
 import tsc_env
 from tsc_env import policies
-from tsc_env.benchmarks.recording import frame_ticks, record
+from tsc_env.evaluation.recording import frame_ticks, record
 
 
 @pytest.fixture(scope="session")
@@ -29,6 +29,6 @@ def scenario(map_file):
 
 
 @pytest.fixture(scope="session")
-def snapshots(scenario):
+def moments(scenario):
     """Two a second, from the start of the run to its end."""
     return list(record(scenario, policies.make("fixed-time"), 1, frame_ticks(scenario, 0, 120, 0.5)))

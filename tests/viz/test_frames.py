@@ -22,27 +22,27 @@ def colour_at(frame, area, point):
     return tuple(frame[HEADER + int(side - y), int(x)].tolist())
 
 
-def test_vehicles_and_signals_are_drawn_where_they_are(scenario, snapshots):
+def test_vehicles_and_signals_are_drawn_where_they_are(scenario, moments):
     area = scenery.area(scenario.network, **CLOSE)
-    snapshot = max(snapshots, key=lambda snapshot: snapshot.standing)
+    moment = max(moments, key=lambda moment: moment.standing)
     paint = Painter(scenario, area, 800, "title")
-    paint(snapshots[60])  # must leave no trace
-    frame = paint(snapshot)
-    assert np.array_equal(frame, Painter(scenario, area, 800, "title")(snapshot))
-    vehicles = snapshot.vehicles
+    paint(moments[60])  # must leave no trace
+    frame = paint(moment)
+    assert np.array_equal(frame, Painter(scenario, area, 800, "title")(moment))
+    vehicles = moment.vehicles
     middles = 0.3 * vehicles.front + 0.7 * vehicles.rear
     standing = middles[(vehicles.speed == 0) & (np.abs(middles - area[:2]).max(1) < 48)]
     assert {colour_at(frame, area, point) for point in standing} == {(255, 255, 255)}
     inks = [ImageColor.getrgb(colour) for colour in scenery.ASPECT_COLOURS.values()]
-    drawn = [colour_at(paint(snapshots[0]), area, bar.mean(0)) for bar in scenery.heads(scenario.network)]
+    drawn = [colour_at(paint(moments[0]), area, bar.mean(0)) for bar in scenery.heads(scenario.network)]
     assert drawn == [inks[aspect] for aspect in scenario.network.signals[0].phases[0].aspects]
 
 
 @pytest.mark.filterwarnings("error")
-def test_any_name_is_drawn_and_the_map_is_credited(scenario, snapshots, street):
+def test_any_name_is_drawn_and_the_map_is_credited(scenario, moments, street):
     def footer(attribution):
         credited = replace(scenario, network=replace(scenario.network, attribution=attribution))
-        return Painter(credited, scenery.area(scenario.network), 400, street + "路")(snapshots[0])[-FOOTER:]
+        return Painter(credited, scenery.area(scenario.network), 400, street + "路")(moments[0])[-FOOTER:]
 
     assert not np.array_equal(footer(scenario.network.attribution), footer(""))
     assert not np.array_equal(footer(street + "路"), footer(""))
@@ -81,12 +81,12 @@ def test_a_gif_shows_two_controllers_on_the_same_traffic(map_file, tmp_path):
     assert same[0] and not same[-1]  # both begin with the minimum green
 
 
-def test_a_gif_keeps_the_colours(scenario, snapshots):
-    area, frames = scenery.area(scenario.network, **CLOSE), [[snapshots[0]], [snapshots[150]]]
+def test_a_gif_keeps_the_colours(scenario, moments):
+    area, frames = scenery.area(scenario.network, **CLOSE), [[moments[0]], [moments[150]]]
     data = gif.replay_gif(scenario, ["a"], frames, count=2, frame_time=0.1, area=area, width=400)
     with Image.open(io.BytesIO(data)) as image:
         image.seek(1)
-        error = np.array(image.convert("RGB"), int) - Painter(scenario, area, 400, "a")(snapshots[150])
+        error = np.array(image.convert("RGB"), int) - Painter(scenario, area, 400, "a")(moments[150])
     assert np.abs(error).mean() < 0.5 and np.abs(error).max() < 64
 
 
@@ -110,7 +110,7 @@ def test_a_gif_keeps_the_colours(scenario, snapshots):
 )
 def test_mistakes_are_named_before_simulating(options, cause, map_file, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.delattr("tsc_env.benchmarks.rollout.start")
+    monkeypatch.delattr("tsc_env.evaluation.rollout.start")
     assert main(["replay", str(map_file), *options.split()]) == 1
     assert cause in capsys.readouterr().err
     assert not list(tmp_path.iterdir())

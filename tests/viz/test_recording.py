@@ -7,26 +7,24 @@ import pytest
 import shapely
 
 from tsc_env import policies
-from tsc_env.benchmarks.recording import frame_ticks, record
-from tsc_env.benchmarks.rollout import simulate
 from tsc_env.errors import InputError
+from tsc_env.evaluation.recording import frame_ticks, record
+from tsc_env.evaluation.rollout import simulate
 from tsc_env.network.model import Aspect
 from tsc_env.viz import scenery
-from tsc_env.viz.snapshot import Vehicles
+from tsc_env.viz.camera import Vehicles
 
 
-def test_a_recording_is_the_run_that_is_measured(scenario, snapshots):
+def test_a_recording_is_the_run_that_is_measured(scenario, moments):
     (run,) = simulate(scenario, policies.make("fixed-time"), [1])
-    assert [snapshot.time for snapshot in snapshots] == [n / 2 for n in range(241)]
-    assert len(snapshots[-1].vehicles.trip) + snapshots[-1].waiting == run["final_population"] > 5
-    assert (
-        len({trip for s in snapshots for trip in s.vehicles.trip}) == run["offered"] - snapshots[-1].waiting
-    )
+    assert [moment.time for moment in moments] == [n / 2 for n in range(241)]
+    assert len(moments[-1].vehicles.trip) + moments[-1].waiting == run["final_population"] > 5
+    assert len({trip for s in moments for trip in s.vehicles.trip}) == run["offered"] - moments[-1].waiting
 
 
-def test_bodies_follow_the_road(scenario, snapshots):
+def test_bodies_follow_the_road(scenario, moments):
     network = scenario.network
-    seen = Vehicles(*map(np.concatenate, zip(*(s.vehicles for s in snapshots), strict=True)))
+    seen = Vehicles(*map(np.concatenate, zip(*(s.vehicles for s in moments), strict=True)))
     lanes = shapely.MultiLineString([lane.shape for lane in network.lanes])
     roads = lanes | shapely.MultiLineString([connection.shape for connection in network.connections])
     inside = np.hypot(*(seen.front - network.signals[0].position).T) < 150
@@ -37,9 +35,9 @@ def test_bodies_follow_the_road(scenario, snapshots):
     assert 0.7 < chord.min() < 0.995 and chord.max() < 1.01  # a chord is shorter than its arc, on a turn
 
 
-def test_vehicles_move_at_their_speed_and_front_first(snapshots):
+def test_vehicles_move_at_their_speed_and_front_first(moments):
     errors = []
-    for before, after in pairwise(snapshot.vehicles for snapshot in snapshots):
+    for before, after in pairwise(moment.vehicles for moment in moments):
         _, old, new = np.intersect1d(before.trip, after.trip, return_indices=True)
         moved = after.front[new] - before.front[old]
         assert ((moved * (after.front - after.rear)[new]).sum(1) >= 0).all()
@@ -47,14 +45,14 @@ def test_vehicles_move_at_their_speed_and_front_first(snapshots):
     assert len(errors) > 500 and np.quantile(errors, 0.98) < 0.2  # the rest are changing lane
 
 
-def test_signals_show_their_plan(scenario, snapshots):
+def test_signals_show_their_plan(scenario, moments):
     first, second = scenario.network.signals[0].phases[:2]
 
     def at(seconds):
-        return tuple(snapshots[round(2 * seconds)].aspects)
+        return tuple(moments[round(2 * seconds)].aspects)
 
     assert at(1) == first.aspects  # whatever the offset, a run opens with the first phase's minimum green
-    ends = next(s.time for s in snapshots if tuple(s.aspects) != first.aspects)
+    ends = next(s.time for s in moments if tuple(s.aspects) != first.aspects)
     assert at(ends + 1) == tuple(Aspect.YELLOW if aspect else Aspect.RED for aspect in first.aspects)
     assert at(ends + first.yellow + first.all_red + 1) == second.aspects
 
@@ -88,7 +86,7 @@ class SwitchAtFifthDecision(policies.Policy):
 
 def test_frames_fall_between_the_decisions_of_a_slow_policy(scenario):
     seen = record(scenario, SwitchAtFifthDecision(), 1, frame_ticks(scenario, 3, 22, 0.5))
-    assert next(snapshot.time for snapshot in seen if Aspect.YELLOW in snapshot.aspects) == 20.5
+    assert next(moment.time for moment in seen if Aspect.YELLOW in moment.aspects) == 20.5
 
 
 def test_a_span_is_rounded_to_ticks_and_ends_with_the_run(scenario):

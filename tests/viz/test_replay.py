@@ -44,9 +44,9 @@ class Replay:
 
 
 @pytest.fixture(scope="module")
-def page(scenario, snapshots, street, tmp_path_factory):
+def page(scenario, moments, street, tmp_path_factory):
     path, area = tmp_path_factory.mktemp("page") / "replay.html", scenery.area(scenario.network, 0, RADIUS)
-    frames = [(snapshot, snapshots[0]) for snapshot in snapshots]
+    frames = [(moment, moments[0]) for moment in moments]
     named = replace(scenario, name="</title>" + street)
     path.write_text(replay.replay_page(named, [street, "b"], frames, seed=1, area=area, speed=60), "utf-8")
     with opened(path) as page:
@@ -71,29 +71,27 @@ def test_names_are_text_and_the_map_is_credited(shown, scenario, street):
     assert "OpenStreetMap contributors" in page.locator("footer").inner_text()
 
 
-def test_the_slider_shows_each_controllers_vehicles_and_signals(shown, scenario, snapshots):
+def test_the_slider_shows_each_controllers_vehicles_and_signals(shown, scenario, moments):
     inks = [ImageColor.getrgb(colour) for colour in scenery.ASPECT_COLOURS.values()]
     heads = np.array([shown.pixel(bar.mean(0)) for bar in scenery.heads(scenario.network)])
-    snapshot = max(
-        (s for s in snapshots if s.aspects[0] != snapshots[0].aspects[0]), key=lambda s: s.standing
-    )
-    shown.page.fill("#time", str(round(2 * snapshot.time)))
-    vehicles = snapshot.vehicles
+    moment = max((s for s in moments if s.aspects[0] != moments[0].aspects[0]), key=lambda s: s.standing)
+    shown.page.fill("#time", str(round(2 * moment.time)))
+    vehicles = moment.vehicles
     middles = 0.3 * vehicles.front + 0.7 * vehicles.rear
     standing = (vehicles.speed == 0) & (np.abs(middles - shown.area[:2]).max(1) < 40)
     assert set(shown.colours(map(shown.pixel, middles[standing]))) == {(255, 255, 255)}
-    assert set(shown.colours(heads[snapshot.aspects == 0])) == {inks[0]}
-    assert shown.colours(heads + np.array([602, 0])) == [inks[aspect] for aspect in snapshots[0].aspects]
+    assert set(shown.colours(heads[moment.aspects == 0])) == {inks[0]}
+    assert shown.colours(heads + np.array([602, 0])) == [inks[aspect] for aspect in moments[0].aspects]
     assert f"trip {vehicles.trip[standing][0]} at 0 km/h" in shown.tip(shown.pixel(middles[standing][0]))
     assert shown.page.locator(".counts").all_inner_texts() == [
-        f"{len(vehicles.trip)} on the network · {snapshot.standing} standing",
+        f"{len(vehicles.trip)} on the network · {moment.standing} standing",
         "0 on the network · 0 standing",
     ]
 
 
-def test_pan_and_zoom_move_both_panels(shown, scenario, snapshots):
+def test_pan_and_zoom_move_both_panels(shown, scenario, moments):
     red = ImageColor.getrgb(scenery.ASPECT_COLOURS["red"])
-    head = np.array(shown.pixel(scenery.heads(scenario.network)[snapshots[0].aspects.argmin()].mean(0)))
+    head = np.array(shown.pixel(scenery.heads(scenario.network)[moments[0].aspects.argmin()].mean(0)))
     mouse, start, drag = shown.page.mouse, np.array([100.0, 600.0]), np.array([60.0, -90.0])
     mouse.move(*start)
     mouse.down()
@@ -121,9 +119,9 @@ def test_it_plays_to_the_end_and_steps_by_key(shown):
     assert shown.drawn().locator("#clock").inner_text() == "0:01:59"
 
 
-def test_a_page_stops_at_its_limit(scenario, snapshots, monkeypatch):
+def test_a_page_stops_at_its_limit(scenario, moments, monkeypatch):
     monkeypatch.setattr(replay, "MOST_POSITIONS", 100)
-    frames = ([snapshot] for snapshot in snapshots)
+    frames = ([moment] for moment in moments)
     with pytest.raises(InputError, match="up to 100 vehicle positions"):
         replay.replay_page(scenario, ["a"], frames, seed=1, area=scenery.area(scenario.network), speed=1)
     assert next(frames)[0].time < 60

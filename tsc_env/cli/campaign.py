@@ -11,12 +11,12 @@ from tyro.conf import Positional, arg
 from tsc_env.cli.options import AS_IT_IS, Source, Warmup, Window, Workers, optional
 from tsc_env.cli.report import publish
 from tsc_env.errors import InputError
-from tsc_env.files import check_folder
+from tsc_env.support.files import check_folder
 
 if TYPE_CHECKING:
     from contextlib import AbstractContextManager
 
-    from tsc_env.benchmarks.jobs import Pool
+    from tsc_env.benchmarks.campaign.pools.jobs import Pool
 
 
 def campaign(
@@ -34,15 +34,15 @@ def campaign(
     source: Source = AS_IT_IS,
 ) -> None:
     """Compare controllers over loads and paired seeds, and write a report."""
-    from tsc_env.benchmarks.campaign import load_campaign
+    from tsc_env.benchmarks.campaign.design import load_campaign
 
     design = load_campaign(name)
     design = design.overridden(scenario=scenario, seeds=seeds, warmup=warmup, window=window, **vars(source))
     check_folder(out, "campaign")
     with _pool(workers, scheduler) as pool:
-        from tsc_env.benchmarks.folder import Folder
-        from tsc_env.benchmarks.plan import plan_campaign
-        from tsc_env.benchmarks.runner import run_campaign
+        from tsc_env.benchmarks.campaign.plan import plan_campaign
+        from tsc_env.benchmarks.campaign.runner import run_campaign
+        from tsc_env.benchmarks.campaign.store.folder import Folder
         from tsc_env.cli.terminal import ProgressDisplay
 
         plan = plan_campaign(design)
@@ -59,12 +59,12 @@ def campaign(
 
 def _pool(workers: int | None, scheduler: str | None) -> AbstractContextManager[Pool]:
     if scheduler is None:
-        from tsc_env.benchmarks.local_pool import LocalPool
+        from tsc_env.benchmarks.campaign.pools.local import LocalPool
 
         return LocalPool(workers)
     if workers is not None:
         raise InputError("give --workers or --scheduler, not both: a cluster has its own workers")
-    from tsc_env.benchmarks.dask_pool import DaskPool
+    from tsc_env.benchmarks.campaign.pools.cluster import DaskPool
 
     # Dask logs a traceback for each fault that the pool then explains in a sentence.
     logging.getLogger("distributed").handlers = [logging.NullHandler()]

@@ -32,12 +32,12 @@ def check(
     from json import dumps
 
     from tsc_env import policies
-    from tsc_env.benchmarks.campaign import check_seeds
+    from tsc_env.benchmarks.campaign.design import check_seeds
     from tsc_env.benchmarks.checks.suite import CHECKS, Subject
-    from tsc_env.benchmarks.markdown import markdown_table
-    from tsc_env.benchmarks.one_core import one_core
-    from tsc_env.config import choose
+    from tsc_env.benchmarks.report.markdown import markdown_table
     from tsc_env.runtime import configure_jax
+    from tsc_env.support.checked import choose
+    from tsc_env.support.cores import one_core
 
     chosen = [choose(name, CHECKS, "check") for name in dict.fromkeys(names or CHECKS)]
     check_seeds([seed])

@@ -24,8 +24,8 @@ def network(
     """Show what was built from a scenario's map."""
     from json import dumps
 
-    from tsc_env.files import write_atomically
-    from tsc_env.fingerprint import fingerprint
+    from tsc_env.network.fingerprint import fingerprint
+    from tsc_env.support.files import write_atomically
 
     loaded = source.load(scenario)
     name, roads = loaded.name, loaded.network

@@ -59,11 +59,11 @@ def replay(
         raise InputError(f"the speed must be from 0.01 to 1,000, not {speed:g}")
 
     from tsc_env import policies
-    from tsc_env.benchmarks.campaign import check_seeds
-    from tsc_env.benchmarks.recording import frame_ticks, record
+    from tsc_env.benchmarks.campaign.design import check_seeds
     from tsc_env.cli.terminal import ProgressDisplay
-    from tsc_env.files import write_atomically
+    from tsc_env.evaluation.recording import frame_ticks, record
     from tsc_env.runtime import configure_jax
+    from tsc_env.support.files import write_atomically
     from tsc_env.viz import gif, scenery
     from tsc_env.viz.replay import replay_page
 

@@ -11,7 +11,7 @@ from tsc_env.cli.options import optional
 from tsc_env.errors import InputError
 
 if TYPE_CHECKING:
-    from tsc_env.benchmarks.folder import Folder
+    from tsc_env.benchmarks.campaign.store.folder import Folder
 
 
 def report(
@@ -22,7 +22,7 @@ def report(
     ] = None,
 ) -> None:
     """Analyse a campaign's saved runs again, without simulating."""
-    from tsc_env.benchmarks.folder import RUNS, Folder
+    from tsc_env.benchmarks.campaign.store.folder import RUNS, Folder
 
     saved = Folder.read(folder)
     if not saved.runs:
@@ -35,10 +35,10 @@ def report(
 
 def publish(folder: Folder) -> None:
     """Write the report, and print its main results and its path."""
-    from tsc_env.benchmarks import published, reversals
-    from tsc_env.benchmarks.analysis import Analysis
-    from tsc_env.benchmarks.markup import interval, number, p_value
-    from tsc_env.benchmarks.report import write_report
+    from tsc_env.benchmarks.report import published, reversals
+    from tsc_env.benchmarks.report.analysis import Analysis
+    from tsc_env.benchmarks.report.files import write_report
+    from tsc_env.benchmarks.report.numbers import interval, number, p_value
     from tsc_env.cli.terminal import print_table
 
     analysis = Analysis.of(folder.manifest, folder.runs)

@@ -25,8 +25,8 @@ def rerun(
     source: Source = AS_IT_IS,
 ) -> None:
     """Simulate one of a campaign's saved runs again, and compare the records."""
-    from tsc_env.benchmarks.campaign import built_in_campaigns, load_campaign
-    from tsc_env.benchmarks.folder import RUNS, Folder
+    from tsc_env.benchmarks.campaign.design import built_in_campaigns, load_campaign
+    from tsc_env.benchmarks.campaign.store.folder import RUNS, Folder
 
     saved = Folder.read(folder)
     if not 1 <= row <= len(saved.runs):
@@ -40,14 +40,14 @@ def rerun(
         design = replace(design, network={})  # `paper` was merged in 0.1.0
     design = design.overridden(scenario=scenario, **times, **vars(source))
 
-    from tsc_env.benchmarks import rerun
-    from tsc_env.benchmarks.plan import plan_campaign
+    from tsc_env.benchmarks.campaign import verify
+    from tsc_env.benchmarks.campaign.plan import plan_campaign
     from tsc_env.runtime import configure_jax
 
     configure_jax()
     cell, seed = list(saved.runs)[row - 1]
     try:
-        changes = rerun.rerun(saved, plan_campaign(design), cell, seed)
+        changes = verify.rerun(saved, plan_campaign(design), cell, seed)
     except InputError as error:
         error.add_note("Give the options that the campaign was given, and its own file with --campaign.")
         raise

@@ -21,7 +21,7 @@ from tsc_env.cli.options import (
 if TYPE_CHECKING:
     from contextlib import AbstractContextManager
 
-    from tsc_env.benchmarks.jobs import Pool
+    from tsc_env.benchmarks.campaign.pools.jobs import Pool
 
 COLUMNS = {
     "seed": ("Seed", "d"),
@@ -54,9 +54,9 @@ def run(
     """Run one controller on one scenario."""
     from json import dumps
 
-    from tsc_env.benchmarks.campaign import check_seeds
-    from tsc_env.benchmarks.jobs import run_seeds
-    from tsc_env.benchmarks.markup import number
+    from tsc_env.benchmarks.campaign.design import check_seeds
+    from tsc_env.benchmarks.campaign.pools.jobs import run_seeds
+    from tsc_env.benchmarks.report.numbers import number
     from tsc_env.cli.terminal import ProgressDisplay, print_table, reserved_output
 
     check_seeds(seeds)
@@ -86,8 +86,8 @@ def run(
 
 
 def _pool(workers: int | None, runs: int) -> AbstractContextManager[Pool]:
-    from tsc_env.benchmarks.inline_pool import inline_pool
-    from tsc_env.benchmarks.local_pool import LocalPool
+    from tsc_env.benchmarks.campaign.pools.inline import inline_pool
+    from tsc_env.benchmarks.campaign.pools.local import LocalPool
 
     processes = LocalPool(workers)
     return inline_pool() if min(processes.size, runs) == 1 else processes

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Annotated
 from tyro.conf import OmitArgPrefixes, Positional, arg
 
 from tsc_env.cli.options import AS_IT_IS, Source, TimeStep, Warmup, Window, optional
-from tsc_env.config import from_table
 from tsc_env.errors import InputError
-from tsc_env.files import check_folder
+from tsc_env.support.checked import from_table
+from tsc_env.support.files import check_folder
 from tsc_env.training.settings import Budget, Settings
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def train(
     source: Source = AS_IT_IS,
 ) -> None:
     """Learn one policy for all signals with PPO."""
-    from tsc_env.benchmarks.campaign import check_seeds
+    from tsc_env.benchmarks.campaign.design import check_seeds
 
     budget, settings = (
         from_table(Budget, vars(budget), "train"),

@@ -13,9 +13,9 @@ from jax import Array
 from tsc_env.errors import CapacityError
 from tsc_env.network.traffic import Timetable
 from tsc_env.scenario import Scenario
-from tsc_env.sim.arrays import total
-from tsc_env.sim.keys import MOST_SLOTS
-from tsc_env.sim.looking import nothing_seen
+from tsc_env.sim.kernels.arrays import total
+from tsc_env.sim.kernels.keys import MOST_SLOTS
+from tsc_env.sim.kernels.view_cache import nothing_seen
 from tsc_env.sim.state import State, free_slots
 from tsc_env.sim.world import World
 
@@ -64,9 +64,9 @@ def has_room(env: Environment, state: State) -> Array:
     )
 
 
-def snug_capacity(state: State, at_least: int) -> int:
+def fitted_capacity(state: State, at_least: int) -> int:
     """Room for the slots in use and a little more. Trips take the lowest free slot, so the top empties."""
-    present = np.asarray(state.place.node).reshape(-1, state.capacity) > 0
+    present = np.asarray(state.place.waypoint).reshape(-1, state.capacity) > 0
     highest, population = np.flatnonzero(present.any(0)).max(initial=0), present.sum(1).max()
     return round_up(max(at_least, highest + 1, population + population**0.5 / 2))
 
@@ -108,5 +108,5 @@ def resize(world: World, state: State, capacity: int) -> State:
     slots = jax.device_get((state.drivers, state.place, state.motion))
     drivers, place, motion = jax.tree.map(fit, slots, _free_slot(world.sizes.trail, world.nowhere))
     return state._replace(
-        drivers=drivers, place=place, motion=motion, seen=nothing_seen(world, *place.node.shape)
+        drivers=drivers, place=place, motion=motion, seen=nothing_seen(world, *place.waypoint.shape)
     )

@@ -14,14 +14,14 @@ from gymnasium import spaces
 from jax import Array
 from numpy.typing import NDArray
 
-from tsc_env.config import choose
 from tsc_env.envs.bundle import Bundle, bundled, unbundled
-from tsc_env.envs.capacity import expected_capacity, larger, snug_capacity, stretch_steps
+from tsc_env.envs.capacity import expected_capacity, fitted_capacity, larger, stretch_steps
 from tsc_env.envs.functional import Environment, TimeStep, check_seed, make, run_of
 from tsc_env.envs.observations import bounds
 from tsc_env.envs.records import Record
 from tsc_env.envs.restarts import begin, next_seed, warm_up
 from tsc_env.sim.state import State
+from tsc_env.support.checked import choose
 
 if TYPE_CHECKING:
     from tsc_env.policies.base import Controller
@@ -87,7 +87,7 @@ class Episode:
         self.check_running()
         if self.steps % self._stretch == 0:
             state = self.state
-            if (capacity := snug_capacity(state, self.env.capacity)) < state.capacity:
+            if (capacity := fitted_capacity(state, self.env.capacity)) < state.capacity:
                 self._state = bundled(self.env.resize(state, capacity))
         while True:
             after, packed = _step(self._stepper, self._state, actions)

@@ -13,7 +13,6 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from tsc_env.config import choose
 from tsc_env.envs.capacity import MOST_SLOTS, free_flow_population, resize, round_up
 from tsc_env.envs.layout import Layout, build_layout
 from tsc_env.envs.observations import Observer, observer_of
@@ -25,6 +24,7 @@ from tsc_env.scenario import Scenario, check_runnable, load_scenario
 from tsc_env.sim.state import State
 from tsc_env.sim.tick import empty_roads, run_ticks
 from tsc_env.sim.world import World, build_world
+from tsc_env.support.checked import choose
 
 DEFAULT_DECISION_INTERVAL = 5.0  # s
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tsc_env.network.model import Aspect, Network, Signal
-from tsc_env.sim.world import Roads
+from tsc_env.sim.world import RoadTables
 
 
 class LaneTable(NamedTuple):
@@ -20,11 +20,11 @@ class LaneTable(NamedTuple):
 class Layout(NamedTuple):
     incoming: LaneTable
     outgoing: LaneTable
-    stop_lines: Any  # [agents, movements, connections] the link at which each begins; -1 for padding
+    stop_lines: Any  # [agents, movements, connections] the track at which each begins; -1 for padding
     neighbours: Any  # [agents, most neighbours] -1 for padding
 
 
-def build_layout(network: Network, roads: Roads) -> Layout:
+def build_layout(network: Network, roads: RoadTables) -> Layout:
     ends = np.array([(c.from_lane, c.to_lane) for c in network.connections])
     # A lane's traffic is taken to spread evenly over its connections.
     share = 1 / np.bincount(ends[:, 0])[ends[:, 0]]
@@ -36,7 +36,7 @@ def build_layout(network: Network, roads: Roads) -> Layout:
     return Layout(
         incoming=_lane_table(network, ends[:, 0], share),
         outgoing=_lane_table(network, ends[:, 1], share),
-        stop_lines=_stop_lines(network, np.asarray(roads.first_link)),
+        stop_lines=_stop_lines(network, np.asarray(roads.first_track)),
         neighbours=_padded([sorted(others) for others in touching]),
     )
 
@@ -51,14 +51,14 @@ def movements_of(network: Network, signal: Signal) -> dict[tuple[int, int], list
     return movements
 
 
-def _stop_lines(network: Network, first_link: NDArray) -> NDArray[np.int32]:
+def _stop_lines(network: Network, first_track: NDArray) -> NDArray[np.int32]:
     movements = [list(movements_of(network, signal).values()) for signal in network.signals]
     widest = max(len(positions) for row in movements for positions in row)
     table = np.full((len(movements), max(map(len, movements)), widest), -1, np.int32)
     for agent, signal in enumerate(network.signals):
-        links = first_link[list(signal.connections)]
+        tracks = first_track[list(signal.connections)]
         for column, positions in enumerate(movements[agent]):
-            table[agent, column, : len(positions)] = links[positions]
+            table[agent, column, : len(positions)] = tracks[positions]
     return table
 
 

@@ -6,9 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.envs.snapshot import Snapshot
-from tsc_env.sim.arrays import take
-from tsc_env.sim.detectors import is_queued
-from tsc_env.sim.scatter import scatter
+from tsc_env.sim.kernels.arrays import take
+from tsc_env.sim.kernels.scatter import scatter
+from tsc_env.sim.rules.detectors import is_queued
 
 
 def movement_queues(snapshot: Snapshot) -> Array:
@@ -19,5 +19,5 @@ def movement_queues(snapshot: Snapshot) -> Array:
     distance = take(views.stop_line_at, place.view) - place.position
     counted = (distance <= world.model.look_ahead) | is_queued(world, state)
     counted &= state.motion.on_road & (stop_line != world.nowhere)
-    by_link = scatter("add", jnp.zeros(world.nowhere, jnp.int32), jnp.where(counted, stop_line, -1), 1)
-    return jnp.where(stop_lines >= 0, take(by_link, stop_lines), 0).sum(2)
+    by_track = scatter("add", jnp.zeros(world.nowhere, jnp.int32), jnp.where(counted, stop_line, -1), 1)
+    return jnp.where(stop_lines >= 0, take(by_track, stop_lines), 0).sum(2)

@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from tsc_env.config import choose
 from tsc_env.envs.phase_features import phases
 from tsc_env.envs.snapshot import Snapshot
+from tsc_env.sim.rules.signals import green_elapsed, idle_elapsed
 from tsc_env.sim.settings import TENTH
-from tsc_env.sim.signals import green_elapsed, idle_elapsed
+from tsc_env.support.checked import choose
 
 Observer = Callable[[Snapshot], Array]
 

@@ -7,11 +7,11 @@ import numpy as np
 from jax import Array
 
 from tsc_env.envs.snapshot import Snapshot
-from tsc_env.sim.arrays import once, take
-from tsc_env.sim.detectors import is_queued
-from tsc_env.sim.scatter import scatter
+from tsc_env.sim.kernels.arrays import once, take
+from tsc_env.sim.kernels.scatter import scatter
+from tsc_env.sim.rules.detectors import is_queued
+from tsc_env.sim.rules.signals import green_elapsed, idle_elapsed, of_phase
 from tsc_env.sim.settings import TENTH
-from tsc_env.sim.signals import green_elapsed, idle_elapsed, of_phase
 from tsc_env.sim.tables.lights import STATE_BITS
 
 ARRIVAL_TIMES = (0, 2, 4, 6, 8, 11, 14, 18, 24)  # s; a vehicle is shared between the two nearest to its own
@@ -82,7 +82,7 @@ def _traffic(snapshot: Snapshot, current: Array) -> Array:
     cruise = jnp.maximum(world.view(view).speed_limit, SLOWEST_CRUISE)
     arrival = jnp.minimum(2 * distance / (motion.speed + cruise), ARRIVAL_TIMES[-1])
     arriving = take(jnp.int32(_SHARES), jnp.round(arrival * _STEPS_PER_SECOND).astype(jnp.int32))
-    waited = jnp.minimum(motion.stood * world.model.time_step, LONGEST_TIME) / LONG_SECONDS
+    waited = jnp.minimum(motion.stopped_for * world.model.time_step, LONGEST_TIME) / LONG_SECONDS
     slowness = jnp.maximum(1 - motion.speed / cruise, 0)
     own = jnp.concatenate([_in_parts(standing, waited, slowness), arriving * ~standing[:, None]], 1)
 

@@ -18,7 +18,7 @@ from tsc_env.envs.capacity import larger
 from tsc_env.envs.functional import Environment, TimeStep, as_key, policy_key, run_of
 from tsc_env.envs.observations import DetectorView, observer_of
 from tsc_env.errors import InputError
-from tsc_env.sim.arrays import choose, when
+from tsc_env.sim.kernels.arrays import choose, when
 from tsc_env.sim.state import State
 
 if TYPE_CHECKING:

@@ -15,10 +15,10 @@ from jax.typing import ArrayLike
 from tsc_env.envs.layout import LaneTable, Layout
 from tsc_env.errors import InputError
 from tsc_env.sim.accounting import by_zone, difference
-from tsc_env.sim.arrays import take
-from tsc_env.sim.scatter import scatter
+from tsc_env.sim.kernels.arrays import take
+from tsc_env.sim.kernels.scatter import scatter
+from tsc_env.sim.rules.signals import green_elapsed, shortest_green
 from tsc_env.sim.settings import TENTH
-from tsc_env.sim.signals import green_elapsed, shortest_green
 from tsc_env.sim.state import State
 from tsc_env.sim.world import World
 
@@ -152,7 +152,7 @@ class Lanes:
     @cached_property
     def waiting_time(self) -> Array:
         """s for which the vehicles have stood since they last moved, summed."""
-        return self._sum(self._state.motion.stood) * self._world.model.time_step
+        return self._sum(self._state.motion.stopped_for) * self._world.model.time_step
 
     @cached_property
     def mean_speed(self) -> Array:
@@ -163,8 +163,8 @@ class Lanes:
 
     def _sum(self, amount: ArrayLike) -> Array:
         world, state = self._world, self._state
-        link = world.link(state.place.view)
-        lane = jnp.where(state.motion.on_road & (link < world.sizes.lanes), link, -1)
+        track = world.track(state.place.view)
+        lane = jnp.where(state.motion.on_road & (track < world.sizes.lanes), track, -1)
         return self._pick(scatter("add", jnp.zeros(world.sizes.lanes, jnp.int32), lane, amount))
 
     def _pick(self, by_lane: Array) -> Array:

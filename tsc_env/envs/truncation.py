@@ -7,10 +7,10 @@ from enum import IntEnum
 import jax.numpy as jnp
 from jax import Array, lax
 
-from tsc_env.sim.arrays import NOBODY, take
-from tsc_env.sim.right_of_way import AT_GATE, CONFLICT
-from tsc_env.sim.scatter import least
-from tsc_env.sim.signals import clock
+from tsc_env.sim.kernels.arrays import NOBODY, take
+from tsc_env.sim.kernels.scatter import least
+from tsc_env.sim.rules.right_of_way import AT_GATE, CONFLICT
+from tsc_env.sim.rules.signals import clock
 from tsc_env.sim.state import State
 from tsc_env.sim.tables.lights import STATE_BITS
 from tsc_env.sim.world import World
@@ -39,7 +39,7 @@ def idle_causes(world: World, state: State) -> Array:
     head, distance = _next_to_cross(world, state)
 
     def inside(slot: Array) -> Array:
-        return _signal_of(world, world.link(take(place.view, slot))) == own
+        return _signal_of(world, world.track(take(place.view, slot))) == own
 
     def move_up(_: Array, slot: Array) -> Array:
         ahead = take(motion.waits_for, slot)
@@ -50,13 +50,13 @@ def idle_causes(world: World, state: State) -> Array:
     ahead = take(motion.waits_for, first)
     ahead_on_approach = _signal_of(world, take(views.stop_line, take(place.view, ahead))) == own
     lane_ends = world.view(take(place.view, first)).reach - take(place.position, first) < AT_GATE
-    halted = take(motion.halted, head)
+    halted = take(motion.stopped_at, head)
     has_queued = (head != NOBODY) & (halted >= 0) & (clock(world, halted + 1) >= state.signals.green_start)
     rules = [
         (~has_queued, Cause.NO_ARRIVAL),
         (((ahead >= 0) & ahead_on_approach) | lane_ends, Cause.OBSTRUCTED),
         (distance > world.model.detector_length, Cause.NO_ARRIVAL),
-        ((ahead >= 0) | (take(motion.blocked, first) > 0), Cause.BLOCKED),
+        ((ahead >= 0) | (take(motion.blocked_for, first) > 0), Cause.BLOCKED),
         (ahead == CONFLICT, Cause.GIVING_WAY),
     ]
     return jnp.select([holds for holds, _ in rules], [int(c) for _, c in rules], int(Cause.SLOW_START))
@@ -82,5 +82,5 @@ def _next_to_cross(world: World, state: State) -> tuple[Array, Array]:
     return jnp.where(slot == _LAST, NOBODY, slot), take(distance, slot)
 
 
-def _signal_of(world: World, link: Array) -> Array:
-    return take(world.roads.lights.head, link) >> STATE_BITS
+def _signal_of(world: World, track: Array) -> Array:
+    return take(world.roads.lights.head, track) >> STATE_BITS

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from tsc_env.config import Range
-from tsc_env.demand import Floats, segment_ends
 from tsc_env.errors import InputError
 from tsc_env.inputs.settings import MAX_RATE, DemandSettings, Peak
+from tsc_env.inputs.synthetic import Floats, segment_ends
 from tsc_env.inputs.table import Column, Row, Table
 from tsc_env.network.model import Network
 from tsc_env.network.traffic import Demand, RandomArrivals, Timetable
+from tsc_env.support.checked import Range
 
 MAX_PERIODS = 2000
 MAX_WEIGHTS = 30_000_000  # periods x routes

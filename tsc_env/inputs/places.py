@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tsc_env.config import Range, choose, located
 from tsc_env.inputs.table import Column, Row
 from tsc_env.network.model import Network
+from tsc_env.support.checked import Range, choose, located
 
 MAX_DISTANCE = 250.0  # m from a point to its road
 _ROAD_WIDTH = 15.0  # m beyond the nearest segment within which the other direction lies

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from tsc_env.config import Range, choose, from_table
 from tsc_env.errors import InputError
 from tsc_env.network.traffic import PAPER_FLEET, Normal, VehicleType
-from tsc_env.sim.settings import Model
+from tsc_env.sim.settings import ModelSettings
+from tsc_env.support.checked import Range, choose, from_table
 
 Fleet = tuple[VehicleType, ...]
 
@@ -27,7 +27,7 @@ PRESETS = {"paper": Preset(), "calibrated": Preset({"start_up_delay": 1.0}, (_CA
 
 MAX_VEHICLE_TYPES = 1000
 _POSITIVE = Range(positive=True, high=10_000)
-_MODEL_RANGES = {name: Range(high=10_000) for name in vars(Model())} | {
+_MODEL_RANGES = {name: Range(high=10_000) for name in vars(ModelSettings())} | {
     "time_step": Range(low=0.001, high=1, positive=True),
     "free_road_exponent": Range(low=1, high=16),
     "look_ahead": Range(positive=True, high=2000),
@@ -53,8 +53,8 @@ _VEHICLE_RANGES = {
 }
 
 
-def changed_model(model: Model, changes: Mapping[str, Any], where: str) -> Model:
-    return from_table(Model, changes, where, base=model, ranges=_MODEL_RANGES)
+def changed_model(model: ModelSettings, changes: Mapping[str, Any], where: str) -> ModelSettings:
+    return from_table(ModelSettings, changes, where, base=model, ranges=_MODEL_RANGES)
 
 
 def changed_fleet(fleet: Fleet, changes: Mapping[str, Any], where: str, *, closed: bool = False) -> Fleet:

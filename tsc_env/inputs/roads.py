@@ -9,21 +9,22 @@ from dataclasses import dataclass, field, make_dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, get_type_hints
 
-from tsc_env.cache import cached, digest, remembered
-from tsc_env.config import from_table
 from tsc_env.errors import InputError
 from tsc_env.inputs.settings import NetworkSettings
 from tsc_env.network.model import Network
 from tsc_env.network.plans import PlanSettings
 from tsc_env.network.short_links import with_short_links
 from tsc_env.network.traffic import Demand
+from tsc_env.support.cache import cached, remembered
+from tsc_env.support.checked import from_table
+from tsc_env.support.fingerprints import digest
 
 Format = Literal["osm", "sumo-network", "sumo", "cityflow"]
 _MAX_HASHED_BYTES = 2 << 30
 
 
 @dataclass(frozen=True, eq=False)
-class Roads:
+class RoadSource:
     network: Network
     has_own_plans: bool = False
     demand: Demand | None = None
@@ -31,18 +32,18 @@ class Roads:
     model: dict[str, float] = field(default_factory=dict)
 
 
-def load_roads(settings: NetworkSettings, plan: PlanSettings, graph: Any = None) -> Roads:
+def load_roads(settings: NetworkSettings, plan: PlanSettings, graph: Any = None) -> RoadSource:
     """Equal inputs give the very same objects."""
     if settings.generator:
-        return Roads(cached("network", (settings, plan), lambda: _generate(settings, plan)))
+        return RoadSource(cached("network", (settings, plan), lambda: _generate(settings, plan)))
     if graph is not None:
-        return _shared(Roads(_from_osm(graph, settings, plan)))
+        return _shared(RoadSource(_from_osm(graph, settings, plan)))
     path = map_file(settings)
     kind = file_format(path)
     if kind != "osm":
         return _shared(_import(path, kind, settings, plan))
     key = (_content(path), path.name, settings.bbox, settings.driving_side, settings.merge_junctions, plan)
-    return Roads(cached("network", key, lambda: _from_osm(path, settings, plan)))
+    return RoadSource(cached("network", key, lambda: _from_osm(path, settings, plan)))
 
 
 def file_format(path: Path) -> Format:
@@ -112,7 +113,7 @@ def _download(settings: NetworkSettings) -> Path:
     return download_map(place=settings.place, bbox=None if settings.place else settings.bbox, date=date)
 
 
-def _import(path: Path, kind: Format, settings: NetworkSettings, plan: PlanSettings) -> Roads:
+def _import(path: Path, kind: Format, settings: NetworkSettings, plan: PlanSettings) -> RoadSource:
     if settings.bbox or settings.place:
         raise InputError(f"{path}: a bbox or place applies to OpenStreetMap data only")
     if plan != PlanSettings():
@@ -120,23 +121,23 @@ def _import(path: Path, kind: Format, settings: NetworkSettings, plan: PlanSetti
     if kind == "sumo-network":
         from tsc_env.network.sumo import load_sumo_network
 
-        roads = Roads(load_sumo_network(path), has_own_plans=True)
+        roads = RoadSource(load_sumo_network(path), has_own_plans=True)
     else:
         from tsc_env.network.cityflow import load_cityflow
         from tsc_env.network.sumo import load_sumo
 
         imported = (load_sumo if kind == "sumo" else load_cityflow)(path)
-        roads = Roads(imported.network, True, imported.demand, imported.duration, imported.model)
+        roads = RoadSource(imported.network, True, imported.demand, imported.duration, imported.model)
     if settings.driving_side not in (None, roads.network.driving_side):
         raise InputError(f"{path} is drawn for driving on the {roads.network.driving_side}")
     return replace(roads, network=with_short_links(roads.network))
 
 
-def _shared(roads: Roads) -> Roads:
+def _shared(roads: RoadSource) -> RoadSource:
     """For sources that must be read again each time, as their content is not one file."""
     network = remembered("imported network", digest(roads.network), lambda: roads.network)
     demand = remembered("imported demand", digest(roads.demand), lambda: roads.demand)
-    return Roads(network, roads.has_own_plans, demand, roads.duration, roads.model)
+    return RoadSource(network, roads.has_own_plans, demand, roads.duration, roads.model)
 
 
 def _content(path: Path) -> str:

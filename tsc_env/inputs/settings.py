@@ -8,11 +8,11 @@ from math import inf
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from tsc_env.config import Positive, Range, Signed, choose, from_table, located
-from tsc_env.demand import TripSettings
 from tsc_env.errors import InputError
 from tsc_env.inputs.presets import PRESETS
+from tsc_env.inputs.synthetic import TripSettings
 from tsc_env.network.plans import PlanSettings
+from tsc_env.support.checked import Positive, Range, Signed, choose, from_table, located
 
 VERSION = 1
 MAX_RATE = 100.0  # vehicles/s

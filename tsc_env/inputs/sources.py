@@ -8,10 +8,11 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from tsc_env.config import choose, from_table, read_toml
 from tsc_env.errors import InputError
 from tsc_env.inputs.roads import file_format
 from tsc_env.inputs.settings import VERSION, Settings, Table
+from tsc_env.support.checked import choose, from_table
+from tsc_env.support.text import read_toml
 
 BUILT_IN = ("demo", "grid", "intersection", "short-link", "tel-aviv")
 _FILE_KEYS = {"network": ("map",), "demand": ("trips", "flows", "rates"), "signals": ("timings",)}
@@ -27,7 +28,7 @@ def settings_of(source: Any) -> tuple[Table, str]:
         )
     name = os.fspath(source)
     if name in BUILT_IN and (isinstance(source, str) or not os.path.exists(name)):
-        return _read(Path(str(files("tsc_env.configs") / f"{name}.toml"))), name
+        return _read(Path(str(files("tsc_env.configs") / "scenarios" / f"{name}.toml"))), name
     path = Path(os.path.expanduser(name))
     if not name or not (os.path.exists(path) or path.suffix or len(path.parts) > 1):
         choose(name, BUILT_IN, "scenario")

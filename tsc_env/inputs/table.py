@@ -13,8 +13,9 @@ from itertools import islice
 from math import inf
 from pathlib import Path
 
-from tsc_env.config import UNDECODED, Range, read_text
 from tsc_env.errors import InputError
+from tsc_env.support.checked import Range
+from tsc_env.support.text import UNDECODED, read_text
 
 MAX_BYTES = 64 << 20
 MAX_ROWS = 1_000_000

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
-from tsc_env.config import Range, choose, located
 from tsc_env.errors import InputError
 from tsc_env.inputs.settings import Timing
 from tsc_env.inputs.table import Column, Table
 from tsc_env.network.model import Network
+from tsc_env.support.checked import Range, choose, located
 
 COLUMNS = {
     "signal": Column(("agent", "signal id")),

@@ -5,23 +5,25 @@ from __future__ import annotations
 import warnings
 from dataclasses import fields, replace
 
-from tsc_env.cache import cached, digest, remembered
-from tsc_env.config import located, read_text
-from tsc_env.demand import TripSettings, random_demand, room_needed
 from tsc_env.errors import InputError, NotModelledWarning
 from tsc_env.inputs.arrivals import varied
 from tsc_env.inputs.presets import PRESETS, changed_fleet
-from tsc_env.inputs.roads import Roads
+from tsc_env.inputs.roads import RoadSource
 from tsc_env.inputs.settings import Settings
+from tsc_env.inputs.synthetic import TripSettings, random_demand, room_needed
 from tsc_env.inputs.table import MAX_BYTES
 from tsc_env.inputs.trips import read_flows, read_trips
 from tsc_env.network.routing import DEFAULT_PENALTIES
 from tsc_env.network.traffic import Demand
+from tsc_env.support.cache import cached, remembered
+from tsc_env.support.checked import located
+from tsc_env.support.fingerprints import digest
+from tsc_env.support.text import read_text
 
 DEFAULT_RATE = 0.2  # vehicles/s
 
 
-def load_demand(roads: Roads, settings: Settings, where: str) -> tuple[Demand, float | None]:
+def load_demand(roads: RoadSource, settings: Settings, where: str) -> tuple[Demand, float | None]:
     """The demand before any scaling, and the seconds that it spans when it comes from a file."""
     wanted, path = settings.demand, settings.demand.trips or settings.demand.flows
     if roads.demand is not None and not path:
@@ -58,6 +60,6 @@ def load_demand(roads: Roads, settings: Settings, where: str) -> tuple[Demand, f
         "routes",
         (key, trips),
         lambda: located(where, random_demand, network, DEFAULT_RATE, trips, fleet),
-        code=("demand.py", "network/routing.py", "network/traffic.py", "inputs/traffic.py"),
+        code=("inputs/synthetic.py", "network/routing.py", "network/traffic.py", "inputs/traffic.py"),
     )
     return varied(replace(pool, vehicle_types=fleet), network, wanted), None

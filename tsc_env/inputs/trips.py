@@ -10,17 +10,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from tsc_env.config import Range, choose, located
-from tsc_env.demand import room_needed, segment_lengths
 from tsc_env.errors import InputError
 from tsc_env.inputs.arrivals import RATE_COLUMNS, check_periods, rate_of, time_column
 from tsc_env.inputs.places import Places, end_columns
 from tsc_env.inputs.presets import Fleet
 from tsc_env.inputs.settings import DemandSettings
+from tsc_env.inputs.synthetic import room_needed, segment_lengths
 from tsc_env.inputs.table import Column, Table
 from tsc_env.network.model import Network
 from tsc_env.network.routing import Router
 from tsc_env.network.traffic import Demand, RandomArrivals, Routes, Timetable
+from tsc_env.support.checked import Range, choose, located
 
 MAX_PAIRS = 200_000
 _ENDS = end_columns("origin", "from", "source") | end_columns("destination", "to", "dest", "target")

@@ -32,7 +32,7 @@ class Imported:
     network: Network  # report["not_modelled"] counts what the files hold and the simulator leaves out
     demand: Demand  # a timetable, counted from the start of the file's time span
     duration: float  # s
-    model: dict[str, float]  # the `Model` settings that the files state or imply
+    model: dict[str, float]  # the `ModelSettings` settings that the files state or imply
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,7 +47,7 @@ def storage(room: float) -> int:
 
 def find_short_links(network: Network) -> list[ShortLink]:
     """One for each stretch of road, however many movements use it. In the order of the signals."""
-    roads = _Roads(network)
+    roads = _CarNetwork(network)
     found = defaultdict(list)
     for approach, movements in roads.movements.items():
         for first in movements:
@@ -113,7 +113,7 @@ class _Movement(NamedTuple):
     room: float  # m; drivers keep a junction clear, but queue across a mere joint in the road
 
 
-class _Roads:
+class _CarNetwork:
     """The network as cars can drive it."""
 
     def __init__(self, network: Network) -> None:

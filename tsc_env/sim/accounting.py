@@ -7,8 +7,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from tsc_env.sim.arrays import take, total, when
-from tsc_env.sim.scatter import scatter
+from tsc_env.sim.kernels.arrays import take, total, when
+from tsc_env.sim.kernels.scatter import scatter
 from tsc_env.sim.state import Junctions, State, Totals
 from tsc_env.sim.world import World
 
@@ -51,7 +51,7 @@ def end_trips(world: World, state: State) -> State:
     model, motion, step = world.model, state.motion, world.model.time_step
     age = state.tick + 1 - motion.since
     completed = motion.on_road & ~state.present
-    removed = motion.on_road & state.present & (motion.stood * step >= model.remove_after - step / 2)
+    removed = motion.on_road & state.present & (motion.stopped_for * step >= model.remove_after - step / 2)
     abandoned = state.waiting & (age * step >= model.abandon_after - step / 2)
     lost = removed | abandoned
 
@@ -69,7 +69,7 @@ def end_trips(world: World, state: State) -> State:
             losses = by_zone(world, state, lost & measuring(world, state))
             state = state._replace(junctions=state.junctions._replace(lost=state.junctions.lost + losses))
         place = state.place._replace(
-            node=jnp.where(lost, 0, state.place.node), view=jnp.where(lost, 0, state.place.view)
+            waypoint=jnp.where(lost, 0, state.place.waypoint), view=jnp.where(lost, 0, state.place.view)
         )
         return state._replace(
             place=place, motion=motion._replace(on_road=motion.on_road & ~completed & ~lost)
@@ -96,7 +96,7 @@ def charge_time(world: World, state: State) -> State:
     if state.junctions:
         junctions = state.junctions
         spent = by_zone(world, state, state.present) + junctions.lost
-        stopped = by_zone(world, state, state.motion.on_road & (state.motion.stood > 0))
+        stopped = by_zone(world, state, state.motion.on_road & (state.motion.stopped_for > 0))
         junctions = Junctions(
             junctions.lost,
             add(junctions.time_spent, spent * counts),
@@ -107,5 +107,5 @@ def charge_time(world: World, state: State) -> State:
 
 
 def by_zone(world: World, state: State, counted: Array) -> Array:
-    zone = take(world.roads.zone, world.link(state.place.view))
+    zone = take(world.roads.zone, world.track(state.place.view))
     return scatter("add", jnp.zeros(len(world.plans.phases), jnp.int32), zone, counted)

@@ -9,7 +9,7 @@ TENTH = 0.1  # s. Signals keep time in tenths at any time step, as controllers i
 
 
 @dataclass(frozen=True)
-class Model:
+class ModelSettings:
     time_step: float = 0.1  # s
 
     # Car following
@@ -54,7 +54,7 @@ class Model:
     @property
     def extra_lag(self) -> float:
         """s by which, on average, drivers notice things later than at the default time step."""
-        return max(self.time_step - Model.time_step, 0) / 2
+        return max(self.time_step - ModelSettings.time_step, 0) / 2
 
     @property
     def tenths_per_tick(self) -> Fraction:

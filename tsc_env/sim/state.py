@@ -29,19 +29,19 @@ class Drivers(NamedTuple):
 
 
 class Place(NamedTuple):
-    """Where the vehicles are. A free slot is at node 0."""
+    """Where the vehicles are. A free slot is at waypoint 0."""
 
-    node: Array  # [slots] path node
-    view: Array  # [slots] the node's
-    position: Array  # [slots] m from the link's start to the front
+    waypoint: Array  # [slots] waypoint
+    view: Array  # [slots] the waypoint's
+    position: Array  # [slots] m from the track's start to the front
     admitted: Array  # [slots] gates ahead that the driver is committed to pass
-    trail: Array  # [trail, slots] the links just left, latest first
-    trail_start: Array  # [trail, slots] m from each one's start to the start of the present link
+    trail: Array  # [trail, slots] the tracks just left, latest first
+    trail_start: Array  # [trail, slots] m from each one's start to the start of the present track
     crossed: Array  # [MOST_CROSSED, slots] stop lines passed and not yet tallied, latest first
 
     @property
     def trail_end(self) -> Array:
-        """[trail, slots] m from each one's end to the start of the present link."""
+        """[trail, slots] m from each one's end to the start of the present track."""
         return jnp.concatenate([jnp.zeros_like(self.position)[None], self.trail_start[:-1]])
 
 
@@ -51,18 +51,18 @@ class Motion(NamedTuple):
     on_road: Array  # false in an entry queue, and in a free slot
     speed: Array  # m/s; in an entry queue, the speed at which to enter
     since: Array  # tick of the arrival, and then of the entry
-    stood: Array  # ticks for which the vehicle has been slower than the stopped speed
-    ready: Array  # integration steps for which a standing driver has been free to move
-    changed: Array  # tick of the last lane change
+    stopped_for: Array  # ticks for which the vehicle has been slower than the stopped speed
+    free_for: Array  # integration steps for which a standing driver has been free to move
+    changed_at: Array  # tick of the last lane change
     run_out: Array  # m that the vehicle can expect to move before it comes to rest
-    stopping_for: Array  # link whose yellow or red the driver has chosen to stop at
+    stopping_for: Array  # track whose yellow or red the driver has chosen to stop at
     giving_way: Array  # held at a gate by priority or by a standing vehicle
-    held: Array  # ticks stood at the head of the queue for the present gate
+    at_gate_for: Array  # ticks stood at the head of the queue for the present gate
     gap_wait: Array  # of those, the ticks since its light last stopped the driver
-    blocked: Array  # ticks for which a standing vehicle has lain across the way
+    blocked_for: Array  # ticks for which a standing vehicle has lain across the way
     delay: Array  # s lost against the desired speed
     # These two are only reported: no driver and no controller acts on them.
-    halted: Array  # last tick at which the vehicle was slower than the stopped speed on the road, or -1
+    stopped_at: Array  # last tick at which the vehicle was slower than the stopped speed on the road, or -1
     waits_for: Array  # slot of a leader that leaves no room; else CONFLICT at a closed gate; else NOBODY
 
 
@@ -114,7 +114,7 @@ class Totals(NamedTuple):
 
 
 class Junctions(NamedTuple):
-    """Per-junction measurement. The signal that answers for a vehicle is its link's zone."""
+    """Per-junction measurement. The signal that answers for a vehicle is its track's zone."""
 
     lost: Array  # [signals] trips removed or abandoned within the window
     time_spent: Array  # [signals, 2] ticks, as in Totals, to which they sum
@@ -144,12 +144,12 @@ class State(NamedTuple):
 
     @property
     def capacity(self) -> int:
-        return self.place.node.shape[-1]
+        return self.place.waypoint.shape[-1]
 
     @property
     def present(self) -> Array:
         """[slots] on the road or waiting to enter."""
-        return self.place.node > 0
+        return self.place.waypoint > 0
 
     @property
     def waiting(self) -> Array:
@@ -177,7 +177,7 @@ def free_slots(capacity: int, trail: int, nowhere: int) -> tuple[Drivers, Place,
             stopping_for=whole - 1,
             giving_way=no,
             delay=real,
-            halted=whole - 1,
+            stopped_at=whole - 1,
             waits_for=whole - 1,
         ),
     )

@@ -11,17 +11,17 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from tsc_env.sim.accounting import charge_time, end_trips
-from tsc_env.sim.arrivals import first_arrivals, offer_trips
-from tsc_env.sim.braking import road_acceleration
-from tsc_env.sim.detectors import read_detectors
-from tsc_env.sim.following import find_leaders, followers
-from tsc_env.sim.lane_change import choose_lanes
-from tsc_env.sim.looking import look_ahead, nothing_seen
-from tsc_env.sim.movement import drive
-from tsc_env.sim.occupancy import locate
-from tsc_env.sim.right_of_way import weigh_gates
-from tsc_env.sim.signals import first_signals, switch_signals
-from tsc_env.sim.sparse import run_by_run
+from tsc_env.sim.kernels.leaders import find_leaders, followers
+from tsc_env.sim.kernels.occupancy import locate
+from tsc_env.sim.kernels.sparse import run_by_run
+from tsc_env.sim.kernels.view_cache import look_ahead, nothing_seen
+from tsc_env.sim.rules.arrivals import first_arrivals, offer_trips
+from tsc_env.sim.rules.braking import road_acceleration
+from tsc_env.sim.rules.detectors import read_detectors
+from tsc_env.sim.rules.lane_change import choose_lanes
+from tsc_env.sim.rules.movement import drive
+from tsc_env.sim.rules.right_of_way import weigh_gates
+from tsc_env.sim.rules.signals import first_signals, switch_signals
 from tsc_env.sim.state import Detectors, Junctions, State, Totals, free_slots
 from tsc_env.sim.tables.views import View
 from tsc_env.sim.world import World

@@ -10,16 +10,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from tsc_env.cache import cached, remembered
 from tsc_env.errors import InputError
 from tsc_env.network.model import Network, Turn
 from tsc_env.network.traffic import Demand, Routes
-from tsc_env.sim import keys
-from tsc_env.sim.arrays import take
-from tsc_env.sim.settings import Model
+from tsc_env.sim.kernels import keys
+from tsc_env.sim.kernels.arrays import take
+from tsc_env.sim.settings import ModelSettings
 from tsc_env.sim.tables.lights import Lights, Plans, build_lights, build_plans
-from tsc_env.sim.tables.links import Links, build_links
 from tsc_env.sim.tables.paths import build_paths
+from tsc_env.sim.tables.tracks import Tracks, build_tracks
 from tsc_env.sim.tables.trips import (
     Departures,
     Fleet,
@@ -31,26 +30,29 @@ from tsc_env.sim.tables.trips import (
 )
 from tsc_env.sim.tables.views import View, Views, build_views
 from tsc_env.sim.tables.zones import build_zones
+from tsc_env.support.cache import cached, remembered
 
 # These shape the compiled program. The other settings are traced, so that a sweep compiles once.
 _STATIC = ["time_step", "free_road_exponent", "look_ahead", "detector_interval"]
-jax.tree_util.register_dataclass(Model, [f.name for f in fields(Model) if f.name not in _STATIC], _STATIC)
+jax.tree_util.register_dataclass(
+    ModelSettings, [f.name for f in fields(ModelSettings) if f.name not in _STATIC], _STATIC
+)
 
 SHORTEST_VEHICLE, LONGEST_CELL = 1.0, 4.0  # m
 
 
-class Roads(NamedTuple):
+class RoadTables(NamedTuple):
     """NumPy arrays as built, and JAX arrays in a World."""
 
-    length: Any  # [links] m
-    is_gate: Any  # [links]
-    is_stop_line: Any  # [links]
-    first_foe: Any  # [links]
-    foes: Any  # [links, row] as in tables.links
-    turn: Any  # [links] Turn
-    zone: Any  # [links] the signal that answers for vehicles here
-    first_link: Any  # [connections]
-    next_node: Any  # [nodes]
+    length: Any  # [tracks] m
+    is_gate: Any  # [tracks]
+    is_stop_line: Any  # [tracks]
+    first_foe: Any  # [tracks]
+    foes: Any  # [tracks, row] as in tables.tracks
+    turn: Any  # [tracks] Turn
+    zone: Any  # [tracks] the signal that answers for vehicles here
+    first_track: Any  # [connections]
+    next_waypoint: Any  # [waypoints]
     views: Views
     lights: Lights
     origins: Origins
@@ -61,18 +63,18 @@ class Sizes:
     lanes: int
     cell: float  # m: no vehicle is shorter, so no two fronts share a cell
     cells: int
-    trail: int  # links behind its front that a vehicle's body can lie on
+    trail: int  # tracks behind its front that a vehicle's body can lie on
     short_vehicle: float  # m: longer vehicles need the longer receiving space
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class World:
-    roads: Roads
+    roads: RoadTables
     plans: Plans
     fleet: Fleet
     schedule: Poisson | Departures
-    model: Model
+    model: ModelSettings
     critical_gap: Array  # [turns] s
     window_start: Array  # tick
     window_end: Array  # tick
@@ -82,14 +84,16 @@ class World:
     def nowhere(self) -> int:
         return len(self.roads.length) - 1
 
-    def link(self, view: Array) -> Array:
-        return take(self.roads.views.link, view)
+    def track(self, view: Array) -> Array:
+        return take(self.roads.views.track, view)
 
     def view(self, view: Array) -> View:
         return View.of(self.roads.views.columns(view))
 
 
-def build_world(network: Network, demand: Demand, model: Model, warmup: float, window: float) -> World:
+def build_world(
+    network: Network, demand: Demand, model: ModelSettings, warmup: float, window: float
+) -> World:
     lengths = sorted({kind.length for kind in demand.vehicle_types})
     if lengths[-1] > keys.LONGEST_VEHICLE or model.look_ahead > keys.FURTHEST_LOOK:
         raise InputError(
@@ -121,7 +125,7 @@ def build_world(network: Network, demand: Demand, model: Model, warmup: float, w
 
 def _shared_roads(
     network: Network, routes: Routes, lengths: list[float], horizon: float
-) -> tuple[Roads, Sizes]:
+) -> tuple[RoadTables, Sizes]:
     """One copy on the device for all the environments on a network."""
     geometry = replace(network, report={})
 
@@ -135,35 +139,35 @@ def _shared_roads(
 
 def _build_roads(
     network: Network, routes: Routes, lengths: list[float], horizon: float
-) -> tuple[Roads, Sizes]:
-    links = build_links(network, lengths[0])
-    paths = build_paths(network, links, routes)
+) -> tuple[RoadTables, Sizes]:
+    tracks = build_tracks(network, lengths[0])
+    paths = build_paths(network, tracks, routes)
     cell = min(LONGEST_CELL, lengths[0])
-    first_cell = np.cumsum([0, *(np.float32(links.length[:-1]) * np.float32(1 / cell)).astype(int) + 1])
+    first_cell = np.cumsum([0, *(np.float32(tracks.length[:-1]) * np.float32(1 / cell)).astype(int) + 1])
     short = max(length for length in lengths if length <= max(6.0, lengths[0]))
-    lights = build_lights(network, links)
-    views = build_views(links, paths, first_cell, lights.head, horizon, (short, lengths[-1]))
-    roads = Roads(
-        length=links.length.astype(np.float32),
-        is_gate=links.is_gate,
-        is_stop_line=links.is_stop_line,
-        first_foe=links.first_foe,
-        foes=links.foes,
-        turn=links.turn,
-        zone=build_zones(network, links),
-        first_link=links.first,
-        next_node=paths.next,
+    lights = build_lights(network, tracks)
+    views = build_views(tracks, paths, first_cell, lights.head, horizon, (short, lengths[-1]))
+    roads = RoadTables(
+        length=tracks.length.astype(np.float32),
+        is_gate=tracks.is_gate,
+        is_stop_line=tracks.is_stop_line,
+        first_foe=tracks.first_foe,
+        foes=tracks.foes,
+        turn=tracks.turn,
+        zone=build_zones(network, tracks),
+        first_track=tracks.first,
+        next_waypoint=paths.next,
         views=views,
         lights=lights,
         origins=build_origins(paths),
     )
     return roads, Sizes(
-        len(network.lanes), cell, int(first_cell[-1]), _trail(links, views, lengths[-1]), short
+        len(network.lanes), cell, int(first_cell[-1]), _trail(tracks, views, lengths[-1]), short
     )
 
 
-def _trail(links: Links, views: Views, longest_vehicle: float) -> int:
-    """With its rear on a view's link, a body has its front on a link that starts within its length."""
+def _trail(tracks: Tracks, views: Views, longest_vehicle: float) -> int:
+    """With its rear on a view's track, a body has its front on a track that starts within its length."""
     view = View.of(views.rows.T)
-    within = (view.ahead != links.nowhere) & (view.ahead_at <= keys.span(np.array(longest_vehicle)))
+    within = (view.ahead != tracks.nowhere) & (view.ahead_at <= keys.span(np.array(longest_vehicle)))
     return max(2, int(within.sum(0).max()))

@@ -48,7 +48,7 @@ def explore(
     steps = min(settings.rollout_steps, env.num_steps)
     if int(state.tick[0]) // env.ticks_per_step + steps > env.num_steps:
         state = new_episodes(env, reset_key, settings.runs)
-    present = np.asarray(state.place.node) > 0
+    present = np.asarray(state.place.waypoint) > 0
     needed = max(np.flatnonzero(present.any(0)).max(initial=0) + 1, 1.1 * present.sum(1).max())
     capacity = env.capacity
     while capacity < min(needed, MOST_SLOTS):

@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from tsc_env.benchmarks.manifest import differences
-from tsc_env.benchmarks.versions import versions
 from tsc_env.errors import InputError
-from tsc_env.files import write_atomically
+from tsc_env.evaluation.provenance import describe, versions
 from tsc_env.policies.ppo_checkpoint import CHECKPOINT
-from tsc_env.scenario import Scenario, describe
+from tsc_env.scenario import Scenario
 from tsc_env.sim.state import State
+from tsc_env.support.files import write_atomically
+from tsc_env.support.fingerprints import differences
 from tsc_env.training.curve import Point, to_csv, to_png
 from tsc_env.training.settings import Settings
 from tsc_env.training.update import Learner

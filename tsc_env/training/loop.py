@@ -12,13 +12,13 @@ from statistics import geometric_mean
 import jax
 import numpy as np
 
-from tsc_env.benchmarks.rollout import advance, start
 from tsc_env.envs.functional import Environment
 from tsc_env.errors import InputError
-from tsc_env.files import own_folder
+from tsc_env.evaluation.rollout import advance, start
 from tsc_env.policies import Policy
 from tsc_env.policies.ppo_checkpoint import learned, to_json
 from tsc_env.scenario import Scenario
+from tsc_env.support.files import own_folder
 from tsc_env.training.curve import Point
 from tsc_env.training.experience import explore, new_episodes, training_env
 from tsc_env.training.folder import Folder, Progress, design_of

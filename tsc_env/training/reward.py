@@ -6,9 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.envs.snapshot import Snapshot
-from tsc_env.sim.arrays import FAR, take
-from tsc_env.sim.following import desired_speed
-from tsc_env.sim.scatter import scatter
+from tsc_env.sim.kernels.arrays import FAR, take
+from tsc_env.sim.kernels.leaders import desired_speed
+from tsc_env.sim.kernels.scatter import scatter
 from tsc_env.sim.tables.lights import STATE_BITS
 
 PARTS = 2**15  # of a second, counted whole: on a GPU a sum of floats depends on its order
@@ -23,8 +23,8 @@ def delay(before: Snapshot, after: Snapshot) -> Array:
     world, state = after._world, after._state
     roads, view, signals = world.roads, world.view(state.place.view), len(world.plans.phases)
     inside, ahead = (
-        take(roads.lights.head, link) >> STATE_BITS
-        for link in (view.link, take(roads.views.stop_line, state.place.view))
+        take(roads.lights.head, track) >> STATE_BITS
+        for track in (view.track, take(roads.views.stop_line, state.place.view))
     )
     in_sight = take(roads.views.stop_line_at, state.place.view) < FAR
     signal = jnp.where((inside < signals) | ~in_sight, inside, ahead)

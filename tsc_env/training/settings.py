@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Annotated
 
-from tsc_env.config import Positive, Range
+from tsc_env.support.checked import Positive, Range
 
 DEFAULT_ITERATIONS = 120
 Share = Annotated[float, Range(high=1)]

@@ -17,12 +17,12 @@ from matplotlib.text import Text
 from matplotlib.transforms import IdentityTransform
 from numpy.typing import NDArray
 
-from tsc_env.config import choose
 from tsc_env.errors import InputError
 from tsc_env.network.model import LANE_WIDTH, Aspect, Polyline
+from tsc_env.support.checked import choose
 from tsc_env.viz import scenery
+from tsc_env.viz.camera import Camera, Moment, Vehicles
 from tsc_env.viz.scenery import ASPECT_COLOURS, COLOURS, DETAIL, SPEED_COLOURS, Area
-from tsc_env.viz.snapshot import Camera, Snapshot, Vehicles
 
 if TYPE_CHECKING:
     from tsc_env.envs.functional import Environment
@@ -73,7 +73,7 @@ class Renderer:
 
 
 class Painter:
-    """Turns snapshots into RGB arrays. The roads are drawn once."""
+    """Turns moments into RGB arrays. The roads are drawn once."""
 
     def __init__(self, scenario: Scenario, area: Area, width: int, title: str) -> None:
         if not NARROWEST <= width <= WIDEST:
@@ -125,10 +125,10 @@ class Painter:
         self._clock = self._text(-MARGIN, -21, "", size=15, ha="right", color=COLOURS["text"])
         self._counts = self._text(MARGIN, -39, "", size=11)
 
-    def __call__(self, snapshot: Snapshot) -> NDArray[np.uint8]:
-        near = self._near(snapshot.vehicles.front)
-        vehicles = Vehicles(*(values[near] for values in snapshot.vehicles))
-        aspects = snapshot.aspects[self._shown]
+    def __call__(self, moment: Moment) -> NDArray[np.uint8]:
+        near = self._near(moment.vehicles.front)
+        vehicles = Vehicles(*(values[near] for values in moment.vehicles))
+        aspects = moment.aspects[self._shown]
         colours = to_rgba_array(list(ASPECT_COLOURS.values()))[aspects]
         self._heads.set_color(colours.copy())
         colours[:, 3] = np.where(aspects == Aspect.RED, 0, 0.35)
@@ -137,9 +137,9 @@ class Painter:
         self._bodies.set_facecolor(to_rgba_array(list(SPEED_COLOURS.values()))[pace].tolist())
         self._bodies.set_verts(self._outlines(vehicles, scenery.BODY))
         self._glass.set_verts(self._outlines(vehicles, scenery.WINDSCREEN) if self._scale > 2 else [])
-        self._clock.set_text(clock(snapshot.time))
-        waiting = f" · {snapshot.waiting:,} waiting to enter" * (snapshot.waiting > 0)
-        self._counts.set_text(f"{len(near):,} on the network · {snapshot.standing:,} standing{waiting}")
+        self._clock.set_text(clock(moment.time))
+        waiting = f" · {moment.waiting:,} waiting to enter" * (moment.waiting > 0)
+        self._counts.set_text(f"{len(near):,} on the network · {moment.standing:,} standing{waiting}")
 
         self._canvas.restore_region(self._background)
         for artist in (self._paths, self._heads, self._bodies, self._glass, self._clock, self._counts):

@@ -12,9 +12,9 @@ from matplotlib.colors import to_rgba_array
 from PIL import Image
 
 from tsc_env.errors import InputError
+from tsc_env.viz.camera import Moment
 from tsc_env.viz.frames import Painter
 from tsc_env.viz.scenery import ASPECT_COLOURS, COLOURS, SPEED_COLOURS, Area
-from tsc_env.viz.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from tsc_env.scenario import Scenario
@@ -27,14 +27,14 @@ GAP = 2  # pixels between panels
 def replay_gif(
     scenario: Scenario,
     titles: Sequence[str],
-    frames: Iterable[Sequence[Snapshot]],
+    frames: Iterable[Sequence[Moment]],
     *,
     count: int,
     frame_time: float,
     area: Area,
     width: int,
 ) -> bytes:
-    """`frames` gives a snapshot for each title, `count` times. Each is on screen for `frame_time` seconds."""
+    """`frames` gives a moment for each title, `count` times. Each is on screen for `frame_time` seconds."""
     if not SHORTEST_FRAME <= round(frame_time, 6) <= LONGEST_FRAME:
         raise InputError(
             f"a GIF shows each frame for {SHORTEST_FRAME:g} to {LONGEST_FRAME:g} s, not {frame_time:.3g} s: "
@@ -49,10 +49,8 @@ def replay_gif(
         )
     palette, images = _palette(), []
     gap = np.broadcast_to(_rgb([COLOURS["kerb"]]), (height, GAP, 3))
-    for snapshots in frames:
-        panels = [
-            part for paint, seen in zip(painters, snapshots, strict=True) for part in (gap, paint(seen))
-        ]
+    for moments in frames:
+        panels = [part for paint, seen in zip(painters, moments, strict=True) for part in (gap, paint(seen))]
         images.append(
             Image.fromarray(np.hstack(panels[1:])).quantize(palette=palette, dither=Image.Dither.NONE)
         )

@@ -22,7 +22,7 @@ async function unpack(text) {
   for (const name of ["lanes", "connections", "dashed", "solid", "heads"]) {
     replay.map[name] = replay.map[name].map(summed);
   }
-  for (const run of replay.runs) for (const track of run.tracks) track.columns = summed(track.columns);
+  for (const run of replay.runs) for (const trajectory of run.trajectories) trajectory.columns = summed(trajectory.columns);
   return replay;
 }
 
@@ -36,7 +36,7 @@ let pointer = null; // the last event of a pointer that is over a map
 
 function vehiclesAt(run) {
   const before = Math.floor(frame), share = frame - before, vehicles = [];
-  for (const { trip, first, columns } of run.tracks) {
+  for (const { trip, first, columns } of run.trajectories) {
     const row = before - first, rows = columns[0].length;
     if (row < 0 || row >= rows) continue;
     const next = Math.min(row + 1, rows - 1);

@@ -16,7 +16,7 @@ import numpy as np
 from tsc_env.errors import InputError
 from tsc_env.network.model import LANE_WIDTH, Network, Polyline
 from tsc_env.viz import scenery
-from tsc_env.viz.snapshot import Snapshot, Vehicles
+from tsc_env.viz.camera import Moment, Vehicles
 
 if TYPE_CHECKING:
     from tsc_env.scenario import Scenario
@@ -29,13 +29,13 @@ STEPS = 20  # to a metre, and to a metre a second
 def replay_page(
     scenario: Scenario,
     names: Sequence[str],
-    frames: Iterable[Sequence[Snapshot]],
+    frames: Iterable[Sequence[Moment]],
     *,
     seed: int,
     area: scenery.Area,
     speed: float,
 ) -> str:
-    """`frames` gives a snapshot for each controller named, at even intervals. The page opens on `area`."""
+    """`frames` gives a moment for each controller named, at even intervals. The page opens on `area`."""
     runs = list(zip(*_within_limit(frames), strict=True))
     first, second = runs[0][:2]
     replay = {
@@ -60,7 +60,7 @@ def replay_page(
             "windscreen": scenery.WINDSCREEN.tolist(),
         },
         "map": _map(scenario.network),
-        "runs": [_run(name, snapshots) for name, snapshots in zip(names, runs, strict=True)],
+        "runs": [_run(name, moments) for name, moments in zip(names, runs, strict=True)],
     }
     # As base64, no name on the map can be read as markup.
     packed = base64.b64encode(zlib.compress(json.dumps(replay, separators=(",", ":")).encode()))
@@ -75,16 +75,16 @@ def replay_page(
     )
 
 
-def _within_limit(frames: Iterable[Sequence[Snapshot]]) -> list[Sequence[Snapshot]]:
-    kept: list[Sequence[Snapshot]] = []
+def _within_limit(frames: Iterable[Sequence[Moment]]) -> list[Sequence[Moment]]:
+    kept: list[Sequence[Moment]] = []
     positions = 0
-    for snapshots in frames:
-        kept.append(snapshots)
-        positions += sum(len(snapshot.vehicles.trip) for snapshot in snapshots)
+    for moments in frames:
+        kept.append(moments)
+        positions += sum(len(moment.vehicles.trip) for moment in moments)
         if positions > MOST_POSITIONS:
             raise InputError(
                 f"a page holds up to {MOST_POSITIONS:,} vehicle positions, and this one is full after "
-                f"{snapshots[0].time - kept[0][0].time:,g} s: shorten the duration or lengthen the interval"
+                f"{moments[0].time - kept[0][0].time:,g} s: shorten the duration or lengthen the interval"
             )
     return kept
 
@@ -108,21 +108,21 @@ def _map(network: Network) -> dict[str, Any]:
     }
 
 
-def _run(name: str, snapshots: Sequence[Snapshot]) -> dict[str, Any]:
-    aspects = np.array([snapshot.aspects for snapshot in snapshots], np.int8).T
+def _run(name: str, moments: Sequence[Moment]) -> dict[str, Any]:
+    aspects = np.array([moment.aspects for moment in moments], np.int8).T
     changes = [np.flatnonzero(np.diff(head, prepend=-1)) for head in aspects]
     return {
         "name": name,
-        "onRoad": [len(snapshot.vehicles.trip) for snapshot in snapshots],
-        "standing": [snapshot.standing for snapshot in snapshots],
-        "waiting": [snapshot.waiting for snapshot in snapshots],
+        "onRoad": [len(moment.vehicles.trip) for moment in moments],
+        "standing": [moment.standing for moment in moments],
+        "waiting": [moment.waiting for moment in moments],
         # For each head, 4 * frame + aspect wherever the aspect changes.
         "aspects": [(4 * at + head[at]).tolist() for head, at in zip(aspects, changes, strict=True)],
-        "tracks": _tracks([snapshot.vehicles for snapshot in snapshots]),
+        "trajectories": _trajectories([moment.vehicles for moment in moments]),
     }
 
 
-def _tracks(frames: Sequence[Vehicles]) -> list[dict[str, Any]]:
+def _trajectories(frames: Sequence[Vehicles]) -> list[dict[str, Any]]:
     """Vehicle by vehicle, since that is the order in which the numbers change least."""
     frame = np.repeat(np.arange(len(frames)), [len(vehicles.trip) for vehicles in frames])
     seen = Vehicles(*map(np.concatenate, zip(*frames, strict=True)))

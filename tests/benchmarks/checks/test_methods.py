@@ -14,8 +14,8 @@ from tsc_env.benchmarks.checks.finding import Finding, Target
 from tsc_env.benchmarks.checks.overlaps import touching
 from tsc_env.benchmarks.checks.time_step import change
 from tsc_env.benchmarks.checks.webster import incremental_delay, uniform_delay, webster_delay
-from tsc_env.benchmarks.markdown import markdown_table
-from tsc_env.viz.snapshot import Vehicles
+from tsc_env.benchmarks.report.markdown import markdown_table
+from tsc_env.viz.camera import Vehicles
 
 
 def test_greenshields_headways_give_his_saturation_headway_and_loss():

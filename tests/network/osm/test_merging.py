@@ -11,12 +11,12 @@ from matplotlib import colors, image
 from network.osm.drawing import BERLIN, Drawing, as_xml, check_rules
 from network.test_cityflow import flow, roadnet
 
-from tsc_env.benchmarks.campaign import load_campaign
-from tsc_env.benchmarks.plan import plan_campaign
+from tsc_env.benchmarks.campaign.design import load_campaign
+from tsc_env.benchmarks.campaign.plan import plan_campaign
 from tsc_env.cli import main
 from tsc_env.errors import InputError
-from tsc_env.fingerprint import fingerprint
 from tsc_env.inputs import roads
+from tsc_env.network.fingerprint import fingerprint
 from tsc_env.network.osm import load_network
 from tsc_env.scenario import load_scenario
 from tsc_env.viz import short_links

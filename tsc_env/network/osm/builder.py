@@ -66,7 +66,7 @@ def build_network(
     movements = [find_movements(each, graph, trimmed, bans, set(each.nodes) <= edge) for each in junctions]
     paths = [movement.path for group in movements for movement in group]
 
-    roads = _Roads(keeps_left)
+    roads = _Parts(keeps_left)
     continued, reached = {path[0] for path in paths}, {path[-1] for path in paths}
     for link, road in trimmed.items():
         is_entry = link not in reached and (link.nodes[0] in edge or not link.street.is_two_way)
@@ -103,7 +103,7 @@ def build_network(
     return replace(network, signals=tuple(signals.values()), report=report)
 
 
-class _Roads:
+class _Parts:
     """The network's parts, as they are added."""
 
     def __init__(self, keeps_left: bool) -> None:

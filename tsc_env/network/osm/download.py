@@ -19,12 +19,13 @@ from typing import Any
 import requests
 import shapely
 
-from tsc_env.cache import cache_dir, digest
 from tsc_env.errors import InputError
-from tsc_env.files import write_atomically
 from tsc_env.network.osm.extract import Box, checked_box
 from tsc_env.network.osm.read import MAX_OTHER_BYTES, MIB
 from tsc_env.network.osm.tags import ROAD_CLASSES
+from tsc_env.support.cache import cache_dir
+from tsc_env.support.files import write_atomically
+from tsc_env.support.fingerprints import digest
 
 FORMAT = 1  # of the query, and so of the kept files
 ATTEMPTS = 4

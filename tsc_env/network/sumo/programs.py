@@ -14,7 +14,7 @@ import numpy as np
 from tsc_env.network.imported import settle_priorities
 from tsc_env.network.model import Aspect, Network, Phase, Signal
 from tsc_env.network.sumo.elements import Element
-from tsc_env.network.sumo.roads import Roads, sight_for
+from tsc_env.network.sumo.roads import SumoNetwork, sight_for
 
 ASPECTS = {
     **dict.fromkeys("ru", Aspect.RED),  # u: red and yellow together
@@ -38,7 +38,7 @@ class Step:
 
 
 def add_signals(
-    roads: Roads, definitions: Sequence[Element], options: Element, not_modelled: Counter[str]
+    roads: SumoNetwork, definitions: Sequence[Element], options: Element, not_modelled: Counter[str]
 ) -> Network:
     """The network with the programs that SUMO would run, timed from the configuration's begin."""
     network, begin = roads.network, options.time("begin", 0.0)

@@ -30,7 +30,7 @@ PEDESTRIAN_EDGES = ("crossing", "walkingarea")
 
 
 @dataclass(frozen=True, eq=False)
-class Roads:
+class SumoNetwork:
     """A network without its signals, and the SUMO names that programs and routes refer to it by."""
 
     network: Network
@@ -41,7 +41,7 @@ class Roads:
     links: list[Link]  # one for each connection
 
 
-def read_roads(path: Path, permissions: Permissions, not_modelled: Counter[str]) -> Roads:
+def read_roads(path: Path, permissions: Permissions, not_modelled: Counter[str]) -> SumoNetwork:
     root = read_xml(path)
     if root.tag != "net":
         raise InputError(f"{path}: not a SUMO network: it holds <{root.tag}>, not <net>")
@@ -68,7 +68,7 @@ def read_roads(path: Path, permissions: Permissions, not_modelled: Counter[str])
         projection=_projection(root),
         attribution="© OpenStreetMap contributors" if from_osm else "",
     )
-    return Roads(network, root, permissions, edges, lane_of, links)
+    return SumoNetwork(network, root, permissions, edges, lane_of, links)
 
 
 def _read_lanes(

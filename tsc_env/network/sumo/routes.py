@@ -10,7 +10,7 @@ from itertools import pairwise, product
 from tsc_env.network.model import Access
 from tsc_env.network.routing import TurnPenalties, fastest_routes
 from tsc_env.network.sumo.elements import Element
-from tsc_env.network.sumo.roads import Roads
+from tsc_env.network.sumo.roads import SumoNetwork
 from tsc_env.network.sumo.vehicles import listed_weights
 
 STOPPING_PLACES = ("busStop", "trainStop", "containerStop", "parkingArea", "chargingStation")
@@ -31,7 +31,7 @@ class Itinerary:
 class Itineraries:
     """The named routes, districts and stopping places that vehicles may refer to."""
 
-    def __init__(self, roads: Roads, definitions: Sequence[Element]) -> None:
+    def __init__(self, roads: SumoNetwork, definitions: Sequence[Element]) -> None:
         self.edges, self.repeated = roads.edges, 0
         places = [*roads.root.all("taz"), *definitions]
         self.places = {(e.tag, e.text("id")): e for e in places if e.tag in ("taz", *STOPPING_PLACES)}
@@ -126,7 +126,7 @@ class Itineraries:
 class PathFinder:
     """Itineraries as segments, for one kind of vehicle."""
 
-    def __init__(self, roads: Roads, access: Access, max_speed: float) -> None:
+    def __init__(self, roads: SumoNetwork, access: Access, max_speed: float) -> None:
         network, lanes = roads.network, roads.network.lanes
         self.access, self.max_speed = access, max_speed
         self.segment = {

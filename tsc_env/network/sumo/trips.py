@@ -15,7 +15,7 @@ from tsc_env.network.model import Access
 from tsc_env.network.sumo.config import time_span
 from tsc_env.network.sumo.elements import Element
 from tsc_env.network.sumo.flows import flow_departures
-from tsc_env.network.sumo.roads import Roads
+from tsc_env.network.sumo.roads import SumoNetwork
 from tsc_env.network.sumo.routes import Itineraries, Itinerary, Path, PathFinder
 from tsc_env.network.sumo.vehicles import RAIL_CLASSES, SumoType
 from tsc_env.network.traffic import Demand, VehicleType
@@ -42,7 +42,7 @@ class Batch:
 
 
 def read_demand(
-    roads: Roads,
+    roads: SumoNetwork,
     definitions: Sequence[Element],
     types: dict[str, list[tuple[SumoType, float]]],
     options: Element,
@@ -144,7 +144,7 @@ def _deal(
     ]
 
 
-def _find_paths(roads: Roads, batches: Sequence[Batch]) -> list[tuple[Access, Path | str]]:
+def _find_paths(roads: SumoNetwork, batches: Sequence[Batch]) -> list[tuple[Access, Path | str]]:
     top_speed = max(lane.speed_limit for lane in roads.network.lanes)
     drivers = [
         (roads.permissions.kind(batch.vehicle_class), math.ceil(min(batch.vehicle.max_speed, top_speed)))
@@ -178,7 +178,7 @@ def _trim(element: Element, path: Path) -> Path:
 def _entry(
     element: Element,
     options: Element,
-    roads: Roads,
+    roads: SumoNetwork,
     segment: int,
     access: Access,
     count: int,

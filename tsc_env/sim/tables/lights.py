@@ -1,4 +1,4 @@
-"""Signal plans as arrays, and what every link's gate shows in every state of its signal."""
+"""Signal plans as arrays, and what every track's gate shows in every state of its signal."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ import numpy as np
 
 from tsc_env.errors import InputError
 from tsc_env.network.model import Aspect, Network, Signal
-from tsc_env.sim.settings import TENTH, Model
-from tsc_env.sim.tables.links import Links
+from tsc_env.sim.settings import TENTH, ModelSettings
+from tsc_env.sim.tables.tracks import Tracks
 
 
 class Light(IntEnum):
@@ -42,12 +42,12 @@ class Plans(NamedTuple):
 
 
 class Lights(NamedTuple):
-    head: Any  # [links] signal << STATE_BITS | where the link's states begin in `shown`; none: the last + 1
-    shown: Any  # [states] Light by (previous phase, phase, stage); links that show the same share them
-    calls: Any  # [links, most phases] whether a vehicle bound for this link is demand for the phase
+    head: Any  # [tracks] signal << STATE_BITS | where the track's states begin in `shown`; none: the last + 1
+    shown: Any  # [states] Light by (previous phase, phase, stage); tracks that show the same share them
+    calls: Any  # [tracks, most phases] whether a vehicle bound for this track is demand for the phase
 
 
-def build_plans(network: Network, model: Model) -> Plans:
+def build_plans(network: Network, model: ModelSettings) -> Plans:
     signals = network.signals
     times = np.zeros((4, max((len(s.phases) for s in signals), default=1), len(signals)))
     weight = np.zeros(times.shape[1:], np.float32)
@@ -67,10 +67,10 @@ def build_plans(network: Network, model: Model) -> Plans:
     return Plans(phases, green, min_green, yellow, all_red, weight, offset)
 
 
-def build_lights(network: Network, links: Links) -> Lights:
+def build_lights(network: Network, tracks: Tracks) -> Lights:
     most_phases = max((len(signal.phases) for signal in network.signals), default=1)
-    first = np.zeros(len(links.length), np.int32)
-    calls = np.zeros((len(links.length), most_phases), bool)
+    first = np.zeros(len(tracks.length), np.int32)
+    calls = np.zeros((len(tracks.length), most_phases), bool)
     shown: list[int] = [Light.GIVE_WAY]
     known: dict[bytes, int] = {}
     inside = np.array([Light.CLEARING, Light.GIVE_WAY, Light.PROTECTED, Light.GIVE_WAY, Light.PROTECTED])
@@ -78,15 +78,15 @@ def build_lights(network: Network, links: Links) -> Lights:
         for position, (connection, states) in enumerate(
             zip(signal.connections, _states(signal), strict=True)
         ):
-            for link in range(links.first[connection], links.last[connection] + 1):
-                pattern = states.ravel() if link == links.first[connection] else inside[states.ravel()]
-                first[link] = known.setdefault(pattern.tobytes(), len(shown))
-                if first[link] == len(shown):
+            for track in range(tracks.first[connection], tracks.last[connection] + 1):
+                pattern = states.ravel() if track == tracks.first[connection] else inside[states.ravel()]
+                first[track] = known.setdefault(pattern.tobytes(), len(shown))
+                if first[track] == len(shown):
                     shown += pattern.tolist()
             green = [phase.aspects[position] != Aspect.RED for phase in signal.phases]
             # A movement that is never stopped has no use for any one phase.
-            calls[links.first[connection], : len(green)] = green if not all(green) else False
-    signal_of = np.where(links.signal < 0, len(network.signals), links.signal).astype(np.int32)
+            calls[tracks.first[connection], : len(green)] = green if not all(green) else False
+    signal_of = np.where(tracks.signal < 0, len(network.signals), tracks.signal).astype(np.int32)
     if len(network.signals) > MOST_SIGNALS or len(shown) >> STATE_BITS:
         raise InputError(
             f"too many signals or phases: {len(network.signals):,} signals (the limit is {MOST_SIGNALS:,}) "

@@ -1,7 +1,7 @@
-"""Paths: each route spelled out link by link, from every lane that a vehicle on it could be in.
+"""Paths: each route spelled out track by track, from every lane that a vehicle on it could be in.
 
-A node is a link together with the rest of a route. The nodes of one segment's lanes are consecutive, so a
-lane change adds or subtracts one. Node 0 is the end of every route.
+A waypoint is a track together with the rest of a route. The waypoints of one segment's lanes are consecutive, so a
+lane change adds or subtracts one. Waypoint 0 is the end of every route.
 """
 
 from __future__ import annotations
@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from tsc_env.errors import InputError
 from tsc_env.network.model import Network
 from tsc_env.network.traffic import Routes
-from tsc_env.sim.arrays import FAR
-from tsc_env.sim.tables.links import Links
+from tsc_env.sim.kernels.arrays import FAR
+from tsc_env.sim.tables.tracks import Tracks
 
 PLANNING_DISTANCE = 300.0  # m before a lane stops serving the route, at which its drivers start to leave it
 SAME_REACH = 10.0  # m: connections differ a little in length, which is no reason to prefer a lane
@@ -24,23 +24,23 @@ CHANGE_COST = 1.0  # m of reach that a lane change is worth: it only breaks ties
 
 @dataclass(frozen=True)
 class Paths:
-    link: NDArray[np.int32]  # [nodes]
-    next: NDArray[np.int32]  # [nodes] from a lane that does not lead on: the nearest lane's connection
-    reach: NDArray[np.float32]  # [nodes] m from the link's start that can be driven with no lane change
-    toward: NDArray[np.int8]  # [nodes] side of the best lane: -1 kerb, 0 here, 1 centre
-    side_reach: NDArray[np.float32]  # [nodes, 2] m, of the lanes to the kerb and the centre; -1 if none
-    start: NDArray[np.int32]  # [routes] node of the first segment's kerb lane
+    track: NDArray[np.int32]  # [waypoints]
+    next: NDArray[np.int32]  # [waypoints] from a lane that does not lead on: the nearest lane's connection
+    reach: NDArray[np.float32]  # [waypoints] m from the track's start that can be driven with no lane change
+    toward: NDArray[np.int8]  # [waypoints] side of the best lane: -1 kerb, 0 here, 1 centre
+    side_reach: NDArray[np.float32]  # [waypoints, 2] m, of the lanes to the kerb and the centre; -1 if none
+    start: NDArray[np.int32]  # [routes] waypoint of the first segment's kerb lane
     start_reach: NDArray[np.float32]  # [routes, most lanes] m; -1 where the lane is absent or forbidden
 
 
-def build_paths(network: Network, links: Links, routes: Routes) -> Paths:
-    """Work back from the routes' ends, one segment at a time. Routes with the same ending share nodes."""
-    roads = _Roads(network)
+def build_paths(network: Network, tracks: Tracks, routes: Routes) -> Paths:
+    """Work back from the routes' ends, one segment at a time. Routes with the same ending share waypoints."""
+    roads = _LaneArrays(network)
     width = roads.lanes.shape[1]
     lengths = np.diff(routes.starts)
     blank = np.full((1, 2), -1.0)
     columns: list[tuple[NDArray, ...]] = [
-        (np.array([links.nowhere]), np.zeros(1), np.full(1, FAR), np.zeros(1), blank)
+        (np.array([tracks.nowhere]), np.zeros(1), np.full(1, FAR), np.zeros(1), blank)
     ]
     count = 1
     start, start_reach = np.zeros(len(routes), np.int32), np.zeros((len(routes), width), np.float32)
@@ -53,34 +53,41 @@ def build_paths(network: Network, links: Links, routes: Routes) -> Paths:
             onward[alive] * len(network.segments) + segments, return_index=True, return_inverse=True
         )
         following = after.pick(onward[alive[sample]]) if after else None
-        level, connection, next_node = _plan(roads, segments[sample], routes.access[alive[sample]], following)
+        level, connection, next_waypoint = _plan(
+            roads, segments[sample], routes.access[alive[sample]], following
+        )
         exists = roads.lanes[level.segment] >= 0
-        level.node[:] = count + np.cumsum(exists.sum(1)) - exists.sum(1)
-        lane_nodes = _lane_nodes(roads, level, exists)
+        level.waypoint[:] = count + np.cumsum(exists.sum(1)) - exists.sum(1)
+        lane_waypoints = _lane_waypoints(roads, level, exists)
         count += exists.sum()
         successor = np.zeros(exists.sum())
-        junction_nodes: list[tuple[NDArray, ...]] = []
+        junction_waypoints: list[tuple[NDArray, ...]] = []
         if following:
-            connection, successor = connection[exists], next_node[exists]
-            reach = np.take_along_axis(following.reach, next_node - following.node[:, None], 1)[exists]
-            for link, used in (
-                (links.last[connection], links.last[connection] != links.first[connection]),
-                (links.first[connection], np.ones(len(connection), bool)),
+            connection, successor = connection[exists], next_waypoint[exists]
+            reach = np.take_along_axis(following.reach, next_waypoint - following.waypoint[:, None], 1)[
+                exists
+            ]
+            for track, used in (
+                (tracks.last[connection], tracks.last[connection] != tracks.first[connection]),
+                (tracks.first[connection], np.ones(len(connection), bool)),
             ):
                 size = used.sum()
-                reach = np.where(used, _extend(links.length[link], reach), reach)
-                junction_nodes.append(
-                    (link[used], successor[used], reach[used], np.zeros(size), blank.repeat(size, 0))
+                reach = np.where(used, _extend(tracks.length[track], reach), reach)
+                junction_waypoints.append(
+                    (track[used], successor[used], reach[used], np.zeros(size), blank.repeat(size, 0))
                 )
                 successor = np.where(used, count + np.cumsum(used) - 1, successor)
                 count += size
-        columns += [(lane_nodes[0], successor, *lane_nodes[1:]), *junction_nodes]
+        columns += [(lane_waypoints[0], successor, *lane_waypoints[1:]), *junction_waypoints]
         onward[alive], after = step, level
         begins = lengths[alive] == depth + 1
-        start[alive[begins]], start_reach[alive[begins]] = level.node[step[begins]], level.reach[step[begins]]
-    link, successor, reach, toward, side_reach = (np.concatenate(c) for c in zip(*columns, strict=True))
+        start[alive[begins]], start_reach[alive[begins]] = (
+            level.waypoint[step[begins]],
+            level.reach[step[begins]],
+        )
+    track, successor, reach, toward, side_reach = (np.concatenate(c) for c in zip(*columns, strict=True))
     return Paths(
-        link.astype(np.int32),
+        track.astype(np.int32),
         successor.astype(np.int32),
         reach.astype(np.float32),
         toward.astype(np.int8),
@@ -90,7 +97,7 @@ def build_paths(network: Network, links: Links, routes: Routes) -> Paths:
     )
 
 
-class _Roads:
+class _LaneArrays:
     """The network's lanes and connections as arrays, padded to the widest segment."""
 
     def __init__(self, network: Network) -> None:
@@ -121,12 +128,12 @@ class _Level:
     """The distinct route steps that lie a given number of segments from their route's end."""
 
     segment: NDArray  # [steps]
-    node: NDArray  # [steps] of the kerb lane
+    waypoint: NDArray  # [steps] of the kerb lane
     reach: NDArray  # [steps, lanes] m; -1 where the lane is absent or forbidden
     changes: NDArray  # [steps, lanes] lane changes due where the reach ends
 
     def pick(self, steps: NDArray) -> _Level:
-        return _Level(self.segment[steps], self.node[steps], self.reach[steps], self.changes[steps])
+        return _Level(self.segment[steps], self.waypoint[steps], self.reach[steps], self.changes[steps])
 
     @property
     def merit(self) -> NDArray:
@@ -138,14 +145,14 @@ def _extend(length: NDArray, reach: NDArray) -> NDArray:
 
 
 def _plan(
-    roads: _Roads, segment: NDArray, access: NDArray, after: _Level | None
+    roads: _LaneArrays, segment: NDArray, access: NDArray, after: _Level | None
 ) -> tuple[_Level, NDArray, NDArray]:
-    """Each lane's reach, with the connection that it takes and the node that this leads to."""
+    """Each lane's reach, with the connection that it takes and the waypoint that this leads to."""
     lanes = roads.lanes[segment]
     allowed = roads.lane_access[lanes] & access[:, None] > 0
-    node, nothing = np.zeros(len(segment), int), np.zeros(lanes.shape, int)
+    waypoint, nothing = np.zeros(len(segment), int), np.zeros(lanes.shape, int)
     if after is None:
-        return _Level(segment, node, np.where(allowed, FAR, -1.0), nothing), nothing, nothing
+        return _Level(segment, waypoint, np.where(allowed, FAR, -1.0), nothing), nothing, nothing
     options = roads.between(segment, after.segment)
     usable = roads.connection_access[options] & access[:, None, None] > 0
     usable &= allowed[:, :, None] & (after.reach >= 0)[:, None]
@@ -164,12 +171,12 @@ def _plan(
     length = roads.lane_length[lanes]
     reach = np.where(leads_on, _extend(length, beyond), length)
     changes = np.where(leads_on, after.changes[rows, target] * (reach < FAR), apart.min(2))
-    level = _Level(segment, node, np.where(allowed, reach, -1.0), changes)
-    return level, connection, after.node[:, None] + target
+    level = _Level(segment, waypoint, np.where(allowed, reach, -1.0), changes)
+    return level, connection, after.waypoint[:, None] + target
 
 
-def _lane_nodes(roads: _Roads, level: _Level, exists: NDArray) -> tuple[NDArray, ...]:
-    """Link, reach, toward and side reach of the level's lanes."""
+def _lane_waypoints(roads: _LaneArrays, level: _Level, exists: NDArray) -> tuple[NDArray, ...]:
+    """Track, reach, toward and side reach of the level's lanes."""
     lanes = roads.lanes[level.segment]
     index = np.arange(lanes.shape[1])
     tolerance = np.where(level.reach > roads.lane_length[lanes], SAME_REACH, 0.0)[:, :, None]

@@ -14,7 +14,7 @@ NEVER = 1 << 30  # a tick that no run reaches
 
 
 class Origins(NamedTuple):
-    node: Any  # [routes] of the first segment's kerb lane
+    waypoint: Any  # [routes] of the first segment's kerb lane
     lanes: Any  # [routes, most lanes] those that suit the route, counted from the kerb
     choices: Any  # [routes] how many do
 

@@ -1,6 +1,6 @@
 """Views: all that a driver knows of the road ahead, as one row of a table.
 
-Path nodes that look the same as far as the horizon share a view, so the table grows with the network and
+Waypoints that look the same as far as the horizon share a view, so the table grows with the network and
 not with the number of routes.
 """
 
@@ -15,10 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tsc_env.network.model import Turn
-from tsc_env.sim import keys
-from tsc_env.sim.arrays import FAR, once, take
-from tsc_env.sim.tables.links import Links
+from tsc_env.sim.kernels import keys
+from tsc_env.sim.kernels.arrays import FAR, once, take
 from tsc_env.sim.tables.paths import PLANNING_DISTANCE, Paths
+from tsc_env.sim.tables.tracks import Tracks
 
 GATES = 3  # that a driver attends to at once
 PLANNED_BRAKING = 2.5  # m/s2, by which the speed restrictions ahead are ranked
@@ -27,30 +27,30 @@ SIGHT_DELAY = 0.5  # s from seeing a foe to braking
 
 
 class View(NamedTuple):
-    """Columns over views on the host, and over slots in a tick. Distances are from the link's start."""
+    """Columns over views on the host, and over slots in a tick. Distances are from the track's start."""
 
-    link: Any
+    track: Any
     length: Any  # m
     speed_limit: Any  # m/s
-    first_cell: Any  # of the link, on the line of cells that locates vehicles
+    first_cell: Any  # of the track, on the line of cells that locates vehicles
     reach: Any  # m that can be driven with no lane change
     toward: Any  # side of the best lane: -1 kerb, 0 here, 1 centre
     kerb_until: Any  # m up to which the route allows a change towards the kerb; negative if never
     centre_until: Any
-    shared: Any  # m past the link's end for which a vehicle that turns off another way is still in front
-    next_lane: Any  # link
+    shared: Any  # m past the track's end for which a vehicle that turns off another way is still in front
+    next_lane: Any  # track
     next_lane_at: Any  # m
     slow_at: Any  # m, the lower speed limit that binds first
     slow_to: Any  # m/s
     look_at: Any  # m, where the driver can first see whether a junction is free
     look_speed: Any  # m/s from which to stop there
-    gate: Any  # [gates] link; the last is the next stop line instead, if there is one within the horizon
+    gate: Any  # [gates] track; the last is the next stop line instead, if there is one within the horizon
     gate_at: Any  # [gates] m
     head: Any  # [gates] as in Lights
     short_clear_at: Any  # [gates] m that a short vehicle's rear must reach; -FAR if any will do
     long_clear_at: Any  # [gates] m
-    ahead: Any  # [most links] the links within the horizon
-    ahead_at: Any  # [most links] from this link's end, as the span of a key
+    ahead: Any  # [most tracks] the tracks within the horizon
+    ahead_at: Any  # [most tracks] from this track's end, as the span of a key
 
     @classmethod
     def of(cls, columns: Any) -> View:
@@ -64,16 +64,16 @@ class View(NamedTuple):
         )
 
 
-_TYPES = dict.fromkeys(("link", "first_cell", "toward", "next_lane", "gate", "head", "ahead"), np.int32) | {
+_TYPES = dict.fromkeys(("track", "first_cell", "toward", "next_lane", "gate", "head", "ahead"), np.int32) | {
     "ahead_at": np.uint32
 }
 
 
 class Views(NamedTuple):
-    of_node: Any  # [nodes]
-    link: Any  # [views]
+    of_waypoint: Any  # [waypoints]
+    track: Any  # [views]
     rows: Any  # [views, columns] the bits of View's fields, as int32
-    stop_line: Any  # [views] link of the next signal's connection, if within the horizon or on its approach
+    stop_line: Any  # [views] track of the next signal's connection, if within the horizon or on its approach
     stop_line_at: Any  # [views] m; FAR beyond the horizon
     on_approach: Any  # [views] the route reaches that stop line without turning in from a side street
 
@@ -83,132 +83,135 @@ class Views(NamedTuple):
 
 
 def build_views(
-    links: Links,
+    tracks: Tracks,
     paths: Paths,
     first_cell: NDArray,
     head: NDArray,
     horizon: float,
     vehicle_lengths: tuple[float, float],
 ) -> Views:
-    approached = _approached_lines(links, paths)
-    of_node, node = _distinct(links, paths, approached, horizon)
-    link = paths.link[node]
-    length = links.length[link]
-    steps = list(_walk(links, paths, node, horizon))
-    ahead, at = np.full((len(node), len(steps) + 1), links.nowhere), np.full((len(node), len(steps) + 1), FAR)
+    approached = _approached_lines(tracks, paths)
+    of_waypoint, waypoint = _distinct(tracks, paths, approached, horizon)
+    track = paths.track[waypoint]
+    length = tracks.length[track]
+    steps = list(_walk(tracks, paths, waypoint, horizon))
+    ahead, at = (
+        np.full((len(waypoint), len(steps) + 1), tracks.nowhere),
+        np.full((len(waypoint), len(steps) + 1), FAR),
+    )
     for column, (rows, found, distance) in enumerate(steps):
-        ahead[rows, column], at[rows, column] = paths.link[found], length[rows] + distance
-    views, columns = np.arange(len(node)), np.arange(ahead.shape[1])
+        ahead[rows, column], at[rows, column] = paths.track[found], length[rows] + distance
+    views, columns = np.arange(len(waypoint)), np.arange(ahead.shape[1])
 
     def first(wanted: NDArray) -> NDArray:
-        """The column of each view's first wanted link, or else the padding."""
+        """The column of each view's first wanted track, or else the padding."""
         return np.where(wanted.any(1), wanted.argmax(1), columns[-1])
 
-    is_lane = links.connection[ahead] < 0
+    is_lane = tracks.connection[ahead] < 0
     next_lane = first(is_lane)
-    limit = links.speed_limit[ahead]
+    limit = tracks.speed_limit[ahead]
     slow = np.where(at < FAR, limit**2 + 2 * PLANNED_BRAKING * at, np.inf).argmin(1)
-    look = first(np.isfinite(links.sight[ahead]))
-    sight = np.minimum(links.sight[ahead[views, look]], horizon)
+    look = first(np.isfinite(tracks.sight[ahead]))
+    sight = np.minimum(tracks.sight[ahead[views, look]], horizon)
     lag = PLANNED_BRAKING * SIGHT_DELAY
     look_speed = np.sqrt(lag**2 + 2 * PLANNED_BRAKING * np.maximum(sight - 1, 0)) - lag
 
-    is_gate, is_stop_line = links.is_gate[ahead], links.is_stop_line[ahead]
+    is_gate, is_stop_line = tracks.is_gate[ahead], tracks.is_stop_line[ahead]
     gates = [first(is_gate)]
     while len(gates) < GATES:
         gates.append(first(is_gate & (columns > gates[-1][:, None])))
     later_stop_line = is_stop_line & (columns > gates[-2][:, None])
     gates[-1] = np.where(later_stop_line.any(1), first(later_stop_line), gates[-1])
-    clear_at = np.empty((len(vehicle_lengths), GATES, len(node)))
+    clear_at = np.empty((len(vehicle_lengths), GATES, len(waypoint)))
     for size, vehicle_length in enumerate(vehicle_lengths):
-        holds = is_lane & (links.length[ahead] >= vehicle_length)
+        holds = is_lane & (tracks.length[ahead] >= vehicle_length)
         for index, gate in enumerate(gates):
             beyond = at[views, first(holds & (columns > gate[:, None]))]
-            beyond = np.where(beyond < FAR, beyond, at[views, gate] + links.length[ahead[views, gate]])
-            clear_at[size, index] = np.where(links.keep_clear[ahead[views, gate]], beyond, -FAR)
+            beyond = np.where(beyond < FAR, beyond, at[views, gate] + tracks.length[ahead[views, gate]])
+            clear_at[size, index] = np.where(tracks.keep_clear[ahead[views, gate]], beyond, -FAR)
 
-    reach, side_reach = paths.reach[node], paths.side_reach[node]
+    reach, side_reach = paths.reach[waypoint], paths.side_reach[waypoint]
     until = np.where(side_reach >= reach[:, None], FAR, side_reach - PLANNING_DISTANCE)
     until = np.where(side_reach < 0, -FAR, np.maximum(until, -FAR / 2))
-    gate_links = np.stack([ahead[views, column] for column in gates])
+    gate_tracks = np.stack([ahead[views, column] for column in gates])
     # Nobody is followed past the point where the lane stops serving the route.
     seen = (at < reach[:, None] - 0.01)[:, : max(1, len(steps))]
     view = View(
-        link=link,
+        track=track,
         length=length,
-        speed_limit=links.speed_limit[link],
-        first_cell=first_cell[link],
+        speed_limit=tracks.speed_limit[track],
+        first_cell=first_cell[track],
         reach=reach,
-        toward=paths.toward[node],
+        toward=paths.toward[waypoint],
         kerb_until=until[:, 0],
         centre_until=until[:, 1],
-        shared=np.minimum(links.shared[ahead[:, 0]], MOST_SHARED) * (reach > length + 0.01),
+        shared=np.minimum(tracks.shared[ahead[:, 0]], MOST_SHARED) * (reach > length + 0.01),
         next_lane=ahead[views, next_lane],
         next_lane_at=at[views, next_lane],
         slow_at=at[views, slow],
         slow_to=limit[views, slow],
         look_at=at[views, look] - sight,
         look_speed=np.maximum(look_speed, 0.5),
-        gate=gate_links,
+        gate=gate_tracks,
         gate_at=np.stack([at[views, column] for column in gates]),
-        head=head[gate_links],
+        head=head[gate_tracks],
         short_clear_at=clear_at[0],
         long_clear_at=clear_at[1],
-        ahead=np.where(seen, ahead[:, : seen.shape[1]], links.nowhere).T,
+        ahead=np.where(seen, ahead[:, : seen.shape[1]], tracks.nowhere).T,
         ahead_at=keys.span(np.where(seen, at[:, : seen.shape[1]] - length[:, None], 0)).T,
     )
     bits = [part.astype(_TYPES.get(name, np.float32)).view(np.int32) for name, part in view._asdict().items()]
-    stop_line, on_approach = first(is_stop_line), approached[node] != links.nowhere
+    stop_line, on_approach = first(is_stop_line), approached[waypoint] != tracks.nowhere
     return Views(
-        of_node=of_node.astype(np.int32),
-        link=link,
+        of_waypoint=of_waypoint.astype(np.int32),
+        track=track,
         rows=np.vstack(bits).T.copy(),
-        stop_line=np.where(on_approach, approached[node], ahead[views, stop_line]).astype(np.int32),
+        stop_line=np.where(on_approach, approached[waypoint], ahead[views, stop_line]).astype(np.int32),
         stop_line_at=at[views, stop_line].astype(np.float32),
         on_approach=on_approach,
     )
 
 
-def _approached_lines(links: Links, paths: Paths) -> NDArray:
-    """[nodes] the stop line whose approach each is on, however far back; else nowhere.
+def _approached_lines(tracks: Tracks, paths: Paths) -> NDArray:
+    """[waypoints] the stop line whose approach each is on, however far back; else nowhere.
 
     An approach runs back past side streets. Whoever has yet to turn in from one is waiting for a gap.
     """
-    turns_in = (links.turn != Turn.STRAIGHT) & (links.foes & 1).any(1)
-    ends_approach = (links.is_stop_line | turns_in)[paths.link] | (paths.link == links.nowhere)
+    turns_in = (tracks.turn != Turn.STRAIGHT) & (tracks.foes & 1).any(1)
+    ends_approach = (tracks.is_stop_line | turns_in)[paths.track] | (paths.track == tracks.nowhere)
     end = paths.next
     while not ends_approach[end].all():
-        end = np.where(ends_approach[end], end, end[end])  # each round doubles the links passed over
-    return np.where(links.is_stop_line[paths.link[end]], paths.link[end], links.nowhere)
+        end = np.where(ends_approach[end], end, end[end])  # each round doubles the tracks passed over
+    return np.where(tracks.is_stop_line[paths.track[end]], paths.track[end], tracks.nowhere)
 
 
-def _walk(links: Links, paths: Paths, node: NDArray, horizon: float) -> Iterator[tuple[NDArray, ...]]:
-    """Link by link from the nodes' ends: who still sees one, its node, and the distance to its start."""
-    rows, distance = np.arange(len(node)), np.zeros(len(node))
+def _walk(tracks: Tracks, paths: Paths, waypoint: NDArray, horizon: float) -> Iterator[tuple[NDArray, ...]]:
+    """Track by track from the waypoints' ends: who still sees one, its waypoint, and the distance to its start."""
+    rows, distance = np.arange(len(waypoint)), np.zeros(len(waypoint))
     while True:
-        node = paths.next[node]
-        seen = (node > 0) & (distance < horizon)
-        rows, node, distance = rows[seen], node[seen], distance[seen]
+        waypoint = paths.next[waypoint]
+        seen = (waypoint > 0) & (distance < horizon)
+        rows, waypoint, distance = rows[seen], waypoint[seen], distance[seen]
         if not len(rows):
             return
-        yield rows, node, distance
-        distance = distance + links.length[paths.link[node]]
+        yield rows, waypoint, distance
+        distance = distance + tracks.length[paths.track[waypoint]]
 
 
-def _distinct(links: Links, paths: Paths, approached: NDArray, horizon: float) -> tuple[NDArray, NDArray]:
-    """Each node's view, and a node for each view. View 0 is node 0's."""
+def _distinct(tracks: Tracks, paths: Paths, approached: NDArray, horizon: float) -> tuple[NDArray, NDArray]:
+    """Each waypoint's view, and a waypoint for each view. View 0 is waypoint 0's."""
 
     def mix(digest: NDArray, value: NDArray) -> NDArray:
         digest = (digest ^ value.astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
         return digest ^ digest >> np.uint64(29)
 
-    digest = np.ones(len(paths.link), np.uint64)
+    digest = np.ones(len(paths.track), np.uint64)
     reaches = np.column_stack([paths.reach, paths.side_reach]).view(np.uint32)
-    own: list[NDArray] = [paths.link, approached, paths.toward + 1, *reaches.T]
+    own: list[NDArray] = [paths.track, approached, paths.toward + 1, *reaches.T]
     for value in own:
         digest = mix(digest, value)
-    for rows, node, _ in _walk(links, paths, np.arange(len(digest)), horizon):
-        digest[rows] = mix(digest[rows], paths.link[node])
+    for rows, waypoint, _ in _walk(tracks, paths, np.arange(len(digest)), horizon):
+        digest[rows] = mix(digest[rows], paths.track[waypoint])
     digest[0] = 0
-    _, node, view = np.unique(digest, return_index=True, return_inverse=True)
-    return view, node
+    _, waypoint, view = np.unique(digest, return_index=True, return_inverse=True)
+    return view, waypoint

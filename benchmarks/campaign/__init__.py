@@ -1,0 +1,1 @@
+"""Campaigns: from a design to saved runs."""

@@ -1,0 +1,133 @@
+"""Seed-paired comparisons of time spent, in the paper's families."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from math import nan
+
+import numpy as np
+
+from tsc_env.benchmarks.campaign.store.manifest import Cell, Condition, Manifest
+from tsc_env.benchmarks.campaign.store.records import Runs, defined, of_cell
+from tsc_env.evaluation import statistics
+
+TIME_SPENT = "time_spent_s"
+Pair = tuple[Condition, str, str]  # a policy and its reference
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A row of comparisons.csv. Differences are the policy's time spent minus the reference's."""
+
+    family: str
+    arrival_rate: float
+    policy: str
+    reference: str
+    difference_s: float
+    percent: float  # of the reference's mean over the same seeds
+    ci_low_s: float
+    ci_high_s: float
+    p: float
+    p_holm: float
+    p_signflip: float
+    p_signflip_holm: float
+    median_difference_s: float
+    pairs: int
+    variant: str
+
+    @property
+    def cell(self) -> Cell:
+        return Cell(self.variant, self.arrival_rate, self.policy)
+
+
+def against_reference(manifest: Manifest, runs: Runs) -> list[Comparison]:
+    pairs = [
+        (condition, policy, manifest.reference)
+        for condition in manifest.conditions
+        for policy in _others(manifest, condition)
+    ]
+    return family("reference", pairs, runs, manifest.seeds)
+
+
+def pairwise(manifest: Manifest, runs: Runs) -> list[Comparison]:
+    pairs = [
+        (condition, later, earlier)
+        for condition in manifest.conditions
+        for earlier, later in combinations(_others(manifest, condition), 2)
+    ]
+    return family("pairwise", pairs, runs, manifest.seeds)
+
+
+def against_best_fixed(manifest: Manifest, runs: Runs, tested: Sequence[Comparison]) -> list[Comparison]:
+    """Each responsive policy against its condition's best fixed plan.
+
+    The plan is chosen after the fact, so each test keeps the adjustment of the whole family it came from.
+    """
+    tests = {(c.cell, c.reference): c for c in tested}
+    rows = []
+    for condition in manifest.conditions:
+        plans = [policy for policy in condition.policies if manifest.policies[policy]["fixed_plan"]]
+        plan = best(condition, plans, runs, manifest.seeds)
+        for policy in condition.policies:
+            if plan is not None and policy not in plans:
+                test = tests.get((condition.cell(policy), plan)) or tests[condition.cell(plan), policy]
+                row = _compare(test.family, (condition, policy, plan), runs, manifest.seeds)
+                rows.append(replace(row, p_holm=test.p_holm, p_signflip_holm=test.p_signflip_holm))
+    return rows
+
+
+def family(name: str, pairs: Iterable[Pair], runs: Runs, seeds: Sequence[int]) -> list[Comparison]:
+    rows = [_compare(name, pair, runs, seeds) for pair in pairs]
+    student = statistics.holm([row.p for row in rows]).tolist()
+    flips = statistics.holm([row.p_signflip for row in rows]).tolist()
+    return [replace(row, p_holm=p, p_signflip_holm=q) for row, p, q in zip(rows, student, flips, strict=True)]
+
+
+def mean_time_spent(runs: Runs, cell: Cell, seeds: Iterable[int]) -> float:
+    values = defined(of_cell(runs, cell, seeds), TIME_SPENT)
+    return float(np.mean(values)) if values else nan
+
+
+def best(condition: Condition, policies: Sequence[str], runs: Runs, seeds: Sequence[int]) -> str | None:
+    """The lowest mean over the seeds that the policies have in common; the first of equals."""
+    shared = _shared_seeds([condition.cell(policy) for policy in policies], runs, seeds)
+    if not (policies and shared):
+        return None
+    return min(policies, key=lambda policy: mean_time_spent(runs, condition.cell(policy), shared))
+
+
+def _others(manifest: Manifest, condition: Condition) -> list[str]:
+    return [policy for policy in condition.policies if policy != manifest.reference]
+
+
+def _shared_seeds(cells: Sequence[Cell], runs: Runs, seeds: Sequence[int]) -> list[int]:
+    return [s for s in seeds if all(runs.get((cell, s), {}).get(TIME_SPENT) is not None for cell in cells)]
+
+
+def _compare(name: str, pair: Pair, runs: Runs, seeds: Sequence[int]) -> Comparison:
+    condition, policy, reference = pair
+    cells = [condition.cell(policy), condition.cell(reference)]
+    shared = _shared_seeds(cells, runs, seeds)
+    ours, theirs = (defined(of_cell(runs, cell, shared), TIME_SPENT) for cell in cells)
+    differences = np.subtract(ours, theirs)
+    estimate = statistics.student(differences)
+    baseline = mean_time_spent(runs, cells[1], shared)
+    return Comparison(
+        family=name,
+        arrival_rate=condition.arrival_rate,
+        policy=policy,
+        reference=reference,
+        difference_s=estimate.mean,
+        percent=100 * estimate.mean / baseline if baseline else nan,
+        ci_low_s=estimate.low,
+        ci_high_s=estimate.high,
+        p=estimate.p,
+        p_holm=nan,
+        p_signflip=statistics.sign_flip(differences),
+        p_signflip_holm=nan,
+        median_difference_s=float(np.median(differences)) if shared else nan,
+        pairs=len(shared),
+        variant=condition.variant,
+    )

@@ -1,0 +1,49 @@
+"""Running what a campaign's folder still lacks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from math import ceil
+
+from tsc_env.benchmarks.campaign import tuning
+from tsc_env.benchmarks.campaign.plan import Plan
+from tsc_env.benchmarks.campaign.pools.jobs import Job, Pool, Progress, batches, run_jobs
+from tsc_env.benchmarks.campaign.store.folder import Folder
+from tsc_env.benchmarks.campaign.store.manifest import BASE, Cell
+from tsc_env.benchmarks.campaign.store.street_map import MAP, StreetMap
+from tsc_env.support.files import write_atomically
+
+
+def run_campaign(plan: Plan, folder: Folder, pool: Pool, progress: Progress) -> None:
+    def complete(stage: str, cells: Iterable[Cell], seeds: Sequence[int]) -> None:
+        missing = {cell: lacking for cell in cells if (lacking := folder.missing(cell, seeds))}
+        if missing:
+            progress(stage, 0, sum(map(len, missing.values())))
+            for records in run_jobs(_jobs(plan, stage, missing, pool), pool, stage, progress):
+                folder.add(records)
+
+    manifest = folder.manifest
+    network = plan.scenarios[BASE, plan.manifest.loads()[0].arrival_rate].network
+    write_atomically(folder.path / MAP, StreetMap.of(network).to_json())
+    # Winners are chosen on all the folder's seeds, so a confirmation needs those of earlier calls too.
+    complete("main", manifest.cells, manifest.seeds if manifest.confirm_seeds else plan.manifest.seeds)
+    finalists = [
+        c.cell(policy) for c in manifest.loads() for policy in tuning.finalists(manifest, folder.runs, c)
+    ]
+    complete("confirmation", finalists, manifest.confirm_seeds)
+
+
+def _jobs(plan: Plan, stage: str, missing: dict[Cell, list[int]], pool: Pool) -> list[Job]:
+    workers, largest = pool.shape()
+    # Heavy loads come first, so that no worker is left alone with a long job at the end.
+    return [
+        Job(
+            plan.scenarios[cell.variant, cell.arrival_rate],
+            plan.policies[cell.policy],
+            seeds,
+            cell._asdict() | {"stage": stage},
+            plan.manifest.versions,
+        )
+        for cell in sorted(missing, key=lambda cell: (cell.variant, -cell.arrival_rate))
+        for seeds in batches(missing[cell], largest, at_least=ceil(workers / len(missing)))
+    ]

@@ -1,0 +1,1 @@
+"""A campaign's folder, and the formats of its files."""

@@ -1,0 +1,34 @@
+"""One saved run, made again with today's code, whatever versions the manifest names."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+
+from tsc_env.benchmarks.campaign.plan import Plan
+from tsc_env.benchmarks.campaign.store.folder import Folder
+from tsc_env.benchmarks.campaign.store.manifest import Cell
+from tsc_env.errors import InputError
+from tsc_env.evaluation.rollout import simulate
+from tsc_env.sim.settings import ModelSettings
+from tsc_env.support.fingerprints import differences
+
+LABELS = (*Cell._fields, "stage")  # given to a record by the campaign
+
+
+def rerun(folder: Folder, plan: Plan, cell: Cell, seed: int) -> list[str]:
+    """How the new record differs from the saved one, in the columns that both have."""
+    if cell not in plan.manifest.cells:
+        raise InputError(f"the campaign {plan.manifest.name} does not run {cell.policy} at {cell.condition}")
+    then, now = (
+        next(c.scenario for c in m.conditions if c.cell(cell.policy) == cell)
+        | {cell.policy: m.policies[cell.policy]}
+        for m in (folder.manifest, plan.manifest)
+    )
+    # A setting that is newer than the folder had its default there.
+    then["model"] = asdict(ModelSettings()) | then.get("model", {})
+    if changes := list(differences(then, now)):
+        raise InputError(f"{folder.path} was run with another map or settings: {'; '.join(changes[:4])}")
+    (record,) = simulate(plan.scenarios[cell.variant, cell.arrival_rate], plan.policies[cell.policy], [seed])
+    saved = folder.runs[cell, seed]
+    columns = [column for column in saved if column in record and column not in LABELS]
+    return list(differences({c: saved[c] for c in columns}, {c: record[c] for c in columns}))

@@ -1,0 +1,1 @@
+"""From a campaign's saved runs to its tables, figures and page."""

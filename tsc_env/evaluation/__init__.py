@@ -1,0 +1,1 @@
+"""Whole runs of a policy, and paired statistics on their records."""

@@ -1,0 +1,229 @@
+"""Whole runs of a policy, through the environment's own reset and step."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from tsc_env.envs.capacity import expected_capacity, fitted_capacity, has_room, larger, stretch_steps
+from tsc_env.envs.functional import Environment, as_key, make, run_of
+from tsc_env.envs.records import Record
+from tsc_env.policies.base import Policy, Witness, policy_key, signed
+from tsc_env.runtime import batch_size
+from tsc_env.scenario import Scenario
+from tsc_env.sim.kernels.arrays import when
+from tsc_env.sim.state import State
+from tsc_env.support.checked import choose
+
+POPULATION_SAMPLES = 60
+
+Progress = Callable[[float], None]
+
+
+class Runs(NamedTuple):
+    """A batch of runs, between two decisions."""
+
+    state: State
+    policy: Any  # its state
+    action: Array  # that it has chosen for the next step
+
+
+def simulate(
+    scenario: Scenario,
+    policy: Policy,
+    seeds: Sequence[int],
+    *,
+    engine: str = "jax",
+    progress: Progress | None = None,
+) -> list[Record]:
+    """A record for each seed, with the population sampled through the window."""
+    batched = choose(engine, ("jax", "pettingzoo"), "engine") == "jax" and policy.jittable
+    size = batch_size() if batched else 1
+    env = environment(scenario, policy) if batched else None
+    records: list[Record] = []
+
+    def report(fraction: float) -> None:
+        if progress:
+            progress((len(records) + fraction * min(size, len(seeds) - len(records))) / len(seeds))
+
+    while batch := seeds[len(records) : len(records) + size]:
+        if env:
+            records.extend(_in_one_batch(env, policy, batch, report))
+        else:
+            records.append(_step_by_step(scenario, policy, batch[0], report))
+    return records
+
+
+def environment(
+    scenario: Scenario, policy: Policy, *, capacity: int | None = None, per_junction: bool = False
+) -> Environment:
+    """The one that `start` and `advance` need for this policy."""
+    return make(
+        scenario,
+        decision_interval=_interval(scenario, policy),
+        observation=policy.observation,
+        capacity=capacity or expected_capacity(scenario),
+        per_junction=per_junction,
+    )
+
+
+def _interval(scenario: Scenario, policy: Policy) -> float:
+    return policy.decision_interval or scenario.model.time_step
+
+
+def _sample_steps(env: Environment) -> list[int]:
+    """One in each equal part of the window, unevenly placed so as not to keep time with a signal's cycle."""
+    first, part = -(-int(env.world.window_start) // env.ticks_per_step), np.arange(POPULATION_SAMPLES)
+    fractions = (part + part * (5**0.5 - 1) / 2 % 1) / POPULATION_SAMPLES
+    steps = first + 1 + (fractions * (env.num_steps - first)).astype(int)
+    return np.unique(np.minimum(steps, env.num_steps)).tolist()
+
+
+def _step_by_step(scenario: Scenario, policy: Policy, seed: int, report: Progress) -> Record:
+    from tsc_env.envs.pettingzoo import parallel_env
+
+    env = parallel_env(
+        scenario, decision_interval=_interval(scenario, policy), observation=policy.observation
+    )
+    controller = policy.bind(env)
+    observations, _ = env.reset(seed=seed)
+    steps, sampled, samples = env.episode.env.num_steps, set(_sample_steps(env.episode.env)), []
+    for step in range(1, steps + 1):
+        observations, *_ = env.step(controller(observations))
+        if step in sampled:
+            samples.append(_sample(env.episode.env, np.asarray(_sighting(env.episode.state))))
+        if step % 200 == 0:
+            report(step / steps)
+    return env.summary() | _sampled(*map(np.array, zip(*samples, strict=True)))
+
+
+def _in_one_batch(env: Environment, policy: Policy, seeds: Sequence[int], report: Progress) -> list[Record]:
+    devices = min(jax.local_device_count(), len(seeds))
+    runs = start(env, policy, [*seeds, *seeds[: -len(seeds) % devices]])  # as many runs on every device
+    sampled, samples, done, last = np.array(_sample_steps(env)), [], 0, env.num_steps
+    while done < last:
+        # A single run stops before it outgrows its slots, so it needs a look only if they could shrink.
+        settled = len(runs.action) == 1 and runs.state.capacity <= env.capacity
+        end = min(done + stretch_steps(env) * (10 if settled else 1), last)
+        stops = sampled[(done < sampled) & (sampled <= end)]
+        legs = np.diff([done, *stops, *[end] * (POPULATION_SAMPLES + 1 - len(stops))])
+        runs, sightings, taken = _advance_by_legs(env, policy, runs, legs)
+        done += taken
+        samples.append(_sample(env, np.asarray(sightings)[:, : (stops <= done).sum()]))
+        report(done / last)
+    population, stopped = (np.concatenate(parts, 1) for parts in zip(*samples, strict=True))
+    runs = jax.device_get(runs)
+    return [
+        signed(record, policy, run_of(runs.policy, run)) | _sampled(population[run], stopped[run])
+        for run, record in enumerate(env.summaries(runs.state)[: len(seeds)])
+    ]
+
+
+def _sighting(state: State) -> Array:
+    """[..., slots] each vehicle's view, negated if it stands on the road. A free slot's is 0."""
+    return jnp.where(
+        state.motion.on_road & (state.motion.stopped_for > 0), -state.place.view, state.place.view
+    )
+
+
+def _sample(env: Environment, sightings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The population, and the vehicles that stand in each signal's zone."""
+    roads, standing = env.world.roads, sightings < 0
+    zone = np.asarray(roads.zone)[np.asarray(roads.views.track)[-sightings[standing]]]
+    stopped = np.zeros((*sightings.shape[:-1], env.num_agents), int)
+    np.add.at(stopped, (*np.nonzero(standing)[:-1], zone), 1)
+    return np.count_nonzero(sightings, axis=-1), stopped
+
+
+def _sampled(population: np.ndarray, stopped: np.ndarray) -> Record:
+    return {"population": population.tolist(), "stopped_by_signal": stopped.mean(0).round(3).tolist()}
+
+
+def start(env: Environment, policy: Policy, seeds: Sequence[int]) -> Runs:
+    keys = jnp.stack([as_key(seed) for seed in seeds])
+    # Outside jit, as under `bind`, so that a policy can read the scenario.
+    policy_state = jax.vmap(lambda key: policy.start(env, policy_key(key)))(keys)
+    return _first_decision(env, policy.act, keys, policy_state)
+
+
+def advance(env: Environment, policy: Policy, runs: Runs, steps: int) -> Runs:
+    while steps:
+        runs, _, taken = _advance_by_legs(env, policy, runs, np.array([steps]))
+        steps -= taken
+    return runs
+
+
+def _advance_by_legs(
+    env: Environment, policy: Policy, runs: Runs, legs: np.ndarray
+) -> tuple[Runs, Array, int]:
+    """The runs, a sighting of [runs, legs, slots] at the end of each leg, and the number of steps taken.
+
+    They are taken with as few slots as will do. A single run stops early when those are nearly full. If a
+    run outgrows them all the same, the steps are taken again with more.
+    """
+    capacity = fitted_capacity(runs.state, env.capacity)
+    env = replace(env, capacity=0)  # only a reset reads it, and it would split the compile cache
+    while True:
+        if capacity != runs.state.capacity:
+            runs = runs._replace(state=env.resize(runs.state, capacity))
+        after, sightings, taken = _scan(env, policy.act, policy._witness, runs, legs.astype(np.int32))
+        if (steps := int(np.asarray(taken)[0])) and not np.asarray(after.state.arrivals.overflowed).any():
+            return after, sightings, steps
+        capacity = larger(capacity)
+
+
+@partial(jax.jit, static_argnums=1)
+def _first_decision(env: Environment, act: Callable, keys: Array, policy_state: Any) -> Runs:
+    state, timestep = jax.vmap(env.reset)(keys)
+    return Runs(state, *jax.vmap(act)(policy_state, timestep.observation))
+
+
+@partial(jax.jit, static_argnums=(1, 2))
+def _scan(
+    env: Environment, act: Callable, witness: Witness | None, runs: Runs, legs: Array
+) -> tuple[Runs, Array, Array]:
+    alone = len(runs.action) == 1
+
+    def on_one_device(env: Environment, runs: Runs, legs: Array) -> tuple[Runs, Array, Array]:
+        def step(run: Runs) -> Runs:
+            state, timestep = env.step(run.state, run.action)
+            memory, action = act(run.policy, timestep.observation)
+            if witness:
+                memory = when(witness.due(memory), partial(witness.note, env.world, state), memory)
+            return Runs(state, memory, action)
+
+        def whole(run: Runs) -> tuple[Runs, Array, Array]:
+            def leg(carry: tuple[Runs, Array], end: Array) -> tuple[tuple[Runs, Array], Array]:
+                def goes_on(carry: tuple[Runs, Array]) -> Array:
+                    return (carry[1] < end) & (has_room(env, carry[0].state) if alone else True)
+
+                carry = lax.while_loop(goes_on, lambda carry: (step(carry[0]), carry[1] + 1), carry)
+                return carry, _sighting(carry[0].state)
+
+            (run, taken), sightings = lax.scan(leg, (run, jnp.int32(0)), legs.cumsum())
+            return run, sightings, taken
+
+        if len(runs.action) > 1:
+            return jax.vmap(whole)(runs)
+        # Outside vmap, a run can skip the slots that need no work.
+        return jax.tree.map(lambda values: values[None], whole(run_of(runs, 0)))
+
+    devices = jax.local_devices()[
+        : math.gcd(len(runs.action), min(jax.local_device_count(), len(runs.action)))
+    ]
+    if len(devices) == 1:
+        return on_one_device(env, runs, legs)
+    whole, split = jax.P(), jax.P("runs")
+    mesh = jax.sharding.Mesh(np.array(devices), ("runs",))
+    spread = jax.shard_map(
+        on_one_device, mesh=mesh, in_specs=(whole, split, whole), out_specs=split, check_vma=False
+    )
+    return spread(env, runs, legs)

@@ -1,0 +1,142 @@
+"""Who is where: tables, made anew each tick, that find a vehicle's neighbours without sorting."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from tsc_env.sim.kernels import keys
+from tsc_env.sim.kernels.arrays import NOBODY, once, repeat, take
+from tsc_env.sim.kernels.scatter import least, scatter_each
+from tsc_env.sim.state import State
+from tsc_env.sim.tables.views import MOST_SHARED, View
+from tsc_env.sim.world import World
+
+WORD = 32  # cells
+LOOK_BEHIND = 120.0  # m, at least, within which a driver who changes lanes sees followers
+UPSTREAM = (
+    100.0  # m added to a next_to_merge that has yet to pass its last gate, to rank it behind those that have
+)
+
+
+class Occupancy(NamedTuple):
+    """Tracks lie end to end on one line of cells. Keys are flagged where the vehicle stands."""
+
+    cell: Array  # [slots] of each front
+    cells: Array  # [cells] slot, where the cell's bit is set
+    bits: Array  # [words]
+    cellmate: Array  # [slots] the vehicle whose front is further on in the same cell; nearly always NOBODY
+    tail: Array  # [tracks + a row of foes] key of the rearmost rear on the track, from its start
+    tail_soon: Array  # as `tail`, after the model's extra lag: those who wait for a gap see it coming
+    overhang: Array  # [tracks] key of the rear of the vehicle that is leaving the track, from its end
+    next_to_merge: Array  # [lanes + 1] key of the next front to come onto the lane, from its start backwards
+
+
+def locate(world: World, state: State, view: View) -> Occupancy:
+    place, on_road, sizes = state.place, state.motion.on_road, world.sizes
+    cell = view.first_cell + cell_of(world, jnp.clip(place.position, 0, view.length))
+    rear, standing = place.position - state.drivers.length, state.motion.speed < world.model.stopped_speed
+    distance = jnp.minimum(view.next_lane_at - place.position, UPSTREAM - 1)
+    rank = keys.pack(distance + jnp.where(past_last_gate(view), 0, UPSTREAM), standing)
+    rank = jnp.where(distance < UPSTREAM - 1, rank, keys.EMPTY)
+    cells, bits, tail, next_to_merge = scatter_each(
+        on_road,
+        ("set", state.cells, cell, jnp.arange(state.capacity)),
+        ("add", jnp.zeros(sizes.cells // WORD + 1, jnp.uint32), cell >> 5, _bit(cell)),
+        ("min", keys.nobody(sum(world.roads.foes.shape)), view.track, keys.pack(rear, standing)),
+        ("min", keys.nobody(sizes.lanes + 1), jnp.minimum(view.next_lane, sizes.lanes), rank),
+    )
+    cells, bits, cellmate = _settle_shared_cells(state, cell, cells, bits)
+
+    from_start, from_end = rear + place.trail_start, rear + place.trail_end
+    behind = on_road & (place.trail != world.nowhere)  # it may have entered on a lane shorter than itself
+    tail, overhang = scatter_each(
+        behind & (from_end < jnp.where(place.trail < sizes.lanes, MOST_SHARED, 0)),
+        ("min", tail, place.trail, jnp.where(from_end < 0, keys.pack(from_start, standing), keys.EMPTY)),
+        ("min", keys.nobody(len(world.roads.length)), place.trail, keys.pack(from_end, standing)),
+    )
+    tail_soon = _tails_after(world, state, view, world.model.extra_lag) if world.model.extra_lag else tail
+    return once(Occupancy(cell, cells, bits, cellmate, tail, tail_soon, overhang, next_to_merge))
+
+
+def _tails_after(world: World, state: State, view: View, seconds: float) -> Array:
+    """Where the rears will be, on the tracks that they are on now."""
+    place, motion = state.place, state.motion
+    rear = place.position + motion.speed * seconds - state.drivers.length
+    standing = motion.speed < world.model.stopped_speed
+    tail = least(
+        keys.nobody(sum(world.roads.foes.shape)), view.track, keys.pack(rear, standing), motion.on_road
+    )
+    covered = motion.on_road & (place.trail != world.nowhere) & (rear + place.trail_end < 0)
+    return least(tail, place.trail, keys.pack(rear + place.trail_start, standing), covered)
+
+
+def _settle_shared_cells(state: State, cell: Array, cells: Array, bits: Array) -> tuple[Array, ...]:
+    """Vehicles that overlap may share a cell. It then names the rearmost, and the foremost leads them."""
+    on_road, slots = state.motion.on_road, jnp.arange(state.capacity)
+    group = take(cells, cell).astype(jnp.int32)  # whichever slot was written last stands for the cell
+
+    def first(position: Array, trip: Array) -> Array:
+        """[slots] the one of each group with the least position, and then the least trip."""
+        chosen = on_road
+        for value in (position, trip, slots):
+            lowest = take(least(jnp.full_like(value, value.max()), group, value, chosen), group)
+            chosen &= value == lowest
+        return lowest
+
+    def settle(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        shared, cells, bits, _ = carry
+        position, trip = state.place.position, state.drivers.trip
+        rearmost, foremost = first(position, -trip), first(-position, trip)
+        # The cell's bit was added once for each front, so all but one take theirs back.
+        cells, bits = scatter_each(
+            shared, ("set", cells, cell, rearmost), ("add", bits, cell >> 5, -_bit(cell))
+        )
+        return jnp.zeros_like(shared), cells, bits, jnp.where(on_road & (foremost != slots), foremost, NOBODY)
+
+    unsettled = on_road & (group != slots), cells, bits, jnp.full_like(group, NOBODY)
+    return repeat(lambda carry: carry[0], settle, unsettled)[1:]
+
+
+def past_last_gate(view: View) -> Array:
+    """Whether the next track is a lane."""
+    return view.next_lane_at - view.length < 1e-3
+
+
+def cell_of(world: World, position: Array) -> Array:
+    """Counted from the track's first."""
+    return (position * np.float32(1 / world.sizes.cell)).astype(jnp.int32)
+
+
+def first_from(world: World, occupancy: Occupancy, cell: Array, last: Array) -> Array:
+    """The slot in the first occupied cell from `cell` to `last`, within the look-ahead."""
+    found = last + 1
+    for step in reversed(range(_words(world, world.model.look_ahead + keys.LONGEST_VEHICLE))):
+        word = (cell >> 5) + step
+        bits = take(occupancy.bits, word)
+        bits = bits & -_bit(cell) if step == 0 else bits
+        lowest = WORD - 1 - lax.clz(bits & -bits).astype(jnp.int32)
+        found = jnp.where((bits > 0) & (word < len(occupancy.bits)), word * WORD + lowest, found)
+    return jnp.where(found <= last, take(occupancy.cells, found).astype(jnp.int32), NOBODY)
+
+
+def last_before(world: World, occupancy: Occupancy, cell: Array, first: Array) -> Array:
+    """The slot in the last occupied cell before `cell`, back to `first`, within the look-behind."""
+    found = first - 1
+    for step in reversed(range(_words(world, LOOK_BEHIND))):
+        word = (cell >> 5) - step
+        bits = take(occupancy.bits, word)
+        bits = bits & _bit(cell) - 1 if step == 0 else bits
+        found = jnp.where(bits > 0, word * WORD + WORD - 1 - lax.clz(bits).astype(jnp.int32), found)
+    return jnp.where(found >= first, take(occupancy.cells, found).astype(jnp.int32), NOBODY)
+
+
+def _words(world: World, distance: float) -> int:
+    return int(np.ceil(distance / world.sizes.cell / WORD)) + 1
+
+
+def _bit(cell: Array) -> Array:
+    return np.uint32(1) << (cell & WORD - 1).astype(jnp.uint32)

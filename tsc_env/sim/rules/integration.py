@@ -1,0 +1,109 @@
+"""Integration: how far each vehicle travels in a tick, and its speed at the end.
+
+Drivers look around and decide once a tick. A coarse tick is then driven in sub-steps, since the IDM is
+unstable in a queue at steps above about 0.4 s, and a lane would lose capacity.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from math import ceil
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from tsc_env.sim.kernels.arrays import choose, once, take
+from tsc_env.sim.kernels.leaders import Leader, followers
+from tsc_env.sim.rules.braking import must_stop_within, road_acceleration
+from tsc_env.sim.rules.lane_change import Moves
+from tsc_env.sim.rules.right_of_way import Gates
+from tsc_env.sim.state import State
+from tsc_env.sim.tables.views import View
+from tsc_env.sim.world import World
+
+LONGEST_SUB_STEP = 0.25  # s
+
+
+class Progress(NamedTuple):
+    """All are [slots]."""
+
+    speed: Array  # m/s
+    travel: Array  # m since the tick began
+    free_for: Array  # as in Motion
+
+
+def integrate(world: World, state: State, view: View, leader: Leader, gates: Gates, moves: Moves) -> Progress:
+    sub_steps = ceil(world.model.time_step / LONGEST_SUB_STEP)
+    world = replace(world, model=replace(world.model, time_step=world.model.time_step / sub_steps))
+    stop = must_stop_within(state, view, gates)
+    to_end = view.length - state.place.position
+
+    def obstacle(gap: Array, on_track: Array) -> Array:
+        """A leader that has not been on the driver's track is in the way only beyond it."""
+        return jnp.minimum(jnp.where(on_track, gap, jnp.maximum(gap, to_end)), stop)
+
+    start = Progress(state.motion.speed, jnp.zeros_like(stop), state.motion.free_for)
+    nearest = jnp.minimum(obstacle(leader.gap, leader.on_track), moves.gap)
+    first = _advance(world, state, start, moves.acceleration, nearest)
+
+    def sub_step(_: Array, so_far: Progress) -> Progress:
+        slot, gap, on_track = _leader_now(leader, moves, so_far)
+        rear = gap + take(so_far.travel, slot)
+        acceleration = _acceleration(world, state, view, gates, so_far, rear, take(so_far.speed, slot))
+        return _advance(
+            world, state, so_far, jnp.minimum(acceleration, moves.courtesy), obstacle(rear, on_track)
+        )
+
+    return lax.fori_loop(1, sub_steps, sub_step, first) if sub_steps > 1 else first
+
+
+def _leader_now(leader: Leader, moves: Moves, so_far: Progress) -> tuple[Array, Array, Array]:
+    """Slot, gap at the tick's start, and `on_track`, after any lane change or the leader's turning off."""
+    parted = leader.gap + take(so_far.travel, leader.slot) >= leader.parts_at
+    in_lane = choose(
+        parted, (leader.next_slot, leader.next_gap, False), (leader.slot, leader.gap, leader.on_track)
+    )
+    return once(choose(moves.side != 0, (moves.leader, moves.gap, jnp.bool_(True)), in_lane))
+
+
+def _acceleration(
+    world: World,
+    state: State,
+    view: View,
+    gates: Gates,
+    so_far: Progress,
+    leader_at: Array,
+    leader_speed: Array,
+) -> Array:
+    """m/s2 in mid-tick, for what the driver saw at its start. `leader_at` counts from there."""
+    position = state.place.position + so_far.travel
+    state = state._replace(
+        place=state.place._replace(position=position), motion=state.motion._replace(speed=so_far.speed)
+    )
+    view = view._replace(speed_limit=jnp.where(position >= view.slow_at, view.slow_to, view.speed_limit))
+    gates = gates._replace(
+        signal_at=gates.signal_at - so_far.travel, closed_at=gates.closed_at - so_far.travel
+    )
+    follower = followers(world, state, view)
+    following = follower.behind(leader_at - so_far.travel, leader_speed)
+    road = road_acceleration(world, state, view, follower, gates)
+    return jnp.maximum(jnp.minimum(road, following), -state.drivers.emergency_braking)
+
+
+def _advance(world: World, state: State, so_far: Progress, acceleration: Array, obstacle: Array) -> Progress:
+    """One ballistic step, under the standstill rule. `obstacle` is in m from where the tick began."""
+    model, on_road, step = world.model, state.motion.on_road, world.model.time_step
+    at_rest = so_far.speed < model.standstill_speed
+    free_to_go = acceleration >= model.standstill_acceleration
+    ready = jnp.where(on_road & at_rest & free_to_go, so_far.ready + 1, 0)
+    reacted = (ready - 1) * step >= model.start_up_delay * state.drivers.reaction_time - step / 2
+    moving = on_road & (~at_rest | (free_to_go & reacted))
+
+    # Whatever the driver does, a vehicle passes through neither another nor a line that is closed to it.
+    limit = jnp.maximum(obstacle - so_far.travel - 0.01, 0)
+    speed = jnp.maximum(so_far.speed + acceleration * step, 0)
+    travel = (so_far.speed + speed) * (step / 2)
+    speed = jnp.where(travel > limit, jnp.minimum(speed, limit * (1 / step)), speed)
+    travel = so_far.travel + jnp.where(moving, jnp.minimum(travel, limit), 0)
+    return once(Progress(jnp.where(moving, speed, 0), travel, ready))

@@ -1,0 +1,1 @@
+"""What all layers share: checked settings, safe files, the cache and fingerprints."""

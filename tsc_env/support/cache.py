@@ -1,0 +1,100 @@
+"""Things that are slow to build, kept in memory and on disk."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import pickle
+import sys
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from tsc_env.support.files import DRAFT, write_atomically
+from tsc_env.support.fingerprints import digest
+
+T = TypeVar("T")
+_FORMAT = b"tsc-env cache 1\n"  # then the SHA-256 of the pickle, then the pickle
+_DISK_BYTES = 1 << 30
+_KEPT_PER_KIND = 16
+_LIBRARIES = ("numpy", "scipy", "shapely", "pyproj", "osmium")
+_memory: dict[str, dict[str, Any]] = defaultdict(dict)
+
+
+def cache_dir() -> Path:
+    """TSC_ENV_CACHE, or tsc-env's folder in the user's cache. It may not exist yet."""
+    if chosen := os.environ.get("TSC_ENV_CACHE"):
+        return Path(chosen).expanduser()
+    if sys.platform == "win32":
+        return Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData" / "Local") / "tsc-env"
+    if sys.platform == "darwin":
+        return Path.home() / "Library" / "Caches" / "tsc-env"
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "tsc-env"
+
+
+def cached(kind: str, key: Any, build: Callable[[], T], *, code: Iterable[str] = ("network",)) -> T:
+    """What `build` returns, from memory or disk when the key and the building code are unchanged.
+
+    `key` is any plain data, arrays and dataclasses included. `code` names the files and folders of the
+    package that `build` depends on. A damaged file is built again, and a failure to save is ignored.
+    """
+
+    def load_or_build() -> T:
+        with suppress(Exception):
+            return _load(cache_dir() / "built" / f"{kind}-{name}.pickle")
+        value = build()
+        with suppress(OSError, RuntimeError):  # a full disk, or no home folder
+            _save(cache_dir() / "built" / f"{kind}-{name}.pickle", value)
+        return value
+
+    name = digest((key, _code_digest(tuple(code))))
+    return remembered(kind, name, load_or_build)
+
+
+def remembered(kind: str, key: Any, build: Callable[[], T]) -> T:
+    """The very object that an earlier call built for an equal key. Kept in memory only."""
+    kept, name = _memory[kind], digest(key)
+    kept[name] = value = kept.pop(name) if name in kept else build()  # the most recently used comes last
+    if len(kept) > _KEPT_PER_KIND:
+        del kept[next(iter(kept))]
+    return value
+
+
+@cache
+def _code_digest(names: tuple[str, ...]) -> str:
+    from importlib.metadata import distributions
+
+    roots = [Path(__file__).parents[1] / name for name in names]
+    files = [file for root in roots for file in (sorted(root.rglob("*.py")) if root.is_dir() else [root])]
+    versions = [found.version for name in _LIBRARIES for found in distributions(name=name)]
+    return digest(([file.read_bytes() for file in files], versions))
+
+
+def _load(path: Path) -> Any:
+    header, _, rest = path.read_bytes().partition(_FORMAT)
+    checksum, body = rest[:32], rest[32:]
+    if header or hashlib.sha256(body).digest() != checksum:
+        raise ValueError(f"{path} is damaged")
+    with suppress(OSError):
+        path.touch()
+    return pickle.loads(body)
+
+
+def _save(path: Path, value: Any) -> None:
+    body = pickle.dumps(value, protocol=4)
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    write_atomically(path, _FORMAT + hashlib.sha256(body).digest() + body)
+    _trim(path.parent)
+
+
+def _trim(folder: Path) -> None:
+    """Delete the least recently used files beyond the size limit."""
+    files = [(file.stat(), file) for file in folder.iterdir() if file.suffix in (".pickle", DRAFT)]
+    total = 0
+    for status, file in sorted(files, key=lambda entry: -entry[0].st_mtime):
+        total += status.st_size
+        if total > _DISK_BYTES:
+            file.unlink(missing_ok=True)
