@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,11 +12,8 @@ from jax import Array
 from tsc_env.envs.functional import Environment
 from tsc_env.envs.observations import DetectorView
 from tsc_env.envs.records import Record
-from tsc_env.envs.truncation import Cause, idle_causes
-from tsc_env.policies.base import Policy, Witness
+from tsc_env.policies.base import Policy
 from tsc_env.sim.settings import TENTH
-from tsc_env.sim.state import State
-from tsc_env.sim.world import World
 from tsc_env.support.checked import Positive
 
 
@@ -29,7 +27,6 @@ class Timers(NamedTuple):
     max_outs: Array  # [agents] greens in the window that reached their maximum
     truncating: Array  # [agents] the last decision, within the window, ended a green for no discharge alone
     truncations: Array  # [agents] such decisions
-    causes: Array  # [causes] of those, as the witness found them; `act` never reads this
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +50,6 @@ class Actuated(Policy):
             max_outs=jnp.zeros(env.num_agents, jnp.int32),
             truncating=jnp.zeros(env.num_agents, bool),
             truncations=jnp.zeros(env.num_agents, jnp.int32),
-            causes=jnp.zeros(len(Cause), jnp.int32),
         )
 
     @staticmethod
@@ -73,23 +69,15 @@ class Actuated(Policy):
         fields: Record = {"max_out_share": int(state.max_outs.sum()) / greens if greens else None}
         if self.no_discharge:
             fields["truncated"] = int(state.truncations.sum())
-            # A loop that calls `act` itself has had no witness.
-            if state.causes.sum() == fields["truncated"]:
-                fields |= {cause.field: int(state.causes[cause]) for cause in Cause}
         return fields
 
     @property
-    def _witness(self) -> Witness | None:
-        return Witness(_truncating, _note_causes) if self.no_discharge else None
+    def _truncating(self) -> Callable[[Timers], Array] | None:
+        return _truncating if self.no_discharge else None
 
 
 def _truncating(state: Timers) -> Array:
     return state.truncating
-
-
-def _note_causes(world: World, traffic: State, state: Timers) -> Timers:
-    found = idle_causes(world, traffic) == jnp.arange(len(Cause))[:, None]
-    return state._replace(causes=state.causes + (found & state.truncating).sum(1))
 
 
 def _in_window(state: Timers) -> Array:
@@ -97,7 +85,7 @@ def _in_window(state: Timers) -> Array:
 
 
 def tally_max_outs(state: Timers, maxed_out: Array) -> Timers:
-    """Once for each decision."""
+    """Count the greens that maxed out, and move the clock on. Call it once for each decision."""
     return state._replace(
         until_window=state.until_window - state.step,
         max_outs=state.max_outs + (maxed_out & _in_window(state)),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import jax
 import numpy as np
@@ -16,16 +16,8 @@ from tsc_env.envs.episode import Episode
 from tsc_env.envs.functional import Environment, as_key, policy_key
 from tsc_env.envs.observations import observer_of
 from tsc_env.envs.records import Record
-from tsc_env.sim.state import State
-from tsc_env.sim.world import World
+from tsc_env.envs.truncation import Cause, count_causes, no_causes
 from tsc_env.support.checked import Positive
-
-
-class Witness(NamedTuple):
-    """Looks at the traffic itself after a decision, and notes in the policy's state what telemetry needs."""
-
-    due: Callable[[Any], Array]  # of the policy's state: flags, of which any calls for a note
-    note: Callable[[World, State, Any], Any]  # it changes nothing when none is due
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +56,8 @@ class Policy:
         return {}
 
     @property
-    def _witness(self) -> Witness | None:
+    def _truncating(self) -> Callable[[Any], Array] | None:
+        """If the policy truncates greens: from its state, [agents] whether its last decision did so."""
         return None
 
     def bind(self, env: Any) -> Callable:
@@ -82,9 +75,11 @@ class Policy:
         return adapter._wire(Controller(self, adapter.episode), env)  # type: ignore[union-attr]
 
 
-def signed(record: Record, policy: Policy, state: Any) -> Record:
+def with_policy_fields(record: Record, policy: Policy, state: Any, causes: Array) -> Record:
+    """The run record, with the policy's name and telemetry, and the `causes` of the greens it truncated."""
     state = jax.device_get(state) if policy.jittable else state
-    return record | {"policy": policy.name} | policy.telemetry(state, record)
+    counted = {cause.field: int(causes[cause]) for cause in Cause} if policy._truncating else {}
+    return record | {"policy": policy.name} | policy.telemetry(state, record) | counted
 
 
 class Controller:
@@ -101,6 +96,7 @@ class Controller:
         self._act: Callable = partial(_act, policy.act) if policy.jittable else policy.act
         self._state: Any = None
         self._actions: list = []
+        self._causes = no_causes()
         self._started_at = -1
 
     def __call__(self, observation: NDArray) -> list:
@@ -113,14 +109,16 @@ class Controller:
             self._state = self._policy.start(
                 replace(self._env, world=world), policy_key(as_key(episode.seeds[0]))
             )
-            self._started_at, self._actions = episode.resets, []
+            self._started_at, self._actions, self._causes = episode.resets, [], no_causes()
         episode.controller = self
         if episode.steps % self._hold == 0 or not self._actions:
             if self._env.observer != episode.env.observer:
                 observation = np.array(_observe(self._env, episode.state))
             self._state, actions = self._act(self._state, observation)
-            if (witness := self._policy._witness) and np.asarray(witness.due(self._state)).any():
-                self._state = _note(witness.note, self._env.world, episode.state, self._state)
+            if (truncating := self._policy._truncating) and np.any(
+                flags := np.asarray(truncating(self._state))
+            ):
+                self._causes = _count_causes(self._env.world, episode.state, flags, self._causes)
             actions = np.asarray(actions)
             if actions.shape != (len(observation),) or actions.dtype.kind not in "iu":
                 raise ValueError(
@@ -130,18 +128,14 @@ class Controller:
             self._actions = actions.tolist()
         return self._actions
 
-    def sign(self, record: Record) -> Record:
-        return signed(record, self._policy, self._state)
+    def complete(self, record: Record) -> Record:
+        return with_policy_fields(record, self._policy, self._state, self._causes)
 
 
 _observe = jax.jit(Environment.observe)
+_count_causes = jax.jit(count_causes)
 
 
 @partial(jax.jit, static_argnums=0)
 def _act(act: Callable, state: Any, observation: Array) -> tuple[Any, Array]:
     return act(state, observation)
-
-
-@partial(jax.jit, static_argnums=0)
-def _note(note: Callable, world: World, traffic: State, state: Any) -> Any:
-    return note(world, traffic, state)

@@ -12,8 +12,9 @@ import tsc_env
 from tsc_env.benchmarks.checks.lane_overlaps import lane_overlaps
 from tsc_env.envs.functional import run_of
 from tsc_env.network.model import Aspect
-from tsc_env.sim.accounting import exact
-from tsc_env.sim.rules.signals import lights_at, signal_states
+from tsc_env.sim.kernels.counters import exact
+from tsc_env.sim.kernels.lights import lights_at
+from tsc_env.sim.rules.signals import signal_states
 from tsc_env.sim.state import State, Totals
 from tsc_env.sim.tables.lights import Light
 from tsc_env.sim.tables.tracks import build_tracks
@@ -60,7 +61,7 @@ def _record(env, state, key, ticks, fickleness):
         shown = signal_states(env.world, state._replace(tick=state.tick - 1))
         lights, _ = lights_at(env.world, shown, env.world.roads.lights.head)
         entry = Log(
-            state._replace(seen=None, cells=None, detectors=None),
+            state._replace(view_cache=None, cells=None, detectors=None),
             env.world.track(state.place.view),
             lights.astype("int8"),
         )
@@ -120,7 +121,7 @@ def hard_stops(env, log):
 
 
 def entries(log):
-    """(tick, slot, track) for each track that a front enters, those that it passes within the tick included."""
+    """(tick, slot, track) for each track that a front enters, even if it leaves it within the tick."""
     waypoint = log.state.place.waypoint
     for tick, slot in np.argwhere(driving(log) & (waypoint[1:] != waypoint[:-1])):
         trail, before = log.state.place.trail[tick + 1, :, slot], log.state.place.trail[tick, :, slot]

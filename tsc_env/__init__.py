@@ -1,17 +1,13 @@
 """Traffic-signal control environments on a microscopic simulator in JAX."""
 
 from importlib import import_module
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tsc_env.envs import registry as _registry
+from tsc_env.support import checkout as _checkout
 
+_checkout.find_folders_beside()
 _registry.register()
-
-# In a checkout, policies/, benchmarks/ and configs/ lie beside this package rather than inside it.
-_checkout = Path(__file__).parent.parent
-if (_checkout / "pyproject.toml").is_file() and (_checkout / "policies").is_dir():
-    __path__.append(str(_checkout))
 
 # The public names, and the modules that they come from on first use, so that importing does not load JAX.
 _HOMES = {

@@ -1,4 +1,7 @@
-"""A scenario: roads, traffic, the model's settings and a span of time."""
+"""A scenario: roads, traffic, the model's settings and a span of time.
+
+Loading is one pipeline: settings, roads, model, signal timings, demand, times. `inputs/` has the steps.
+"""
 
 from __future__ import annotations
 
@@ -7,20 +10,19 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
-from pathlib import Path
 from typing import Any
 
 from tsc_env.errors import InputError, NotModelledWarning
 from tsc_env.inputs import arrivals
-from tsc_env.inputs.presets import PRESETS, changed_model
-from tsc_env.inputs.roads import RoadSource, file_format, load_roads
+from tsc_env.inputs.presets import PRESETS
+from tsc_env.inputs.roads import RoadSource, load_roads
 from tsc_env.inputs.settings import Settings, Table
-from tsc_env.inputs.sources import is_graph, overridden, settings_of, with_absolute_paths
+from tsc_env.inputs.sources import Request, is_graph, keyword_changes, request_for, settings_of
 from tsc_env.inputs.timings import retimed
 from tsc_env.inputs.traffic import load_demand
 from tsc_env.network.model import Network
 from tsc_env.network.traffic import Demand, Timetable
-from tsc_env.sim.settings import TENTH, ModelSettings
+from tsc_env.sim.settings import TENTH, ModelSettings, changed_model
 from tsc_env.support.cache import remembered
 from tsc_env.support.checked import from_table, located
 from tsc_env.support.fingerprints import digest
@@ -70,40 +72,21 @@ def load_scenario(
     folder, an osmnx graph or a Scenario. `model`, `demand`, `signals` and `network` mirror the tables of
     the TOML file. `bbox` is west, south, east, north.
     """
-    tables = _given(model=model, demand=demand, signals=signals, network=network)
-    for name, value in tables.items():
-        if not isinstance(value, Mapping):
-            raise InputError(f"{name} must be a dict of settings, not {type(value).__name__}")
-    changes = _given(arrival_rate=arrival_rate, warmup=warmup, window=window, preset=preset) | tables
-    changes["network"] = {
-        **(network or {}),
-        **_given(map=map, place=place, bbox=bbox, driving_side=driving_side),
-    }
-    changes = with_absolute_paths(changes, Path())
-
-    before, where = (
+    changes = keyword_changes(
+        values={"arrival_rate": arrival_rate, "warmup": warmup, "window": window, "preset": preset},
+        tables={"model": model, "demand": demand, "signals": signals, "network": network},
+        roads={"map": map, "place": place, "bbox": bbox, "driving_side": driving_side},
+    )
+    own, where = (
         (_settings_so_far(source), source.name) if isinstance(source, Scenario) else settings_of(source)
     )
-    table = overridden(before, changes)
-    settings = from_table(Settings, table, where)
-    _check_merging(settings, table)
-    if is_graph(source):
-        if settings.network.map or settings.network.place or settings.network.generator:
-            raise InputError("give a graph, or a map, place or generator, but not both")
-        table["network"].pop("bbox", None)  # a later override must not take it for a box to download
-        return _assemble(_loaded(settings, source), settings, table, where)
-    if not isinstance(source, Scenario):
-        if not settings.network.names_roads:
-            raise InputError(f"{where} names no roads: give it a map, a place, a bbox or a generator")
-        return _assemble(_loaded(settings), settings, table, where)
-
-    old = from_table(Settings, before, where)
-    if all(getattr(old, key) == getattr(settings, key) for key in ("network", "demand", "signals", "preset")):
-        from_file = isinstance(source.demand.arrivals, Timetable) or settings.demand.flows
-        span = source.warmup + source.window if from_file else None
-        scenario = replace(source, model=changed_model(source.model, model or {}, f"{where}: model"))
-        return _timed(scenario, settings, table, span, where)
-    return _assemble(_roads_of(source, old, settings), settings, table, where)
+    request = request_for(source, own, changes, where)
+    old = from_table(Settings, own, where) if isinstance(source, Scenario) else None
+    if old and old.same_roads_and_traffic(request.settings):
+        scenario, span = _kept(source, request, model or {})
+    else:
+        scenario, span = _built(_roads(source, old, request), request)
+    return _timed(scenario, span, request)
 
 
 def check_runnable(scenario: Scenario) -> None:
@@ -114,16 +97,6 @@ def check_runnable(scenario: Scenario) -> None:
         )
     if not len(scenario.demand.routes):
         raise InputError(f"{scenario.name}: the scenario has no trips, so there is nothing to simulate")
-
-
-def _check_merging(settings: Settings, table: Table) -> None:
-    """Only the table tells a `true` that was asked for from the default."""
-    path = settings.network.map
-    if path and table["network"].get("merge_junctions") and file_format(path) != "osm":
-        raise InputError(
-            f"{path}: the junctions of a SUMO or CityFlow network are never merged. "
-            "Leave merge_junctions out, or set it to false."
-        )
 
 
 def _settings_so_far(scenario: Scenario) -> Table:
@@ -140,65 +113,79 @@ def _settings_so_far(scenario: Scenario) -> Table:
     return table | current | {"name": scenario.name}
 
 
-def _loaded(settings: Settings, graph: Any = None) -> RoadSource:
-    roads = load_roads(settings.network, settings.plan, graph)
-    if left_out := roads.network.report.get("not_modelled"):
-        listed = ", ".join(f"{what} ({count})" for what, count in left_out.items())
-        warnings.warn(f"{settings.name}: not modelled: {listed}", NotModelledWarning, stacklevel=3)
-    return roads
+def _kept(scenario: Scenario, request: Request, model: Mapping[str, Any]) -> tuple[Scenario, float | None]:
+    """`_built`, for a loaded scenario whose roads and traffic stay. A caller may have replaced them."""
+    from_file = isinstance(scenario.demand.arrivals, Timetable) or request.settings.demand.flows
+    span = scenario.warmup + scenario.window if from_file else None
+    return replace(scenario, model=changed_model(scenario.model, model, f"{request.where}: model")), span
 
 
-def _roads_of(scenario: Scenario, old: Settings, new: Settings) -> RoadSource:
-    """A loaded scenario's roads: read again where that is possible, else as they are."""
-    if new.network.names_roads:
-        return _loaded(new)
+def _roads(source: Any, old: Settings | None, request: Request) -> RoadSource:
+    """Read from the map or graph. `old` is the settings of a source that is a loaded scenario."""
+    new = request.settings
+    if is_graph(source) or new.network.names_roads:
+        roads = load_roads(new.network, new.plan, source if is_graph(source) else None)
+        if left_out := roads.network.report.get("not_modelled"):
+            listed = ", ".join(f"{what} ({count})" for what, count in left_out.items())
+            warnings.warn(f"{new.name}: not modelled: {listed}", NotModelledWarning, stacklevel=3)
+        return roads
+    if old is None:
+        raise InputError(f"{request.where} names no roads: give it a map, a place, a bbox or a generator")
     if (old.network, old.plan) != (new.network, new.plan):
-        raise InputError(
-            f"{scenario.name}: its roads came from memory, so pass these settings with the graph"
-        )
-    listed = isinstance(scenario.demand.arrivals, Timetable) and not old.demand.trips
-    return RoadSource(scenario.network, demand=scenario.demand) if listed else RoadSource(scenario.network)
+        raise InputError(f"{source.name}: its roads came from memory, so pass these settings with the graph")
+    own_trips = isinstance(source.demand.arrivals, Timetable) and not old.demand.trips
+    return RoadSource(source.network, demand=source.demand if own_trips else None)
 
 
-def _assemble(roads: RoadSource, settings: Settings, table: Table, where: str) -> Scenario:
-    model = changed_model(
-        ModelSettings(), roads.model | PRESETS[settings.preset].model | settings.model, f"{where}: model"
-    )
+def _built(roads: RoadSource, request: Request) -> tuple[Scenario, float | None]:
+    """The model, signal timings and demand; and the seconds that the demand spans, if it is from a file."""
+    settings, where = request.settings, request.where
+    changes = roads.model | PRESETS[settings.preset].model | settings.model
+    model = changed_model(ModelSettings(), changes, f"{where}: model")
     network = roads.network
     if settings.timings:
         timed = retimed(network, settings.timings, model.min_green)
         network = remembered("timed network", digest(timed), lambda: timed)
     demand, span = load_demand(roads, settings, where)
-    policy = settings.default_policy or (
-        "scenario-plan" if roads.has_own_plans or settings.timings else "fixed-time"
+    has_plans = roads.has_own_plans or settings.timings
+    scenario = Scenario(
+        name=settings.name,
+        network=network,
+        demand=demand,
+        model=model,
+        warmup=DEFAULT_WARMUP if span is None else 0.0,
+        window=DEFAULT_WINDOW,
+        arrival_rate=0.0,
+        default_policy=settings.default_policy or ("scenario-plan" if has_plans else "fixed-time"),
     )
-    warmup = DEFAULT_WARMUP if span is None else 0.0
-    scenario = Scenario(settings.name, network, demand, model, warmup, DEFAULT_WINDOW, 0.0, policy)
-    return _timed(scenario, settings, table, span, where)
+    return scenario, span
 
 
-def _timed(scenario: Scenario, settings: Settings, table: Table, span: float | None, where: str) -> Scenario:
+def _timed(scenario: Scenario, span: float | None, request: Request) -> Scenario:
     """Settle the times and the rate. Without a window of its own, a run ends where a file's `span` does."""
-    model, demand = scenario.model, scenario.demand
+    settings, where, demand = request.settings, request.where, scenario.demand
     warmup = scenario.warmup if settings.warmup is None else settings.warmup
     window = settings.window or (scenario.window if span is None else span - warmup)
     if window <= 0:
         raise InputError(f"{where}: a warm-up of {warmup:g} s leaves nothing of its {span:g} s of traffic")
-    if window < model.time_step:
-        raise InputError(f"{where}: the window of {window:g} s is shorter than one time step")
-    spans = {"warmup + window": warmup + window, "abandon_after": model.abandon_after}
-    for name, seconds in (spans | {"remove_after": model.remove_after}).items():
-        if MAX_TICKS * model.time_step < seconds and (seconds < inf or name == "warmup + window"):
-            raise InputError(f"{where}: {name} is {seconds:g} s, above the limit of {MAX_TICKS:,} time steps")
-    if warmup + window > MAX_TICKS * TENTH:  # the signals' clock is in tenths
-        raise InputError(f"{where}: warmup + window is above the limit of {MAX_TICKS * TENTH:,.0f} s")
+    located(where, _check_times, scenario.model, warmup, window)
     rate = settings.arrival_rate
     if rate is None:
         rate = arrivals.mean_rate(demand.arrivals, warmup, window)
     demand = located(where, arrivals.scaled, demand, rate, warmup, window)
     located(where, arrivals.check_volume, demand.arrivals, warmup, window)
-    return replace(scenario, demand=demand, warmup=warmup, window=window, arrival_rate=rate, settings=table)
+    return replace(
+        scenario, demand=demand, warmup=warmup, window=window, arrival_rate=rate, settings=request.table
+    )
 
 
-def _given(**values: Any) -> Table:
-    return {name: value for name, value in values.items() if value is not None}
+def _check_times(model: ModelSettings, warmup: float, window: float) -> None:
+    if window < model.time_step:
+        raise InputError(f"the window of {window:g} s is shorter than one time step")
+    limits = {"abandon_after": model.abandon_after, "remove_after": model.remove_after}
+    spans = {"warmup + window": warmup + window} | {name: s for name, s in limits.items() if s < inf}
+    for name, seconds in spans.items():
+        if seconds > MAX_TICKS * model.time_step:
+            raise InputError(f"{name} is {seconds:g} s, above the limit of {MAX_TICKS:,} time steps")
+    if warmup + window > MAX_TICKS * TENTH:  # the signals' clock is in tenths
+        raise InputError(f"warmup + window is above the limit of {MAX_TICKS * TENTH:,.0f} s")

@@ -32,10 +32,11 @@ def together(env: Environment, seeds: Sequence[int]) -> list[Record]:
 
 
 @jax.jit
-def _finish(env: Environment, runs: rollout.Runs, ticks: int) -> rollout.Runs:
-    def step(run: rollout.Runs) -> rollout.Runs:
+def _finish(env: Environment, runs: rollout.Batch, ticks: int) -> rollout.Batch:
+    def step(run: rollout.Batch) -> rollout.Batch:
         state = tick(env.world, run.state, run.action)  # the policy decides at every tick
-        return rollout.Runs(state, *_POLICY.act(run.policy, env.observe(state)))
+        memory, action = _POLICY.act(run.policy, env.observe(state))
+        return run._replace(state=state, policy=memory, action=action)
 
     return lax.fori_loop(0, ticks, lambda _, runs: jax.vmap(step)(runs), runs)
 

@@ -12,12 +12,12 @@ from tsc_env import policies
 from tsc_env.benchmarks.checks.sampling import environment, sampled_states
 from tsc_env.envs.functional import Environment
 from tsc_env.envs.records import Record
-from tsc_env.inputs.presets import Preset, changed_model
+from tsc_env.inputs.presets import Preset
 from tsc_env.network.generated import intersection
 from tsc_env.network.model import Aspect, Connection, Network, Turn
 from tsc_env.network.traffic import Demand, RandomArrivals, Routes, VehicleType
 from tsc_env.scenario import Scenario
-from tsc_env.sim.settings import ModelSettings
+from tsc_env.sim.settings import ModelSettings, changed_model
 from tsc_env.sim.state import State
 
 ARM = 300.0  # m

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import jax
 
-from tsc_env.envs.capacity import stretch_steps
+from tsc_env.envs.capacity import steps_between_fits
 from tsc_env.envs.functional import Environment, run_of
 from tsc_env.envs.records import Record
 from tsc_env.errors import InputError
@@ -28,7 +28,7 @@ def sampled_states(env: Environment, policy: Policy, seeds: Sequence[int], every
     """The batch's state about every so many seconds of the window, and at its end."""
     first = int(env.world.window_start) // env.ticks_per_step
     stride = max(1, round(every / env.decision_interval))
-    longest = stretch_steps(env)
+    longest = steps_between_fits(env.decision_interval)
     runs, done, last = rollout.start(env, policy, seeds), 0, env.num_steps
     for stop in (*range(first + stride, last, stride), last):
         while done < stop:

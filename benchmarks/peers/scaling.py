@@ -76,14 +76,14 @@ def _memory(field: str) -> float:
     return int(found[1]) / 1024 if found else np.nan
 
 
-def _filled(env: Environment, seconds: float) -> rollout.Runs:
+def _filled(env: Environment, seconds: float) -> rollout.Batch:
     runs = rollout.start(env, _POLICY, [1])
     for _ in range(10):  # in stretches, so that growing the slots repeats little
         runs = rollout.advance(env, _POLICY, runs, max(1, ModelSettings().ticks(seconds / 10)))
     return runs
 
 
-def _update_cost(env: Environment, runs: rollout.Runs, steps: int) -> tuple[float, float]:
+def _update_cost(env: Environment, runs: rollout.Batch, steps: int) -> tuple[float, float]:
     """Vehicles on the road, and ns for each update."""
     after, seconds = timed(lambda: jax.block_until_ready(rollout.advance(env, _POLICY, runs, steps)))
     earlier, later = (env.summaries(batch.state)[0]["vehicle_updates"] for batch in (runs, after))

@@ -9,7 +9,7 @@ from tsc_env.benchmarks.campaign.comparisons import Comparison
 from tsc_env.benchmarks.campaign.store.street_map import StreetMap
 from tsc_env.benchmarks.campaign.store.tables import to_csv
 from tsc_env.benchmarks.report.analysis import Analysis
-from tsc_env.benchmarks.report.page import Page
+from tsc_env.benchmarks.report.page import draw_figures, render_page
 from tsc_env.support.files import write_atomically
 
 
@@ -19,9 +19,9 @@ def write_report(analysis: Analysis, folder: Path) -> Path:
     write_atomically(folder / "summary.csv", to_csv(analysis.rows, list(analysis.rows[0])))
     write_atomically(folder / "comparisons.csv", to_csv(map(vars, analysis.comparisons), columns))
     write_atomically(folder / "best_fixed.csv", to_csv(map(vars, analysis.best_fixed), columns))
-    page = Page(analysis, StreetMap.beside(analysis.manifest, folder))
-    write_atomically(folder / "report.html", page.render())
+    figures, street_map = draw_figures(analysis), StreetMap.beside(analysis.manifest, folder)
+    write_atomically(folder / "report.html", render_page(analysis, figures, street_map))
     (folder / "figures").mkdir(exist_ok=True)
-    for name, image in page.figures.items():
+    for name, image in figures.items():
         write_atomically(folder / "figures" / f"{name}.svg", image)
     return folder / "report.html"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,30 +17,25 @@ from tsc_env.benchmarks.campaign.store.records import of_cell
 from tsc_env.benchmarks.campaign.store.street_map import StreetMap
 from tsc_env.benchmarks.report.analysis import Analysis
 from tsc_env.benchmarks.report.figures import canvas, short
-from tsc_env.benchmarks.report.numbers import Html, figure, number, table, tag
+from tsc_env.benchmarks.report.numbers import number
+from tsc_env.benchmarks.report.parts import Picture, Table
 
 MOST_LOADS, WORST = 4, 8
 LARGEST_DISC = 420  # square points
 DELAY, LESS, MORE, ROAD = "#d95f02", "#1f6fc4", "#c2182b", "#c3c9d2"
 
 
-def section(analysis: Analysis, street_map: StreetMap | None) -> Iterator[Html]:
-    """The heaviest load is open. Without a map there are only the tables."""
+class AtLoad(NamedTuple):
+    arrival_rate: float
+    maps: Picture | None  # if the folder has the network's drawing
+    worst: Table
+
+
+def by_load(analysis: Analysis, street_map: StreetMap | None) -> list[AtLoad]:
+    """The heaviest load comes first."""
     loads = sorted(analysis.manifest.loads(), key=lambda condition: -condition.arrival_rate)
     measured = [(load, found) for load in loads if (found := stopped_delay(analysis, load))][:MOST_LOADS]
-    for index, (load, delays) in enumerate(measured):
-        parts = list(_at_load(load, delays, street_map, analysis.manifest.attribution))
-        if index == 0:
-            yield tag(
-                "p",
-                "Stopped delay in vehicle-hours an hour, which is the mean number of vehicles standing. "
-                "It is sampled through the window and averaged over seeds. A vehicle counts at the nearest "
-                "signal downstream; those waiting to enter do not count. The reference stands beside the "
-                "other policy with the least time spent.",
-            )
-            yield from parts
-        else:
-            yield tag("details", tag("summary", f"At {load.arrival_rate:.4g} arrivals/s"), *parts)
+    return [_at_load(load, delays, street_map, analysis.manifest.attribution) for load, delays in measured]
 
 
 def stopped_delay(analysis: Analysis, load: Condition) -> dict[str, NDArray]:
@@ -60,16 +55,14 @@ def stopped_delay(analysis: Analysis, load: Condition) -> dict[str, NDArray]:
 
 def _at_load(
     load: Condition, delays: dict[str, NDArray], street_map: StreetMap | None, attribution: str
-) -> Iterator[Html]:
+) -> AtLoad:
     columns = list(delays.values())
     worst = np.argsort(-np.max(columns, axis=0), kind="stable")[:WORST]
     rate, streets = f"{load.arrival_rate:.4g} arrivals/s", [""] * len(columns[0])
+    maps = None
     if street_map and len(street_map.signals) == len(streets):
         streets = street_map.streets
-        caption = (
-            f"Stopped delay at {rate}. A disc's area is its delay; numbers mark the signals in the table."
-        )
-        yield figure(_maps(street_map, delays, worst, attribution), caption, "webp")
+        maps = Picture(_maps(street_map, delays, worst, attribution), "webp")
 
     def cells(values: list[float]) -> list[str]:
         return [*(number(value, ",.2f") for value in values), *(number(d, "+,.2f") for d in np.diff(values))]
@@ -77,7 +70,7 @@ def _at_load(
     rows = [[f"signal_{n}", streets[n], *cells([column[n] for column in columns])] for n in worst]
     rows.append(["All signals", "", *cells([column.sum() for column in columns])])
     header = ["Agent", "Streets", *delays, *["Difference"] * (len(delays) - 1)]
-    yield table(f"The most stopped delay at {rate}", header, rows, names=2)
+    return AtLoad(load.arrival_rate, maps, Table(f"The most stopped delay at {rate}", header, rows, names=2))
 
 
 def _maps(street_map: StreetMap, delays: dict[str, NDArray], worst: NDArray, attribution: str) -> bytes:

@@ -13,7 +13,8 @@ from tsc_env.benchmarks.campaign.store.records import TRUNCATION_CAUSES, mean_po
 from tsc_env.benchmarks.campaign.store.tables import Row
 from tsc_env.benchmarks.report import published
 from tsc_env.benchmarks.report.analysis import Analysis
-from tsc_env.benchmarks.report.numbers import Html, interval, join, number, p_value, table, tag
+from tsc_env.benchmarks.report.numbers import interval, number, p_value
+from tsc_env.benchmarks.report.parts import Entry, Table
 
 PARTS = 10
 MEDIAN = "median_time_spent_s"
@@ -36,36 +37,36 @@ TELEMETRY = {
 }
 
 
-def time_spent(analysis: Analysis, paper: dict[Cell, Row]) -> Iterator[Html]:
+def time_spent(analysis: Analysis, paper: dict[Cell, Row]) -> Iterator[Table]:
     """A table for each variant, with the loads side by side."""
     for variant in dict.fromkeys(condition.variant for condition in analysis.manifest.conditions):
         conditions = analysis.manifest.loads(variant)
         lowest = {analysis.lowest(condition) for condition in conditions}
         rows = []
         for policy in conditions[0].policies:
-            row = [policy]
+            row: list[str | Entry] = [policy]
             for cell in (condition.cell(policy) for condition in conditions):
                 ours = analysis.summary[cell]
-                mean = _beside(ours, paper.get(cell, {}), TIME_SPENT, ",.1f")
-                row += [tag("b", mean) if cell in lowest else mean, number(ours[MEDIAN])]
+                mean = _beside(ours, paper.get(cell, {}), TIME_SPENT, ",.1f", bold=cell in lowest)
+                row += [mean, number(ours[MEDIAN])]
             rows.append(row)
         header = [name for c in conditions for name in (f"Mean at {c.arrival_rate:.4g}/s", "Median")]
-        yield table("Seconds" + (variant and f", with {variant}"), ["Policy", *header], rows)
+        yield Table("Seconds" + (variant and f", with {variant}"), ["Policy", *header], rows)
 
 
-def rank_correlations(analysis: Analysis, paper: dict[Cell, Row]) -> Html:
+def rank_correlations(analysis: Analysis, paper: dict[Cell, Row]) -> Table:
     found = published.rank_correlations(paper, analysis.summary)
     header = ["Against", *(f"At {rate:.4g}/s" for rate in found)]
     caption = (
         "Spearman rank correlation of the eight means: 1 is the same order, and \N{MINUS SIGN}1 its reverse"
     )
-    return table(caption, header, [["The paper", *(number(value, ".2f") for value in found.values())]])
+    return Table(caption, header, [["The paper", *(number(value, ".2f") for value in found.values())]])
 
 
-def means(analysis: Analysis, paper: dict[Cell, Row], columns: dict[str, tuple[str, str]]) -> Iterator[Html]:
+def means(analysis: Analysis, paper: dict[Cell, Row], columns: dict[str, tuple[str, str]]) -> Iterator[Table]:
     for condition in analysis.manifest.conditions:
         cells = [condition.cell(policy) for policy in condition.policies]
-        rows = [
+        rows: list[list[str | Entry]] = [
             [cell.policy]
             + [
                 _beside(analysis.summary[cell], paper.get(cell, {}), k, spec)
@@ -73,20 +74,20 @@ def means(analysis: Analysis, paper: dict[Cell, Row], columns: dict[str, tuple[s
             ]
             for cell in cells
         ]
-        yield table(cells[0].condition, ["Policy", *(heading for heading, _ in columns.values())], rows)
+        yield Table(cells[0].condition, ["Policy", *(heading for heading, _ in columns.values())], rows)
 
 
-def truncations(analysis: Analysis) -> Html:
+def truncations(analysis: Analysis) -> Table:
     rows = []
     for cell, row in analysis.truncating.items():
         truncated = sum(row[cause] for cause in TRUNCATION_CAUSES)
         shares = [truncated / row["greens"], *(row[cause] / truncated for cause in TRUNCATION_CAUSES)]
         rows.append([cell.policy, cell.condition, *(number(share, ".1%") for share in shares)])
     header = ["Policy", "At", "Truncated", *TRUNCATION_CAUSES.values()]
-    return table("The share of greens that were truncated, and each cause's share of those", header, rows, 2)
+    return Table("The share of greens that were truncated, and each cause's share of those", header, rows, 2)
 
 
-def population(analysis: Analysis) -> Html:
+def population(analysis: Analysis) -> Table:
     """It shows how long a warm-up needs to be, when the campaign has none."""
     manifest, rows = analysis.manifest, []
     for cell in manifest.cells:
@@ -95,10 +96,10 @@ def population(analysis: Analysis) -> Html:
                 [cell.policy, cell.condition, *(number(p.mean()) for p in np.array_split(mean, PARTS))]
             )
     header = ["Policy", "At", *(f"To {manifest.window * (n + 1) / PARTS:,g} s" for n in range(PARTS))]
-    return table("Mean vehicles present, in each tenth of the window", header, rows, names=2)
+    return Table("Mean vehicles present, in each tenth of the window", header, rows, names=2)
 
 
-def winners(analysis: Analysis) -> Iterator[Html]:
+def winners(analysis: Analysis) -> Iterator[Table]:
     header = ["Family", "Winner", "Tuning mean (s)", "Fresh mean (s)", "Fresh median (s)"]
     for condition in analysis.manifest.loads():
         rows = []
@@ -107,38 +108,32 @@ def winners(analysis: Analysis) -> Iterator[Html]:
             tuned, fresh = analysis.summary[cell], analysis.confirmed[cell]
             rows.append([family, winner, *map(number, (tuned[TIME_SPENT], fresh[TIME_SPENT], fresh[MEDIAN]))])
         if rows:
-            yield table(cell.condition, header, rows, names=2)
+            yield Table(cell.condition, header, rows, names=2)
 
 
-def paired(comparisons: Sequence[Comparison], paper: dict[Cell, Row]) -> Iterator[Html]:
+def paired(comparisons: Sequence[Comparison], paper: dict[Cell, Row]) -> Iterator[Table]:
     header = ["Policy", "Against", "Difference (s)", "%", "95% interval (s)", "Median (s)", "Pairs"]
     header += ["p", "Holm", "Sign-flip p", "Holm"]
-    groups: dict[str, list[list[str]]] = {}
+    groups: dict[str, list[list[str | Entry]]] = {}
     for c in comparisons:
         theirs = published.difference(paper, c.cell, c.reference)
-        bounds = interval(c.ci_low_s, c.ci_high_s)
-        if theirs:
-            bounds = _under(bounds, interval(theirs["ci_low_s"], theirs["ci_high_s"], ",g"))
+        in_paper = interval(theirs["ci_low_s"], theirs["ci_high_s"], ",g") if theirs else ""
         groups.setdefault(c.cell.condition, []).append(
             [
-                tag("b", c.policy) if c.p_holm < 0.05 else c.policy,
+                Entry(c.policy, bold=c.p_holm < 0.05),
                 c.reference,
                 _beside(vars(c), theirs, "difference_s", "+,.1f"),
                 _beside(vars(c), theirs, "percent", "+.1f"),
-                bounds,
+                Entry(interval(c.ci_low_s, c.ci_high_s), paper=in_paper),
                 number(c.median_difference_s, "+,.1f"),
                 str(c.pairs),
                 *map(p_value, (c.p, c.p_holm, c.p_signflip, c.p_signflip_holm)),
             ]
         )
     for heading, rows in groups.items():
-        yield table(heading, header, rows, names=2)
+        yield Table(heading, header, rows, names=2)
 
 
-def _beside(ours: Row, theirs: Row, column: str, spec: str) -> str:
-    text = number(ours[column], spec)
-    return text if theirs.get(column) is None else _under(text, number(theirs[column], spec))
-
-
-def _under(ours: str, theirs: str) -> Html:
-    return join([ours, tag("span", theirs, class_="paper", title="In the paper")])
+def _beside(ours: Row, theirs: Row, column: str, spec: str, bold: bool = False) -> Entry:
+    paper = "" if theirs.get(column) is None else number(theirs[column], spec)
+    return Entry(number(ours[column], spec), bold, paper)

@@ -10,13 +10,13 @@ import tsc_env
 from tsc_env.sim.kernels.leaders import find_leaders
 from tsc_env.sim.kernels.occupancy import locate
 from tsc_env.sim.kernels.view_cache import look_ahead
-from tsc_env.sim.tables.views import View
+from tsc_env.sim.tables.views import view_of
 
 
 @jax.jit
 def leaders(world, state):
     state = look_ahead(world, state)
-    view = View.of(state.seen.columns)
+    view = view_of(state.view_cache.columns)
     return find_leaders(world, state, view, locate(world, state, view))
 
 

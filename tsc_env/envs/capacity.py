@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from functools import cache
 from math import ceil
-from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
@@ -15,15 +14,12 @@ from tsc_env.network.traffic import Timetable
 from tsc_env.scenario import Scenario
 from tsc_env.sim.kernels.arrays import total
 from tsc_env.sim.kernels.keys import MOST_SLOTS
-from tsc_env.sim.kernels.view_cache import nothing_seen
+from tsc_env.sim.kernels.view_cache import empty_view_cache
 from tsc_env.sim.state import State, free_slots
 from tsc_env.sim.world import World
 
-if TYPE_CHECKING:
-    from tsc_env.envs.functional import Environment
-
-STRETCH = 100.0  # s
-# Each size is compiled apart, so there are few. They are whole vectors, and closest where most runs lie.
+FIT_EVERY = 100.0  # s between checks that the slots still suit the traffic
+# Each size needs its own compilation, so there are few. They are multiples of the processor's vector width.
 SIZES = (
     32,
     48,
@@ -39,9 +35,8 @@ SIZES = (
 )
 
 
-def stretch_steps(env: Environment) -> int:
-    """Between looks at the capacity."""
-    return max(1, round(STRETCH / env.decision_interval))
+def steps_between_fits(decision_interval: float) -> int:
+    return max(1, round(FIT_EVERY / decision_interval))
 
 
 def round_up(vehicles: float) -> int:
@@ -54,13 +49,13 @@ def larger(capacity: int) -> int:
     return round_up(capacity * 1.1)
 
 
-def has_room(env: Environment, state: State) -> Array:
+def has_room(state: State, ticks_per_step: int, decision_interval: float) -> Array:
     """Whether the next step is unlikely to overflow: no trip is due, or a slot is free for each second."""
-    due = state.arrivals.tick < state.tick + env.ticks_per_step
+    due = state.arrivals.tick < state.tick + ticks_per_step
     return (
         ~due
         | (state.capacity == MOST_SLOTS)
-        | (total(~state.present) >= min(ceil(env.decision_interval), state.capacity // 4))
+        | (total(~state.present) >= min(ceil(decision_interval), state.capacity // 4))
     )
 
 
@@ -72,7 +67,7 @@ def fitted_capacity(state: State, at_least: int) -> int:
 
 
 def expected_capacity(scenario: Scenario) -> int:
-    """Enough for most of a run that flows, for those who can grow it when it is not."""
+    """Enough for traffic that flows. It is a first size, for callers that add slots when they run out."""
     population = 1.8 * free_flow_population(scenario)
     return round_up(population + 2 * population**0.5)
 
@@ -94,8 +89,8 @@ def free_flow_population(scenario: Scenario) -> float:
 
 
 @cache
-def _free_slot(trail: int, nowhere: int) -> tuple:
-    return jax.device_get(free_slots(1, trail, nowhere))
+def _free_slot(trail: int, nowhere: int, measures: tuple[str, ...]) -> tuple:
+    return jax.device_get(free_slots(1, trail, nowhere, measures))
 
 
 def resize(world: World, state: State, capacity: int) -> State:
@@ -106,7 +101,8 @@ def resize(world: World, state: State, capacity: int) -> State:
         return np.concatenate([values[..., :capacity], spare], -1)
 
     slots = jax.device_get((state.drivers, state.place, state.motion))
-    drivers, place, motion = jax.tree.map(fit, slots, _free_slot(world.sizes.trail, world.nowhere))
+    free = _free_slot(world.sizes.trail, world.nowhere, tuple(state.measured))
+    drivers, place, motion = jax.tree.map(fit, slots, free)
     return state._replace(
-        drivers=drivers, place=place, motion=motion, seen=nothing_seen(world, *place.waypoint.shape)
+        drivers=drivers, place=place, motion=motion, view_cache=empty_view_cache(world, *place.waypoint.shape)
     )

@@ -15,7 +15,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from tsc_env.envs.bundle import Bundle, bundled, unbundled
-from tsc_env.envs.capacity import expected_capacity, fitted_capacity, larger, stretch_steps
+from tsc_env.envs.capacity import expected_capacity, fitted_capacity, larger, steps_between_fits
 from tsc_env.envs.functional import Environment, TimeStep, check_seed, make, run_of
 from tsc_env.envs.observations import bounds
 from tsc_env.envs.records import Record
@@ -57,7 +57,7 @@ class Episode:
             env = replace(env, capacity=expected_capacity(env.scenario))
         self.env, self.starts = env, warm_up(env, warm_starts)
         self._stepper = replace(env, capacity=0)  # only a reset reads it; it would split the compile cache
-        self._stretch = stretch_steps(env)
+        self._fit_every = steps_between_fits(env.decision_interval)
         self.masks = np.asarray(env.action_mask)
         self.features: int = jax.eval_shape(Environment.reset, env, np.uint32(0))[1].observation.shape[1]
         self._state: Bundle | None = None
@@ -85,7 +85,7 @@ class Episode:
 
     def step(self, actions: NDArray[np.int32]) -> Outcome:
         self.check_running()
-        if self.steps % self._stretch == 0:
+        if self.steps % self._fit_every == 0:
             state = self.state
             if (capacity := fitted_capacity(state, self.env.capacity)) < state.capacity:
                 self._state = bundled(self.env.resize(state, capacity))
@@ -113,7 +113,7 @@ class Episode:
 
     def summary(self) -> Record:
         record = self.env.summary(self.state)
-        return self.controller.sign(record) if self.controller else record
+        return self.controller.complete(record) if self.controller else record
 
     def render(self) -> Sequence[Any]:
         """A frame for each run; in a window, only the first run is shown."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import isclose, isfinite
 from numbers import Integral, Real
@@ -21,6 +22,7 @@ from tsc_env.envs.rewards import REWARDS, Reward, time_spent
 from tsc_env.envs.snapshot import SignalPlans, Snapshot, signal_plans
 from tsc_env.errors import InputError
 from tsc_env.scenario import Scenario, check_runnable, load_scenario
+from tsc_env.sim.measures import in_use
 from tsc_env.sim.state import State
 from tsc_env.sim.tick import empty_roads, run_ticks
 from tsc_env.sim.world import World, build_world
@@ -47,6 +49,7 @@ class Environment:
     observer: Observer
     reward: Reward
     per_junction: bool
+    measures: tuple[str, ...]  # the per-vehicle measures in use
     scenario: Scenario = None  # type: ignore[assignment]  # absent inside a transformation
 
     @property
@@ -84,7 +87,7 @@ class Environment:
 
     def reset(self, key: Array | int) -> tuple[State, TimeStep]:
         """Empty roads, and the traffic that belongs to this key. A seed n means `jax.random.key(n)`."""
-        state = empty_roads(self.world, as_key(key), self.capacity, self.per_junction)
+        state = empty_roads(self.world, as_key(key), self.capacity, self.per_junction, self.measures)
         return state, self._timestep(state, jnp.zeros(self.num_agents, jnp.float32))
 
     def step(self, state: State, action: ArrayLike) -> tuple[State, TimeStep]:
@@ -141,7 +144,7 @@ class Environment:
 jax.tree_util.register_dataclass(
     Environment,
     ["world", "layout"],
-    ["ticks_per_step", "capacity", "observer", "reward", "per_junction"],
+    ["ticks_per_step", "capacity", "observer", "reward", "per_junction", "measures"],
     ["scenario"],
 )
 
@@ -154,6 +157,7 @@ def make(
     reward: str | Reward = "queue",
     capacity: int | None = None,
     per_junction: bool = False,
+    measures: Sequence[str] = (),
     **settings: Any,
 ) -> Environment:
     """The functional environment. `scenario` and any further settings are as for `load_scenario`.
@@ -183,6 +187,7 @@ def make(
         observer=observer,
         reward=reward,
         per_junction=per_junction or reward is time_spent,
+        measures=in_use(measures),
         scenario=scenario,
     )
     if callable(observation) or reward not in REWARDS.values():

@@ -3,28 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tsc_env.network.model import Aspect, Network, Signal
+from tsc_env.sim.tables import Column
 from tsc_env.sim.world import RoadTables
 
 
-class LaneTable(NamedTuple):
-    lane: Any  # [agents, lanes] in the order of the signal's connections; -1 for padding
-    served: Any  # [agents, phases, lanes] lanes' worth of traffic that each phase lets out of it, or into it
+class LaneTable(NamedTuple, Generic[Column]):
+    lane: Column  # [agents, lanes] in the order of the signal's connections; -1 for padding
+    served: (
+        Column  # [agents, phases, lanes] lanes' worth of traffic that each phase lets out of it, or into it
+    )
 
 
-class Layout(NamedTuple):
-    incoming: LaneTable
-    outgoing: LaneTable
-    stop_lines: Any  # [agents, movements, connections] the track at which each begins; -1 for padding
-    neighbours: Any  # [agents, most neighbours] -1 for padding
+class Layout(NamedTuple, Generic[Column]):
+    incoming: LaneTable[Column]
+    outgoing: LaneTable[Column]
+    stop_lines: Column  # [agents, movements, connections] the track at which each begins; -1 for padding
+    neighbours: Column  # [agents, most neighbours] -1 for padding
 
 
-def build_layout(network: Network, roads: RoadTables) -> Layout:
+def build_layout(network: Network, roads: RoadTables) -> Layout[NDArray]:
     ends = np.array([(c.from_lane, c.to_lane) for c in network.connections])
     # A lane's traffic is taken to spread evenly over its connections.
     share = 1 / np.bincount(ends[:, 0])[ends[:, 0]]
@@ -62,7 +65,7 @@ def _stop_lines(network: Network, first_track: NDArray) -> NDArray[np.int32]:
     return table
 
 
-def _lane_table(network: Network, lane_of: NDArray, share: NDArray) -> LaneTable:
+def _lane_table(network: Network, lane_of: NDArray, share: NDArray) -> LaneTable[NDArray]:
     lanes = [list(dict.fromkeys(lane_of[list(signal.connections)].tolist())) for signal in network.signals]
     table = _padded(lanes)
     most_phases = max(len(signal.phases) for signal in network.signals)

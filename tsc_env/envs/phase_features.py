@@ -7,12 +7,12 @@ import numpy as np
 from jax import Array
 
 from tsc_env.envs.snapshot import Snapshot
-from tsc_env.sim.kernels.arrays import once, take
+from tsc_env.sim.kernels.arrays import take
+from tsc_env.sim.kernels.fusion import once
 from tsc_env.sim.kernels.scatter import scatter
 from tsc_env.sim.rules.detectors import is_queued
 from tsc_env.sim.rules.signals import green_elapsed, idle_elapsed, of_phase
 from tsc_env.sim.settings import TENTH
-from tsc_env.sim.tables.lights import STATE_BITS
 
 ARRIVAL_TIMES = (0, 2, 4, 6, 8, 11, 14, 18, 24)  # s; a vehicle is shared between the two nearest to its own
 # Checkpoints list these names. A feature whose meaning changes needs a new one.
@@ -73,7 +73,7 @@ def _traffic(snapshot: Snapshot, current: Array) -> Array:
     world, state = snapshot._world, snapshot._state
     views, lights, motion, view = world.roads.views, world.roads.lights, state.motion, state.place.view
     line = take(views.stop_line, view)
-    signal = take(lights.head, line) >> STATE_BITS
+    signal = world.signal_at(line)
     distance = take(views.stop_line_at, view) - state.place.position
     standing = motion.speed < world.model.stopped_speed
     in_sight = (distance <= world.model.look_ahead) | is_queued(world, state)

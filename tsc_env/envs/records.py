@@ -10,7 +10,8 @@ import numpy as np
 from tsc_env.envs.truncation import Cause
 from tsc_env.errors import CapacityError
 from tsc_env.scenario import Scenario
-from tsc_env.sim.accounting import exact
+from tsc_env.sim.kernels.counters import exact
+from tsc_env.sim.measures import MEASURES
 from tsc_env.sim.settings import TENTH
 from tsc_env.sim.state import State, Totals
 
@@ -44,6 +45,10 @@ def run_record(scenario: Scenario, state: State) -> Record:
     def mean_seconds(ticks: Any, count: Any) -> float | None:
         return ticks * model.time_step / count if count else None
 
+    def mean_measure(name: str) -> float | None:
+        summed = int(exact(state.measured[name])) * MEASURES[name].unit(model.time_step)
+        return summed / int(total.completed) if total.completed else None
+
     signal_hours = len(scenario.network.signals) * measured * model.time_step / 3600
     return {
         "version": RECORD_VERSION,
@@ -60,7 +65,7 @@ def run_record(scenario: Scenario, state: State) -> Record:
         "removed": total.removed,
         "abandoned": total.abandoned,
         "mean_travel_time_s": mean_seconds(total.travel_time, total.completed),
-        "mean_delay_s": mean_seconds(total.delay, total.completed),
+        **{name: mean_measure(name) for name in MEASURES if name in state.measured},
         "mean_entry_wait_s": mean_seconds(total.entry_wait, total.offered),
         "mean_green_s": green_time * TENTH / greens if greens else None,
         "max_out_share": None,

@@ -14,8 +14,9 @@ from jax.typing import ArrayLike
 
 from tsc_env.envs.layout import LaneTable, Layout
 from tsc_env.errors import InputError
-from tsc_env.sim.accounting import by_zone, difference
+from tsc_env.sim.accounting import by_zone
 from tsc_env.sim.kernels.arrays import take
+from tsc_env.sim.kernels.counters import difference
 from tsc_env.sim.kernels.scatter import scatter
 from tsc_env.sim.rules.signals import green_elapsed, shortest_green
 from tsc_env.sim.settings import TENTH

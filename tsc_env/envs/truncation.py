@@ -1,4 +1,8 @@
-"""Why nobody is crossing a green line. It is read from the traffic itself, which no detector could do."""
+"""Why a green was truncated: why nobody was crossing its stop line.
+
+The cause is read from the traffic itself, as no detector could. So whoever runs a policy keeps the counts
+for the run record, and the policy never sees them.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +16,6 @@ from tsc_env.sim.kernels.scatter import least
 from tsc_env.sim.rules.right_of_way import AT_GATE, CONFLICT
 from tsc_env.sim.rules.signals import clock
 from tsc_env.sim.state import State
-from tsc_env.sim.tables.lights import STATE_BITS
 from tsc_env.sim.world import World
 
 MOST_INSIDE = 8  # vehicles in one queue within a junction
@@ -32,6 +35,17 @@ class Cause(IntEnum):
         return f"truncated_{self.name.lower()}"
 
 
+def no_causes() -> Array:
+    """[causes] counts."""
+    return jnp.zeros(len(Cause), jnp.int32)
+
+
+def count_causes(world: World, state: State, truncating: Array, counts: Array) -> Array:
+    """Add the causes at the signals that are `truncating` their greens now."""
+    found = idle_causes(world, state) == jnp.arange(len(Cause))[:, None]
+    return counts + (found & truncating).sum(1)
+
+
 def idle_causes(world: World, state: State) -> Array:
     """[signals] what keeps the next vehicle that the present phase serves from crossing the line."""
     motion, place, views = state.motion, state.place, world.roads.views
@@ -39,7 +53,7 @@ def idle_causes(world: World, state: State) -> Array:
     head, distance = _next_to_cross(world, state)
 
     def inside(slot: Array) -> Array:
-        return _signal_of(world, world.track(take(place.view, slot))) == own
+        return world.signal_at(world.track(take(place.view, slot))) == own
 
     def move_up(_: Array, slot: Array) -> Array:
         ahead = take(motion.waits_for, slot)
@@ -48,10 +62,12 @@ def idle_causes(world: World, state: State) -> Array:
     # A queue that reaches into the junction waits for whatever its first vehicle waits for.
     first = lax.fori_loop(0, MOST_INSIDE, move_up, head)
     ahead = take(motion.waits_for, first)
-    ahead_on_approach = _signal_of(world, take(views.stop_line, take(place.view, ahead))) == own
+    ahead_on_approach = world.signal_at(take(views.stop_line, take(place.view, ahead))) == own
     lane_ends = world.view(take(place.view, first)).reach - take(place.position, first) < AT_GATE
-    halted = take(motion.stopped_at, head)
-    has_queued = (head != NOBODY) & (halted >= 0) & (clock(world, halted + 1) >= state.signals.green_start)
+    stopped_at = take(motion.stopped_at, head)
+    has_queued = (
+        (head != NOBODY) & (stopped_at >= 0) & (clock(world, stopped_at + 1) >= state.signals.green_start)
+    )
     rules = [
         (~has_queued, Cause.NO_ARRIVAL),
         (((ahead >= 0) & ahead_on_approach) | lane_ends, Cause.OBSTRUCTED),
@@ -66,21 +82,17 @@ def _next_to_cross(world: World, state: State) -> tuple[Array, Array]:
     """[signals] the slot of the served vehicle that is nearest the line, or NOBODY, and its distance in m."""
     place, views = state.place, world.roads.views
     phases, signals = world.plans.green.shape
-    # One that has crossed since the last reading is the one that the controller gave up waiting for.
+    # The controller has not yet heard of a vehicle that crossed since the last reading, so it is still next.
     unread = place.crossed[0] != world.nowhere
     line = jnp.where(unread, place.crossed[0], take(views.stop_line, place.view))
     distance = jnp.where(unread, 0, take(views.stop_line_at, place.view) - place.position)
-    signal = _signal_of(world, line)
+    signal = world.signal_at(line)
     served = take(world.roads.lights.calls.ravel(), line * phases + take(state.signals.phase, signal))
     served &= state.motion.on_road & (signal < signals)
 
-    # Ties go by the trip's number.
+    # The distance in sixteenths of a metre, and then the trip's number to break ties
     key = jnp.clip(distance * 16, 0, 2**14).astype(jnp.int32) << 16 | state.drivers.trip & 0xFFFF
     nobody = jnp.full(signals, _LAST, jnp.int32)
     nearest = least(nobody, signal, key, served)
     slot = least(nobody, signal, jnp.arange(state.capacity), served & (key == take(nearest, signal)))
     return jnp.where(slot == _LAST, NOBODY, slot), take(distance, slot)
-
-
-def _signal_of(world: World, track: Array) -> Array:
-    return take(world.roads.lights.head, track) >> STATE_BITS

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.envs.capacity import stretch_steps
+from tsc_env.envs.capacity import steps_between_fits
 from tsc_env.envs.functional import Environment, run_of
 from tsc_env.errors import InputError
 from tsc_env.evaluation import rollout
@@ -50,7 +50,7 @@ def record(
         policy = _Held(policy=policy, steps=env.ticks_per_step // step)
         env = replace(env, ticks_per_step=step)
     camera, runs, done = Camera(scenario), rollout.start(env, policy, [seed]), 0
-    for stop in (*range(0, ticks.start, step * stretch_steps(env)), *ticks):
+    for stop in (*range(0, ticks.start, step * steps_between_fits(env.decision_interval)), *ticks):
         runs, done = rollout.advance(env, policy, runs, (stop - done) // step), stop
         progress(done / ticks[-1])
         if stop in ticks:

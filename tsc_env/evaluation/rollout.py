@@ -13,10 +13,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from tsc_env.envs.capacity import expected_capacity, fitted_capacity, has_room, larger, stretch_steps
-from tsc_env.envs.functional import Environment, as_key, make, run_of
+from tsc_env.envs.capacity import expected_capacity, fitted_capacity, has_room, larger, steps_between_fits
+from tsc_env.envs.functional import Environment, as_key, make, policy_key, run_of
 from tsc_env.envs.records import Record
-from tsc_env.policies.base import Policy, Witness, policy_key, signed
+from tsc_env.envs.truncation import count_causes, no_causes
+from tsc_env.policies.base import Policy, with_policy_fields
 from tsc_env.runtime import batch_size
 from tsc_env.scenario import Scenario
 from tsc_env.sim.kernels.arrays import when
@@ -28,12 +29,13 @@ POPULATION_SAMPLES = 60
 Progress = Callable[[float], None]
 
 
-class Runs(NamedTuple):
+class Batch(NamedTuple):
     """A batch of runs, between two decisions."""
 
     state: State
     policy: Any  # its state
     action: Array  # that it has chosen for the next step
+    causes: Array  # of the greens that it has truncated. The policy is never shown these
 
 
 def simulate(
@@ -99,7 +101,7 @@ def _step_by_step(scenario: Scenario, policy: Policy, seed: int, report: Progres
     for step in range(1, steps + 1):
         observations, *_ = env.step(controller(observations))
         if step in sampled:
-            samples.append(_sample(env.episode.env, np.asarray(_sighting(env.episode.state))))
+            samples.append(_sample(env.episode.env, np.asarray(_whereabouts(env.episode.state))))
         if step % 200 == 0:
             report(step / steps)
     return env.summary() | _sampled(*map(np.array, zip(*samples, strict=True)))
@@ -110,51 +112,52 @@ def _in_one_batch(env: Environment, policy: Policy, seeds: Sequence[int], report
     runs = start(env, policy, [*seeds, *seeds[: -len(seeds) % devices]])  # as many runs on every device
     sampled, samples, done, last = np.array(_sample_steps(env)), [], 0, env.num_steps
     while done < last:
-        # A single run stops before it outgrows its slots, so it needs a look only if they could shrink.
+        # A single run pauses by itself when its slots fill, so it is checked often only if they could shrink.
         settled = len(runs.action) == 1 and runs.state.capacity <= env.capacity
-        end = min(done + stretch_steps(env) * (10 if settled else 1), last)
+        end = min(done + steps_between_fits(env.decision_interval) * (10 if settled else 1), last)
         stops = sampled[(done < sampled) & (sampled <= end)]
         legs = np.diff([done, *stops, *[end] * (POPULATION_SAMPLES + 1 - len(stops))])
-        runs, sightings, taken = _advance_by_legs(env, policy, runs, legs)
+        runs, whereabouts, taken = _advance_by_legs(env, policy, runs, legs)
         done += taken
-        samples.append(_sample(env, np.asarray(sightings)[:, : (stops <= done).sum()]))
+        samples.append(_sample(env, np.asarray(whereabouts)[:, : (stops <= done).sum()]))
         report(done / last)
     population, stopped = (np.concatenate(parts, 1) for parts in zip(*samples, strict=True))
     runs = jax.device_get(runs)
     return [
-        signed(record, policy, run_of(runs.policy, run)) | _sampled(population[run], stopped[run])
+        with_policy_fields(record, policy, run_of(runs.policy, run), runs.causes[run])
+        | _sampled(population[run], stopped[run])
         for run, record in enumerate(env.summaries(runs.state)[: len(seeds)])
     ]
 
 
-def _sighting(state: State) -> Array:
+def _whereabouts(state: State) -> Array:
     """[..., slots] each vehicle's view, negated if it stands on the road. A free slot's is 0."""
     return jnp.where(
         state.motion.on_road & (state.motion.stopped_for > 0), -state.place.view, state.place.view
     )
 
 
-def _sample(env: Environment, sightings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sample(env: Environment, whereabouts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The population, and the vehicles that stand in each signal's zone."""
-    roads, standing = env.world.roads, sightings < 0
-    zone = np.asarray(roads.zone)[np.asarray(roads.views.track)[-sightings[standing]]]
-    stopped = np.zeros((*sightings.shape[:-1], env.num_agents), int)
+    roads, standing = env.world.roads, whereabouts < 0
+    zone = np.asarray(roads.zone)[np.asarray(roads.views.track)[-whereabouts[standing]]]
+    stopped = np.zeros((*whereabouts.shape[:-1], env.num_agents), int)
     np.add.at(stopped, (*np.nonzero(standing)[:-1], zone), 1)
-    return np.count_nonzero(sightings, axis=-1), stopped
+    return np.count_nonzero(whereabouts, axis=-1), stopped
 
 
 def _sampled(population: np.ndarray, stopped: np.ndarray) -> Record:
     return {"population": population.tolist(), "stopped_by_signal": stopped.mean(0).round(3).tolist()}
 
 
-def start(env: Environment, policy: Policy, seeds: Sequence[int]) -> Runs:
+def start(env: Environment, policy: Policy, seeds: Sequence[int]) -> Batch:
     keys = jnp.stack([as_key(seed) for seed in seeds])
-    # Outside jit, as under `bind`, so that a policy can read the scenario.
+    # Not compiled, so that a policy's `start` can read the scenario, as it can under `bind`.
     policy_state = jax.vmap(lambda key: policy.start(env, policy_key(key)))(keys)
     return _first_decision(env, policy.act, keys, policy_state)
 
 
-def advance(env: Environment, policy: Policy, runs: Runs, steps: int) -> Runs:
+def advance(env: Environment, policy: Policy, runs: Batch, steps: int) -> Batch:
     while steps:
         runs, _, taken = _advance_by_legs(env, policy, runs, np.array([steps]))
         steps -= taken
@@ -162,9 +165,9 @@ def advance(env: Environment, policy: Policy, runs: Runs, steps: int) -> Runs:
 
 
 def _advance_by_legs(
-    env: Environment, policy: Policy, runs: Runs, legs: np.ndarray
-) -> tuple[Runs, Array, int]:
-    """The runs, a sighting of [runs, legs, slots] at the end of each leg, and the number of steps taken.
+    env: Environment, policy: Policy, runs: Batch, legs: np.ndarray
+) -> tuple[Batch, Array, int]:
+    """The runs, `_whereabouts` as [runs, legs, slots] at the end of each leg, and the number of steps taken.
 
     They are taken with as few slots as will do. A single run stops early when those are nearly full. If a
     run outgrows them all the same, the steps are taken again with more.
@@ -174,42 +177,47 @@ def _advance_by_legs(
     while True:
         if capacity != runs.state.capacity:
             runs = runs._replace(state=env.resize(runs.state, capacity))
-        after, sightings, taken = _scan(env, policy.act, policy._witness, runs, legs.astype(np.int32))
+        after, whereabouts, taken = _scan(env, policy.act, policy._truncating, runs, legs.astype(np.int32))
         if (steps := int(np.asarray(taken)[0])) and not np.asarray(after.state.arrivals.overflowed).any():
-            return after, sightings, steps
+            return after, whereabouts, steps
         capacity = larger(capacity)
 
 
 @partial(jax.jit, static_argnums=1)
-def _first_decision(env: Environment, act: Callable, keys: Array, policy_state: Any) -> Runs:
+def _first_decision(env: Environment, act: Callable, keys: Array, policy_state: Any) -> Batch:
     state, timestep = jax.vmap(env.reset)(keys)
-    return Runs(state, *jax.vmap(act)(policy_state, timestep.observation))
+    policy_state, action = jax.vmap(act)(policy_state, timestep.observation)
+    return Batch(state, policy_state, action, jnp.tile(no_causes(), (len(keys), 1)))
 
 
 @partial(jax.jit, static_argnums=(1, 2))
 def _scan(
-    env: Environment, act: Callable, witness: Witness | None, runs: Runs, legs: Array
-) -> tuple[Runs, Array, Array]:
+    env: Environment, act: Callable, truncating: Callable | None, runs: Batch, legs: Array
+) -> tuple[Batch, Array, Array]:
     alone = len(runs.action) == 1
 
-    def on_one_device(env: Environment, runs: Runs, legs: Array) -> tuple[Runs, Array, Array]:
-        def step(run: Runs) -> Runs:
+    def on_one_device(env: Environment, runs: Batch, legs: Array) -> tuple[Batch, Array, Array]:
+        def step(run: Batch) -> Batch:
             state, timestep = env.step(run.state, run.action)
             memory, action = act(run.policy, timestep.observation)
-            if witness:
-                memory = when(witness.due(memory), partial(witness.note, env.world, state), memory)
-            return Runs(state, memory, action)
+            causes = run.causes
+            if truncating:
+                flags = truncating(memory)
+                causes = when(flags, partial(count_causes, env.world, state, flags), causes)
+            return Batch(state, memory, action, causes)
 
-        def whole(run: Runs) -> tuple[Runs, Array, Array]:
-            def leg(carry: tuple[Runs, Array], end: Array) -> tuple[tuple[Runs, Array], Array]:
-                def goes_on(carry: tuple[Runs, Array]) -> Array:
-                    return (carry[1] < end) & (has_room(env, carry[0].state) if alone else True)
+        def whole(run: Batch) -> tuple[Batch, Array, Array]:
+            def leg(carry: tuple[Batch, Array], end: Array) -> tuple[tuple[Batch, Array], Array]:
+                def goes_on(carry: tuple[Batch, Array]) -> Array:
+                    return (carry[1] < end) & (
+                        has_room(carry[0].state, env.ticks_per_step, env.decision_interval) if alone else True
+                    )
 
                 carry = lax.while_loop(goes_on, lambda carry: (step(carry[0]), carry[1] + 1), carry)
-                return carry, _sighting(carry[0].state)
+                return carry, _whereabouts(carry[0].state)
 
-            (run, taken), sightings = lax.scan(leg, (run, jnp.int32(0)), legs.cumsum())
-            return run, sightings, taken
+            (run, taken), whereabouts = lax.scan(leg, (run, jnp.int32(0)), legs.cumsum())
+            return run, whereabouts, taken
 
         if len(runs.action) > 1:
             return jax.vmap(whole)(runs)

@@ -1,4 +1,4 @@
-"""Driver behaviour: the named presets, and a user's changes to the model and the fleet."""
+"""Driver behaviour: the named presets, and a user's changes to the fleet."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from typing import Any
 
 from tsc_env.errors import InputError
 from tsc_env.network.traffic import PAPER_FLEET, Normal, VehicleType
-from tsc_env.sim.settings import ModelSettings
 from tsc_env.support.checked import Range, choose, from_table
 
 Fleet = tuple[VehicleType, ...]
@@ -26,22 +25,6 @@ _CALIBRATED_CAR = replace(_CAR, min_gap=1.5, acceleration=2.3, headway=replace(_
 PRESETS = {"paper": Preset(), "calibrated": Preset({"start_up_delay": 1.0}, (_CALIBRATED_CAR, *_HEAVY))}
 
 MAX_VEHICLE_TYPES = 1000
-_POSITIVE = Range(positive=True, high=10_000)
-_MODEL_RANGES = {name: Range(high=10_000) for name in vars(ModelSettings())} | {
-    "time_step": Range(low=0.001, high=1, positive=True),
-    "free_road_exponent": Range(low=1, high=16),
-    "look_ahead": Range(positive=True, high=2000),
-    "safe_braking": _POSITIVE,
-    "gap_horizon": _POSITIVE,
-    "patience": _POSITIVE,
-    "squeeze_after": Range(positive=True, infinite=True),
-    "insist_after": Range(positive=True, infinite=True),
-    "detector_interval": _POSITIVE,
-    "detector_length": _POSITIVE,
-    "stopped_speed": _POSITIVE,
-    "abandon_after": Range(infinite=True),
-    "remove_after": Range(positive=True, infinite=True),
-}
 _VEHICLE_RANGES = {
     "share": Range(high=1e6),
     "length": Range(positive=True, high=100),
@@ -51,10 +34,6 @@ _VEHICLE_RANGES = {
     "emergency_deceleration": Range(positive=True, high=20),
     "max_speed": Range(positive=True, high=100),
 }
-
-
-def changed_model(model: ModelSettings, changes: Mapping[str, Any], where: str) -> ModelSettings:
-    return from_table(ModelSettings, changes, where, base=model, ranges=_MODEL_RANGES)
 
 
 def changed_fleet(fleet: Fleet, changes: Mapping[str, Any], where: str, *, closed: bool = False) -> Fleet:

@@ -117,6 +117,9 @@ class Settings:
             )
         _ = self.plan, self.timings  # a mistake is reported with its file
 
+    def same_roads_and_traffic(self, other: Settings) -> bool:
+        return all(getattr(self, k) == getattr(other, k) for k in ("network", "demand", "signals", "preset"))
+
     @property
     def plan(self) -> PlanSettings:
         return from_table(PlanSettings, {k: v for k, v in self.signals.items() if k != "timings"}, "signals")

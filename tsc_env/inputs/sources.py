@@ -1,9 +1,10 @@
-"""The settings that a source implies, and how a caller's changes are laid over them."""
+"""The first step of loading: from a source and a caller's changes to one checked set of settings."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,46 @@ from tsc_env.support.text import read_toml
 
 BUILT_IN = ("demo", "grid", "intersection", "short-link", "tel-aviv")
 _FILE_KEYS = {"network": ("map",), "demand": ("trips", "flows", "rates"), "signals": ("timings",)}
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a scenario is to be built from."""
+
+    settings: Settings
+    table: Table  # the same settings as in a TOML file, without the defaults
+    where: str  # how messages name the scenario
+
+
+def keyword_changes(values: Table, tables: Table, roads: Table) -> Table:
+    """`load_scenario`'s keywords as a table. `roads` are those that stand for keys of `[network]`."""
+    for name, value in _given(tables).items():
+        if not isinstance(value, Mapping):
+            raise InputError(f"{name} must be a dict of settings, not {type(value).__name__}")
+    network = {**(tables["network"] or {}), **_given(roads)}
+    return with_absolute_paths(_given(values | tables) | {"network": network}, Path())
+
+
+def request_for(source: Any, own: Table, changes: Table, where: str) -> Request:
+    """Lay the changes over the source's own settings, and check the result."""
+    table = overridden(own, changes)
+    settings = from_table(Settings, table, where)
+    network = settings.network
+    # Only the table tells a `true` that was asked for from the default.
+    if network.map and table["network"].get("merge_junctions") and file_format(network.map) != "osm":
+        raise InputError(
+            f"{network.map}: the junctions of a SUMO or CityFlow network are never merged. "
+            "Leave merge_junctions out, or set it to false."
+        )
+    if is_graph(source):
+        if network.map or network.place or network.generator:
+            raise InputError("give a graph, or a map, place or generator, but not both")
+        table["network"].pop("bbox", None)  # a later override must not take it for a box to download
+    return Request(settings, table, where)
+
+
+def _given(values: Table) -> Table:
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def settings_of(source: Any) -> tuple[Table, str]:

@@ -1,34 +1,17 @@
-"""Accounting: trips that end or are lost, and the sums behind the endpoint. It never affects the traffic."""
+"""Accounting: trips that end or are lost, and the sums behind the run record."""
 
 from __future__ import annotations
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
-from tsc_env.sim.kernels.arrays import take, total, when
+from tsc_env.sim.kernels.arrays import take, when
+from tsc_env.sim.kernels.counters import add, count_both, difference
+from tsc_env.sim.kernels.fusion import stage
 from tsc_env.sim.kernels.scatter import scatter
+from tsc_env.sim.measures import in_whole_units
 from tsc_env.sim.state import Junctions, State, Totals
 from tsc_env.sim.world import World
-
-_DIGIT_BITS = 20
-
-
-def add(digits: Array, amount: ArrayLike) -> Array:
-    """Add to a two-digit total of shape [..., 2]."""
-    low = digits[..., 1] + amount
-    return jnp.stack([digits[..., 0] + (low >> _DIGIT_BITS), low & (1 << _DIGIT_BITS) - 1], -1)
-
-
-def difference(after: Array, before: Array) -> Array:
-    """How much a total has grown, where that fits in 32 bits."""
-    return (after[..., 0] - before[..., 0] << _DIGIT_BITS) + after[..., 1] - before[..., 1]
-
-
-def exact(digits: ArrayLike) -> np.ndarray:
-    """A total as a 64-bit integer, on the host."""
-    return np.asarray(digits, np.int64) @ [1 << _DIGIT_BITS, 1]
 
 
 def measuring(world: World, state: State) -> Array:
@@ -46,6 +29,7 @@ def _add_totals(state: State, **amounts: Array) -> State:
     return state._replace(totals=add(state.totals, amount))
 
 
+@stage
 def end_trips(world: World, state: State) -> State:
     """Free the slots of trips that have arrived, stood too long on the road, or waited too long to enter."""
     model, motion, step = world.model, state.motion, world.model.time_step
@@ -63,8 +47,8 @@ def end_trips(world: World, state: State) -> State:
             removed=removed.sum(),
             abandoned=abandoned.sum(),
             travel_time=jnp.where(completed, age, 0).sum(),
-            delay=jnp.where(completed, jnp.round(motion.delay * (1 / step)).astype(jnp.int32), 0).sum(),
         )
+        state = _add_measures(world, state, completed & measuring(world, state))
         if state.junctions:
             losses = by_zone(world, state, lost & measuring(world, state))
             state = state._replace(junctions=state.junctions._replace(lost=state.junctions.lost + losses))
@@ -78,12 +62,19 @@ def end_trips(world: World, state: State) -> State:
     return when(completed | lost, free, state)
 
 
+def _add_measures(world: World, state: State, completed: Array) -> State:
+    def with_completed(name: str) -> Array:
+        units = in_whole_units(name, state.motion.measures[name], world.model.time_step)
+        return add(state.measured[name], jnp.where(completed, units, 0).sum())
+
+    return state._replace(measured={name: with_completed(name) for name in state.measured})
+
+
+@stage
 def charge_time(world: World, state: State) -> State:
     """Charge the tick to everyone who is in the system at its end, or has been lost from it."""
     totals, elapsed, counts = Totals(*state.totals), state.tick + 1, measuring(world, state)
-    # Both counts in one pass over the slots.
-    both = total(state.present | state.motion.on_road.astype(jnp.int32) << 16)
-    population, on_road = both & 0xFFFF, both >> 16 & 0xFFFF
+    population, on_road = count_both(state.present, state.motion.on_road)
     lost = difference(totals.removed + totals.abandoned, jnp.zeros(2, jnp.int32))
     state = _add_totals(
         state,
@@ -98,14 +89,15 @@ def charge_time(world: World, state: State) -> State:
         spent = by_zone(world, state, state.present) + junctions.lost
         stopped = by_zone(world, state, state.motion.on_road & (state.motion.stopped_for > 0))
         junctions = Junctions(
-            junctions.lost,
-            add(junctions.time_spent, spent * counts),
-            add(junctions.stopped, stopped * counts),
+            lost=junctions.lost,
+            time_spent=add(junctions.time_spent, spent * counts),
+            stopped=add(junctions.stopped, stopped * counts),
         )
         state = state._replace(junctions=junctions)
     return state._replace(tick=elapsed)
 
 
 def by_zone(world: World, state: State, counted: Array) -> Array:
+    """[signals] how many of the flagged vehicles are in each one's zone."""
     zone = take(world.roads.zone, world.track(state.place.view))
     return scatter("add", jnp.zeros(len(world.plans.phases), jnp.int32), zone, counted)

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
+
+from tsc_env.support.checked import Range, from_table
 
 TENTH = 0.1  # s. Signals keep time in tenths at any time step, as controllers in the field do
 
@@ -59,3 +63,25 @@ class ModelSettings:
     @property
     def tenths_per_tick(self) -> Fraction:
         return Fraction(self.time_step / TENTH).limit_denominator(1000)
+
+
+_POSITIVE = Range(positive=True, high=10_000)
+_MODEL_RANGES = {name: Range(high=10_000) for name in vars(ModelSettings())} | {
+    "time_step": Range(low=0.001, high=1, positive=True),
+    "free_road_exponent": Range(low=1, high=16),
+    "look_ahead": Range(positive=True, high=2000),
+    "safe_braking": _POSITIVE,
+    "gap_horizon": _POSITIVE,
+    "patience": _POSITIVE,
+    "squeeze_after": Range(positive=True, infinite=True),
+    "insist_after": Range(positive=True, infinite=True),
+    "detector_interval": _POSITIVE,
+    "detector_length": _POSITIVE,
+    "stopped_speed": _POSITIVE,
+    "abandon_after": Range(infinite=True),
+    "remove_after": Range(positive=True, infinite=True),
+}
+
+
+def changed_model(model: ModelSettings, changes: Mapping[str, Any], where: str) -> ModelSettings:
+    return from_table(ModelSettings, changes, where, base=model, ranges=_MODEL_RANGES)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-MOST_CROSSED = 4  # one from an earlier tick, and the three that a driver attends to at once
+MOST_CROSSED = 4  # stop lines that a vehicle remembers: one from an earlier tick, and three from this
 
 
 class Drivers(NamedTuple):
@@ -25,16 +25,20 @@ class Drivers(NamedTuple):
     headway: Array  # s
     reaction_time: Array  # s
     behind_slot: Array  # of the trip before this one in its entry queue
-    behind_trip: Array  # -1 if none
+    behind_trip: Array  # its number; negative if there is none
+
+    def desired_speed(self, limit: Array) -> Array:
+        """m/s on a road with this speed limit."""
+        return jnp.minimum(self.speed_factor * limit, self.max_speed)
 
 
 class Place(NamedTuple):
     """Where the vehicles are. A free slot is at waypoint 0."""
 
-    waypoint: Array  # [slots] waypoint
-    view: Array  # [slots] the waypoint's
+    waypoint: Array  # [slots] the track, and the rest of the route
+    view: Array  # [slots] what can be seen from the waypoint: a row of the views' table
     position: Array  # [slots] m from the track's start to the front
-    admitted: Array  # [slots] gates ahead that the driver is committed to pass
+    committed: Array  # [slots] gates ahead that the driver is committed to pass
     trail: Array  # [trail, slots] the tracks just left, latest first
     trail_start: Array  # [trail, slots] m from each one's start to the start of the present track
     crossed: Array  # [MOST_CROSSED, slots] stop lines passed and not yet tallied, latest first
@@ -58,12 +62,12 @@ class Motion(NamedTuple):
     stopping_for: Array  # track whose yellow or red the driver has chosen to stop at
     giving_way: Array  # held at a gate by priority or by a standing vehicle
     at_gate_for: Array  # ticks stood at the head of the queue for the present gate
-    gap_wait: Array  # of those, the ticks since its light last stopped the driver
+    gap_wait: Array  # ticks stood there waiting for a gap; a red light resets it
     blocked_for: Array  # ticks for which a standing vehicle has lain across the way
-    delay: Array  # s lost against the desired speed
-    # These two are only reported: no driver and no controller acts on them.
+    # These three are only reported: no driver and no controller acts on them.
     stopped_at: Array  # last tick at which the vehicle was slower than the stopped speed on the road, or -1
     waits_for: Array  # slot of a leader that leaves no room; else CONFLICT at a closed gate; else NOBODY
+    measures: dict[str, Array]  # by name, the sum so far of each measure in use
 
 
 class Signals(NamedTuple):
@@ -109,7 +113,6 @@ class Totals(NamedTuple):
     time_spent: Array  # ticks: on the road, waiting to enter, or since being lost
     entry_wait: Array  # ticks
     travel_time: Array  # ticks, of completed trips
-    delay: Array  # ticks, of completed trips
     vehicle_updates: Array  # warm-up too
 
 
@@ -121,7 +124,7 @@ class Junctions(NamedTuple):
     stopped: Array  # [signals, 2] ticks below the stopped speed, on the road
 
 
-class Seen(NamedTuple):
+class ViewCache(NamedTuple):
     """The views as last fetched. Few vehicles come to a new one in any tick."""
 
     view: Array  # [slots] -1 before the first
@@ -129,16 +132,17 @@ class Seen(NamedTuple):
 
 
 class State(NamedTuple):
-    tick: Array
+    tick: Array  # ticks since the roads were empty
     drivers: Drivers
     place: Place
     motion: Motion
-    seen: Seen
+    view_cache: ViewCache
     signals: Signals
     detectors: Detectors
     unread: Array  # [phases, signals] whether a stop-line crossing has been tallied since the last reading
     arrivals: Arrivals
     totals: Array  # [totals, 2] high and low digits, since a long and busy run overflows 32 bits
+    measured: dict[str, Array]  # by name, [2] digits: each measure's sum over the completed trips
     junctions: Junctions | None
     cells: Array  # [cells] slot whose front was last in each cell; scratch that is too big to clear each tick
 
@@ -157,27 +161,41 @@ class State(NamedTuple):
         return self.present & ~self.motion.on_road
 
 
-def free_slots(capacity: int, trail: int, nowhere: int) -> tuple[Drivers, Place, Motion]:
-    whole, real, no = (
-        jnp.zeros(capacity, jnp.int32),
-        jnp.zeros(capacity, jnp.float32),
-        jnp.zeros(capacity, bool),
+def free_slots(
+    capacity: int, trail: int, nowhere: int, measures: tuple[str, ...]
+) -> tuple[Drivers, Place, Motion]:
+    """What empty slots hold. Their drivers are all ones, so that no formula divides by zero."""
+    zero, none = jnp.zeros(capacity, jnp.int32), jnp.full(capacity, -1, jnp.int32)
+    real, no = jnp.zeros(capacity, jnp.float32), jnp.zeros(capacity, bool)
+    drivers = dict.fromkeys(Drivers._fields, real + 1) | {
+        "trip": none,
+        "behind_slot": zero,
+        "behind_trip": none,
+    }
+    place = Place(
+        waypoint=zero,
+        view=zero,
+        position=real,
+        committed=zero,
+        trail=jnp.full((trail, capacity), nowhere, jnp.int32),
+        trail_start=jnp.zeros((trail, capacity), jnp.float32),
+        crossed=jnp.full((MOST_CROSSED, capacity), nowhere, jnp.int32),
     )
-    behind = jnp.full((trail, capacity), nowhere, jnp.int32)
-    crossed = jnp.full((MOST_CROSSED, capacity), nowhere, jnp.int32)
-    return (
-        Drivers(*[real + 1] * len(Drivers._fields))._replace(
-            trip=whole - 1, behind_slot=whole, behind_trip=whole - 1
-        ),
-        Place(whole, whole, real, whole, behind, jnp.zeros(behind.shape, jnp.float32), crossed),
-        Motion(*[whole] * len(Motion._fields))._replace(
-            on_road=no,
-            speed=real,
-            run_out=real,
-            stopping_for=whole - 1,
-            giving_way=no,
-            delay=real,
-            stopped_at=whole - 1,
-            waits_for=whole - 1,
-        ),
+    motion = Motion(
+        on_road=no,
+        speed=real,
+        since=zero,
+        stopped_for=zero,
+        free_for=zero,
+        changed_at=zero,
+        run_out=real,
+        stopping_for=none,
+        giving_way=no,
+        at_gate_for=zero,
+        gap_wait=zero,
+        blocked_for=zero,
+        stopped_at=none,
+        waits_for=none,
+        measures=dict.fromkeys(measures, real),
     )
+    return Drivers(**drivers), place, motion

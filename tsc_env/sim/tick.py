@@ -11,19 +11,20 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from tsc_env.sim.accounting import charge_time, end_trips
-from tsc_env.sim.kernels.leaders import find_leaders, followers
+from tsc_env.sim.kernels.leaders import find_leaders
 from tsc_env.sim.kernels.occupancy import locate
 from tsc_env.sim.kernels.sparse import run_by_run
-from tsc_env.sim.kernels.view_cache import look_ahead, nothing_seen
+from tsc_env.sim.kernels.view_cache import empty_view_cache, look_ahead
 from tsc_env.sim.rules.arrivals import first_arrivals, offer_trips
 from tsc_env.sim.rules.braking import road_acceleration
 from tsc_env.sim.rules.detectors import read_detectors
+from tsc_env.sim.rules.following import followers
 from tsc_env.sim.rules.lane_change import choose_lanes
 from tsc_env.sim.rules.movement import drive
 from tsc_env.sim.rules.right_of_way import weigh_gates
 from tsc_env.sim.rules.signals import first_signals, switch_signals
 from tsc_env.sim.state import Detectors, Junctions, State, Totals, free_slots
-from tsc_env.sim.tables.views import View
+from tsc_env.sim.tables.views import view_of
 from tsc_env.sim.world import World
 
 
@@ -49,32 +50,45 @@ def tick(world: World, state: State, wanted: Array) -> State:
     """One time step. `wanted` is the phase that each signal is asked for."""
     state = switch_signals(world, state, wanted)
     state = offer_trips(world, state)
+
+    # Each driver looks around,
     state = look_ahead(world, state)
-    view = View.of(state.seen.columns)
+    view = view_of(state.view_cache.columns)
     occupancy = locate(world, state, view)
     leader = find_leaders(world, state, view, occupancy)
+
+    # decides,
     gates = weigh_gates(world, state, view, occupancy, leader)
     follower = followers(world, state, view)
     road = road_acceleration(world, state, view, follower, gates)
     moves = choose_lanes(world, state, view, occupancy, follower, leader, gates, road)
+
+    # and moves.
     state = drive(world, state._replace(cells=occupancy.cells), view, leader, gates, moves)
+
     state = end_trips(world, state)
     state = charge_time(world, state)
     return read_detectors(world, state)
 
 
-def empty_roads(world: World, key: Array, capacity: int, per_junction: bool) -> State:
-    signals = len(world.plans.phases)
-    by_signal = jnp.zeros((signals, 2), jnp.int32)
+def empty_roads(
+    world: World, key: Array, capacity: int, per_junction: bool, measures: tuple[str, ...]
+) -> State:
+    drivers, place, motion = free_slots(capacity, world.sizes.trail, world.nowhere, measures)
+    by_signal = jnp.zeros((len(world.plans.phases), 2), jnp.int32)
+    junctions = Junctions(lost=by_signal[:, 0], time_spent=by_signal, stopped=by_signal)
     return State(
-        jnp.int32(0),
-        *free_slots(capacity, world.sizes.trail, world.nowhere),
-        seen=jax.tree.map(jnp.asarray, nothing_seen(world, capacity)),
+        tick=jnp.int32(0),
+        drivers=drivers,
+        place=place,
+        motion=motion,
+        view_cache=jax.tree.map(jnp.asarray, empty_view_cache(world, capacity)),
         signals=first_signals(world.plans),
-        detectors=Detectors(*[jnp.zeros_like(world.plans.green)] * len(Detectors._fields)),
+        detectors=Detectors(**dict.fromkeys(Detectors._fields, jnp.zeros_like(world.plans.green))),
         unread=jnp.zeros(world.plans.green.shape, bool),
         arrivals=first_arrivals(world, key),
         totals=jnp.zeros((len(Totals._fields), 2), jnp.int32),
-        junctions=Junctions(by_signal[:, 0], by_signal, by_signal) if per_junction else None,
+        measured=dict.fromkeys(measures, jnp.zeros(2, jnp.int32)),
+        junctions=junctions if per_junction else None,
         cells=jnp.zeros(world.sizes.cells, jnp.int16),
     )

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
 from tsc_env.errors import InputError
 from tsc_env.network.model import Network, Turn
@@ -16,7 +17,8 @@ from tsc_env.network.traffic import Demand, Routes
 from tsc_env.sim.kernels import keys
 from tsc_env.sim.kernels.arrays import take
 from tsc_env.sim.settings import ModelSettings
-from tsc_env.sim.tables.lights import Lights, Plans, build_lights, build_plans
+from tsc_env.sim.tables import Column
+from tsc_env.sim.tables.lights import STATE_BITS, Lights, Plans, build_lights, build_plans
 from tsc_env.sim.tables.paths import build_paths
 from tsc_env.sim.tables.tracks import Tracks, build_tracks
 from tsc_env.sim.tables.trips import (
@@ -28,7 +30,7 @@ from tsc_env.sim.tables.trips import (
     build_origins,
     build_schedule,
 )
-from tsc_env.sim.tables.views import View, Views, build_views
+from tsc_env.sim.tables.views import View, Views, build_views, columns_of, view_of
 from tsc_env.sim.tables.zones import build_zones
 from tsc_env.support.cache import cached, remembered
 
@@ -41,21 +43,21 @@ jax.tree_util.register_dataclass(
 SHORTEST_VEHICLE, LONGEST_CELL = 1.0, 4.0  # m
 
 
-class RoadTables(NamedTuple):
-    """NumPy arrays as built, and JAX arrays in a World."""
+class RoadTables(NamedTuple, Generic[Column]):
+    """The network and its routes, as arrays."""
 
-    length: Any  # [tracks] m
-    is_gate: Any  # [tracks]
-    is_stop_line: Any  # [tracks]
-    first_foe: Any  # [tracks]
-    foes: Any  # [tracks, row] as in tables.tracks
-    turn: Any  # [tracks] Turn
-    zone: Any  # [tracks] the signal that answers for vehicles here
-    first_track: Any  # [connections]
-    next_waypoint: Any  # [waypoints]
-    views: Views
-    lights: Lights
-    origins: Origins
+    length: Column  # [tracks] m
+    is_gate: Column  # [tracks]
+    is_stop_line: Column  # [tracks]
+    first_foe: Column  # [tracks]
+    foes: Column  # [tracks, row] as in tables.tracks
+    turn: Column  # [tracks] Turn
+    zone: Column  # [tracks] the signal that answers for vehicles here
+    first_track: Column  # [connections]
+    next_waypoint: Column  # [waypoints]
+    views: Views[Column]
+    lights: Lights[Column]
+    origins: Origins[Column]
 
 
 @dataclass(frozen=True)
@@ -82,13 +84,18 @@ class World:
 
     @property
     def nowhere(self) -> int:
+        """The last track, which stands for none. It pads every table."""
         return len(self.roads.length) - 1
 
     def track(self, view: Array) -> Array:
         return take(self.roads.views.track, view)
 
+    def signal_at(self, track: Array) -> Array:
+        """The signal that controls each track; the number of signals where none does."""
+        return take(self.roads.lights.head, track) >> STATE_BITS
+
     def view(self, view: Array) -> View:
-        return View.of(self.roads.views.columns(view))
+        return view_of(columns_of(self.roads.views, view))
 
 
 def build_world(
@@ -111,9 +118,9 @@ def build_world(
     }
     world = World(
         roads=roads,
-        plans=build_plans(network, model),
-        fleet=build_fleet(demand),
-        schedule=build_schedule(demand, model.time_step),
+        plans=jax.device_put(build_plans(network, model)),
+        fleet=jax.device_put(build_fleet(demand)),
+        schedule=jax.device_put(build_schedule(demand, model.time_step)),
         model=jax.tree.map(np.float32, model),
         critical_gap=jnp.asarray(np.array([gaps[turn] for turn in sorted(Turn)], np.float32)),
         window_start=jnp.asarray(np.int32(model.ticks(warmup))),
@@ -132,14 +139,19 @@ def _shared_roads(
     def load() -> Any:
         key = geometry, routes, lengths, horizon
         roads, sizes = cached("roads", key, lambda: _build_roads(*key), code=("network", "sim"))
-        return jax.device_put(roads), sizes, network, routes  # kept, so that their ids stay theirs
+        return (
+            jax.device_put(roads),
+            sizes,
+            network,
+            routes,
+        )  # held on to, so that Python cannot reuse their ids
 
     return remembered("device roads", (id(network), id(routes), lengths, horizon), load)[:2]
 
 
 def _build_roads(
     network: Network, routes: Routes, lengths: list[float], horizon: float
-) -> tuple[RoadTables, Sizes]:
+) -> tuple[RoadTables[NDArray], Sizes]:
     tracks = build_tracks(network, lengths[0])
     paths = build_paths(network, tracks, routes)
     cell = min(LONGEST_CELL, lengths[0])
@@ -166,8 +178,8 @@ def _build_roads(
     )
 
 
-def _trail(tracks: Tracks, views: Views, longest_vehicle: float) -> int:
-    """With its rear on a view's track, a body has its front on a track that starts within its length."""
-    view = View.of(views.rows.T)
+def _trail(tracks: Tracks, views: Views[NDArray], longest_vehicle: float) -> int:
+    """The most tracks that the longest vehicle's body can cover behind the one that its front is on."""
+    view = view_of(views.rows.T)
     within = (view.ahead != tracks.nowhere) & (view.ahead_at <= keys.span(np.array(longest_vehicle)))
     return max(2, int(within.sum(0).max()))

@@ -5,13 +5,14 @@ from __future__ import annotations
 import hashlib
 import os
 import pickle
-import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
+
+from platformdirs import user_cache_path
 
 from tsc_env.support.files import DRAFT, write_atomically
 from tsc_env.support.fingerprints import digest
@@ -28,11 +29,7 @@ def cache_dir() -> Path:
     """TSC_ENV_CACHE, or tsc-env's folder in the user's cache. It may not exist yet."""
     if chosen := os.environ.get("TSC_ENV_CACHE"):
         return Path(chosen).expanduser()
-    if sys.platform == "win32":
-        return Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData" / "Local") / "tsc-env"
-    if sys.platform == "darwin":
-        return Path.home() / "Library" / "Caches" / "tsc-env"
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "tsc-env"
+    return user_cache_path("tsc-env", appauthor=False, opinion=False)
 
 
 def cached(kind: str, key: Any, build: Callable[[], T], *, code: Iterable[str] = ("network",)) -> T:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import errno
 import os
-import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -52,20 +51,19 @@ def check_folder(path: Path, writer: str) -> None:
 @contextmanager
 def own_folder(path: Path, writer: str) -> Iterator[None]:
     """Make the folder, and be its only writer. The lock ends with the process, so a kill leaves none."""
+    from filelock import FileLock, Timeout
+
     check_folder(path, writer)
     path.mkdir(parents=True, exist_ok=True)
-    with (path / LOCK).open("a") as file:
-        try:
-            if sys.platform == "win32":
-                import msvcrt
-
-                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-            else:
-                import fcntl
-
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno in (errno.EAGAIN, errno.EACCES):
-                raise InputError(f"{path} is in use: another {writer} is writing to it") from None
-            raise OSError(error.errno, f"cannot lock the folder ({error.strerror})", str(path)) from None
+    lock = FileLock(path / LOCK, blocking=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"{path} is in use: another {writer} is writing to it") from None
+    except (OSError, NotImplementedError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise OSError(errno.ENOLCK, f"cannot lock the folder ({cause})", str(path)) from None
+    try:
         yield
+    finally:
+        lock.release()

@@ -7,9 +7,7 @@ from jax import Array
 
 from tsc_env.envs.snapshot import Snapshot
 from tsc_env.sim.kernels.arrays import FAR, take
-from tsc_env.sim.kernels.leaders import desired_speed
 from tsc_env.sim.kernels.scatter import scatter
-from tsc_env.sim.tables.lights import STATE_BITS
 
 PARTS = 2**15  # of a second, counted whole: on a GPU a sum of floats depends on its order
 
@@ -23,12 +21,11 @@ def delay(before: Snapshot, after: Snapshot) -> Array:
     world, state = after._world, after._state
     roads, view, signals = world.roads, world.view(state.place.view), len(world.plans.phases)
     inside, ahead = (
-        take(roads.lights.head, track) >> STATE_BITS
-        for track in (view.track, take(roads.views.stop_line, state.place.view))
+        world.signal_at(track) for track in (view.track, take(roads.views.stop_line, state.place.view))
     )
     in_sight = take(roads.views.stop_line_at, state.place.view) < FAR
     signal = jnp.where((inside < signals) | ~in_sight, inside, ahead)
     speed = jnp.where(state.motion.on_road, state.motion.speed, 0)
-    lost = jnp.maximum(1 - speed / desired_speed(state, view.speed_limit), 0)
+    lost = jnp.maximum(1 - speed / state.drivers.desired_speed(view.speed_limit), 0)
     charged = jnp.where(state.present & (signal < signals), signal, -1)
     return scatter("add", jnp.zeros(signals, jnp.int32), charged, jnp.round(lost * PARTS)) * (-1 / PARTS)

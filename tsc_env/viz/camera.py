@@ -10,7 +10,8 @@ from jax import Array
 from numpy.typing import NDArray
 
 from tsc_env.network.model import Aspect, Connection, Lane
-from tsc_env.sim.rules.signals import lights_at, signal_states
+from tsc_env.sim.kernels.lights import lights_at
+from tsc_env.sim.rules.signals import signal_states
 from tsc_env.sim.tables.lights import Light
 from tsc_env.sim.tables.tracks import build_tracks
 from tsc_env.viz.scenery import controlled

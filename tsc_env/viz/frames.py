@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -25,9 +25,9 @@ from tsc_env.viz.camera import Camera, Moment, Vehicles
 from tsc_env.viz.scenery import ASPECT_COLOURS, COLOURS, DETAIL, SPEED_COLOURS, Area
 
 if TYPE_CHECKING:
-    from tsc_env.envs.functional import Environment
     from tsc_env.scenario import Scenario
     from tsc_env.sim.state import State
+    from tsc_env.sim.world import World
 
 MODES = ("human", "rgb_array")
 HEADER, FOOTER, MARGIN = 48, 48, 12  # pixels
@@ -35,6 +35,13 @@ NARROWEST, WIDEST = 400, 4000  # pixels
 LONGEST_PART = 100.0  # m, of a vehicle or a path across a junction
 DPI = 72  # so that a point is a pixel
 PIXELS = IdentityTransform()
+
+
+class HasWorld(Protocol):
+    """An environment, as far as drawing needs one."""
+
+    @property
+    def world(self) -> World: ...
 
 
 class Renderer:
@@ -57,7 +64,7 @@ class Renderer:
         )
         self._window: _Window | None = None
 
-    def render(self, env: Environment, state: State) -> NDArray[np.uint8] | None:
+    def render(self, env: HasWorld, state: State) -> NDArray[np.uint8] | None:
         """[height, width, 3] for "rgb_array". For "human", it shows the picture in a window."""
         frame = self._painter(self._camera(env.world, state))
         if self.mode == "rgb_array":

@@ -65,4 +65,4 @@ class Folder:
             raise InputError(f"{path} already holds files. Choose a new folder")
         with Folder.open(path, self.manifest) as copy:
             copy.add({k: v for k, v in row.items() if k != "stopped_by_signal"} for row in self.runs.values())
-        (path / LOCK).unlink()
+        (path / LOCK).unlink(missing_ok=True)

@@ -10,8 +10,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
-from jax.experimental.layout import Layout, with_layout_constraint
 from jax.typing import ArrayLike
+
+from tsc_env.sim.kernels.fusion import once
 
 T = TypeVar("T")
 
@@ -22,20 +23,6 @@ _VECTOR = 16
 
 def choose(condition: ArrayLike, yes: T, no: Any) -> T:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), yes, no)
-
-
-def once(value: T) -> T:
-    """Compute this once. XLA would otherwise repeat the work inside every kernel that uses it."""
-    return jax.tree.map(lambda array: _once(jnp.asarray(array)), value)
-
-
-@custom_vmap
-def _once(array: Array) -> Array:
-    # A layout constraint costs nothing, and unlike an optimization barrier it lasts until kernels are fused.
-    return with_layout_constraint(array, Layout(tuple(range(array.ndim))))
-
-
-_once.def_vmap(lambda runs, batched, array: (_once(array), batched[0]))
 
 
 @custom_vmap

@@ -1,4 +1,7 @@
-"""A distance, a flag and a slot in one integer: one minimum finds the nearest vehicle and names it."""
+"""A key is a distance, a flag and a slot in one integer, so that a minimum names the nearest vehicle.
+
+The distance takes the upper 16 bits, the flag the next, and the slot the lowest 15.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Car following: each driver's leader along the route, and the Intelligent Driver Model."""
+"""Finding each driver's leader: the nearest vehicle ahead along the route."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ import numpy as np
 from jax import Array
 
 from tsc_env.sim.kernels import keys
-from tsc_env.sim.kernels.arrays import FAR, NOBODY, choose, once, take
+from tsc_env.sim.kernels.arrays import FAR, NOBODY, choose, take
+from tsc_env.sim.kernels.fusion import once, stage
 from tsc_env.sim.kernels.occupancy import UPSTREAM, Occupancy, cell_of, first_from, past_last_gate
 from tsc_env.sim.kernels.sparse import in_slots
 from tsc_env.sim.state import State
@@ -17,7 +18,7 @@ from tsc_env.sim.tables.views import View
 from tsc_env.sim.world import World
 
 USUAL_LINKS = 7  # few drivers have more within their look-ahead
-CLOSEST = 0.01  # m: gaps are taken to be at least this, so that braking stays finite
+ROUNDING = 0.01  # m by which two measures of one gap can differ, since keys are rounded
 
 
 class Leader(NamedTuple):
@@ -32,51 +33,22 @@ class Leader(NamedTuple):
     next_gap: Array  # m
 
 
-class Follower(NamedTuple):
-    """What the IDM needs to know of a driver. All are [slots]."""
-
-    speed: Array  # m/s
-    free: Array  # m/s2 on an empty road
-    acceleration: Array  # m/s2
-    min_gap: Array  # m
-    headway: Array  # s
-    closing: Array  # s2/m
-
-    def behind(self, gap: Array, leader_speed: Array | float) -> Array:
-        """m/s2."""
-        dynamic = self.speed * (self.headway + (self.speed - leader_speed) * self.closing)
-        crowding = (self.min_gap + jnp.maximum(dynamic, 0)) / jnp.maximum(gap, CLOSEST)
-        return self.free - jnp.where(gap < FAR / 2, self.acceleration * crowding**2, 0)
-
-
-def desired_speed(state: State, limit: Array) -> Array:
-    return jnp.minimum(state.drivers.speed_factor * limit, state.drivers.max_speed)
-
-
-def followers(world: World, state: State, view: View) -> Follower:
-    drivers, speed = state.drivers, state.motion.speed
-    ratio = speed / desired_speed(state, view.speed_limit)
-    free = drivers.acceleration * (1 - ratio**world.model.free_road_exponent)
-    # Coming under a lower limit is no emergency.
-    free = once(jnp.maximum(free, -drivers.braking))
-    return Follower(speed, free, drivers.acceleration, drivers.min_gap, drivers.headway, drivers.closing)
-
-
+@stage
 def find_leaders(world: World, state: State, view: View, occupancy: Occupancy) -> Leader:
     """The nearest of: the next vehicle on the track, the last on a track ahead, and one merging in front."""
     to_end = view.length - state.place.position
     next_cell = occupancy.cell + state.motion.on_road
     slot, gap = ahead_on_track(world, state, occupancy, view, state.place.position, next_cell, 0)
-    slot, gap = choose(occupancy.cellmate != NOBODY, (occupancy.cellmate, 0.0), (slot, gap))
+    slot, gap = choose(occupancy.cellmate == NOBODY, (slot, gap), (occupancy.cellmate, 0.0))
 
     nearest = _nearest_tail(world, view, occupancy)
-    # The body of a vehicle that has come from elsewhere is alongside only on the last track before they meet.
+    # A merging vehicle's rear may still be on its own approach. That matters only just before the merge.
     beyond = (
         keys.slot(nearest),
         to_end + jnp.maximum(keys.metres(nearest), jnp.where(past_last_gate(view), -FAR, 0)),
     )
-    # One that is still turning off past the track's end must not hide a nearer one on the driver's own path.
-    on_track = (slot != NOBODY) & (gap <= jnp.maximum(beyond[1], to_end) + CLOSEST)
+    # A vehicle that is turning off past the track's end must not hide a nearer one on the driver's own path.
+    on_track = (slot != NOBODY) & (gap <= jnp.maximum(beyond[1], to_end) + ROUNDING)
     slot, gap = choose(on_track, (slot, gap), beyond)
 
     next_to_merge = take(occupancy.next_to_merge, view.next_lane)
@@ -90,13 +62,15 @@ def find_leaders(world: World, state: State, view: View, occupancy: Occupancy) -
 
     slot, gap = once(choose(gap <= world.model.look_ahead, (slot, gap), (NOBODY, FAR)))
     leaving = on_track & (world.track(take(state.place.view, slot)) != view.track)
+    next_slot, next_gap = choose(beyond[1] <= world.model.look_ahead, beyond, (NOBODY, FAR))
     return Leader(
-        slot,
-        gap,
-        take(state.motion.speed, slot),
-        on_track,
-        jnp.where(leaving, to_end + view.shared, FAR),
-        *choose(beyond[1] <= world.model.look_ahead, beyond, (NOBODY, FAR)),
+        slot=slot,
+        gap=gap,
+        speed=take(state.motion.speed, slot),
+        on_track=on_track,
+        parts_at=jnp.where(leaving, to_end + view.shared, FAR),
+        next_slot=next_slot,
+        next_gap=next_gap,
     )
 
 

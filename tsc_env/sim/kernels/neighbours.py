@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.sim.kernels import keys
-from tsc_env.sim.kernels.arrays import FAR, NOBODY, choose, once, take
-from tsc_env.sim.kernels.leaders import Follower, Leader, ahead_on_track
+from tsc_env.sim.kernels.arrays import FAR, NOBODY, choose, take
+from tsc_env.sim.kernels.fusion import once
+from tsc_env.sim.kernels.leaders import Leader, ahead_on_track
 from tsc_env.sim.kernels.occupancy import UPSTREAM, Occupancy, cell_of, last_before
 from tsc_env.sim.kernels.sparse import in_slots
 from tsc_env.sim.state import Drivers, State
 from tsc_env.sim.tables.views import View
 from tsc_env.sim.world import World
+
+T = TypeVar("T")
 
 
 class Neighbours(NamedTuple):
@@ -26,51 +29,52 @@ class Neighbours(NamedTuple):
     lead_speed: Array  # m/s
     rear_slot: Array  # of the new follower, or NOBODY
     rear_gap: Array  # m
-    rear: Follower
-    rear_acceleration: Array  # m/s2, as things stand
-    rear_braking: Array  # m/s2, comfortable
     queues: Array  # behind an earlier trip that has yet to enter
 
 
 def find_neighbours(
-    world: World,
-    state: State,
-    view: View,
-    occupancy: Occupancy,
-    follower: Follower,
-    leader: Leader,
-    acceleration: Array,
-    side: Array,
-) -> Neighbours:
-    zero = jnp.zeros_like(acceleration)
-    nobody = jnp.full_like(side, NOBODY)
-    none = Neighbours(nobody, zero + FAR, zero, nobody, zero + FAR, follower, zero, zero, zero > 0)
-    traffic = world, state, occupancy, follower, acceleration
+    world: World, state: State, view: View, occupancy: Occupancy, leader: Leader, side: Array, wanted: T
+) -> tuple[Neighbours, T]:
+    """Also gives each new follower's own entries of `wanted`, which is any tree of [slots] arrays."""
+    zero, nobody = jnp.zeros_like(leader.gap), jnp.full_like(side, NOBODY)
+    none = Neighbours(
+        lead_slot=nobody,
+        gap=zero + FAR,
+        lead_speed=zero,
+        rear_slot=nobody,
+        rear_gap=zero + FAR,
+        queues=zero > 0,
+    )
+    traffic = world, state, occupancy, wanted
     own = state.drivers, state.place.position, occupancy.cell, view, leader, side
-    return once(in_slots((side != 0) | state.waiting, _look_around, traffic, own, none))
+    return once(in_slots((side != 0) | state.waiting, _look_around, traffic, own, (none, wanted)))
 
 
 def _look_around(
-    traffic: tuple[World, State, Occupancy, Follower, Array],
+    traffic: tuple[World, State, Occupancy, T],
     own: tuple[Drivers, Array, Array, View, Leader, Array],
-    _: Neighbours,
-) -> Neighbours:
-    world, state, occupancy, follower, acceleration = traffic
+    _: tuple[Neighbours, T],
+) -> tuple[Neighbours, T]:
+    world, state, occupancy, wanted = traffic
     driver, position, cell, view, leader, side = own
     slot, gap = ahead_on_track(world, state, occupancy, view, position, cell, side)
-    # Beyond the lane's end the two lanes are taken to be alike.
+    # If that lane is empty up to its end, the leader beyond it is taken to be the present one.
     beyond = choose(~leader.on_track, (leader.slot, leader.gap, leader.speed), (NOBODY, FAR, 0.0))
     slot, gap, lead_speed = choose(slot != NOBODY, (slot, gap, take(state.motion.speed, slot)), beyond)
     rear_slot, rear_gap = _behind(world, state, occupancy, view, position - driver.length, cell, side)
-    rear = jax.tree.map(
-        lambda values: take(values, rear_slot), (follower, acceleration, state.drivers.braking)
-    )
     trip, waypoint, on_road = (
         take(values, driver.behind_slot)
         for values in (state.drivers.trip, state.place.waypoint, state.motion.on_road)
     )
-    queues = (trip == driver.behind_trip) & (waypoint > 0) & ~on_road
-    return Neighbours._make([slot, gap, lead_speed, rear_slot, rear_gap, *rear, queues])
+    found = Neighbours(
+        lead_slot=slot,
+        gap=gap,
+        lead_speed=lead_speed,
+        rear_slot=rear_slot,
+        rear_gap=rear_gap,
+        queues=(trip == driver.behind_trip) & (waypoint > 0) & ~on_road,
+    )
+    return found, jax.tree.map(lambda values: take(values, rear_slot), wanted)
 
 
 def _behind(

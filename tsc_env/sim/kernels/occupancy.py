@@ -9,7 +9,8 @@ import numpy as np
 from jax import Array, lax
 
 from tsc_env.sim.kernels import keys
-from tsc_env.sim.kernels.arrays import NOBODY, once, repeat, take
+from tsc_env.sim.kernels.arrays import NOBODY, repeat, take
+from tsc_env.sim.kernels.fusion import once, stage
 from tsc_env.sim.kernels.scatter import least, scatter_each
 from tsc_env.sim.state import State
 from tsc_env.sim.tables.views import MOST_SHARED, View
@@ -17,24 +18,23 @@ from tsc_env.sim.world import World
 
 WORD = 32  # cells
 LOOK_BEHIND = 120.0  # m, at least, within which a driver who changes lanes sees followers
-UPSTREAM = (
-    100.0  # m added to a next_to_merge that has yet to pass its last gate, to rank it behind those that have
-)
+UPSTREAM = 100.0  # m of penalty, so that a vehicle with a gate still to pass merges after those without
 
 
 class Occupancy(NamedTuple):
-    """Tracks lie end to end on one line of cells. Keys are flagged where the vehicle stands."""
+    """All tracks are laid end to end and cut into cells. A key's flag says that its vehicle is stopped."""
 
     cell: Array  # [slots] of each front
     cells: Array  # [cells] slot, where the cell's bit is set
-    bits: Array  # [words]
+    bits: Array  # [cells / WORD] a bit for each cell that holds a front
     cellmate: Array  # [slots] the vehicle whose front is further on in the same cell; nearly always NOBODY
     tail: Array  # [tracks + a row of foes] key of the rearmost rear on the track, from its start
-    tail_soon: Array  # as `tail`, after the model's extra lag: those who wait for a gap see it coming
+    tail_soon: Array  # as `tail`, half a coarse tick later: a waiting driver can see a gap about to open
     overhang: Array  # [tracks] key of the rear of the vehicle that is leaving the track, from its end
     next_to_merge: Array  # [lanes + 1] key of the next front to come onto the lane, from its start backwards
 
 
+@stage
 def locate(world: World, state: State, view: View) -> Occupancy:
     place, on_road, sizes = state.place, state.motion.on_road, world.sizes
     cell = view.first_cell + cell_of(world, jnp.clip(place.position, 0, view.length))
@@ -59,7 +59,18 @@ def locate(world: World, state: State, view: View) -> Occupancy:
         ("min", keys.nobody(len(world.roads.length)), place.trail, keys.pack(from_end, standing)),
     )
     tail_soon = _tails_after(world, state, view, world.model.extra_lag) if world.model.extra_lag else tail
-    return once(Occupancy(cell, cells, bits, cellmate, tail, tail_soon, overhang, next_to_merge))
+    return once(
+        Occupancy(
+            cell=cell,
+            cells=cells,
+            bits=bits,
+            cellmate=cellmate,
+            tail=tail,
+            tail_soon=tail_soon,
+            overhang=overhang,
+            next_to_merge=next_to_merge,
+        )
+    )
 
 
 def _tails_after(world: World, state: State, view: View, seconds: float) -> Array:
@@ -97,7 +108,8 @@ def _settle_shared_cells(state: State, cell: Array, cells: Array, bits: Array) -
         )
         return jnp.zeros_like(shared), cells, bits, jnp.where(on_road & (foremost != slots), foremost, NOBODY)
 
-    unsettled = on_road & (group != slots), cells, bits, jnp.full_like(group, NOBODY)
+    nobody = jnp.full_like(group, NOBODY)
+    unsettled: tuple[Array, ...] = on_road & (group != slots), cells, bits, nobody
     return repeat(lambda carry: carry[0], settle, unsettled)[1:]
 
 

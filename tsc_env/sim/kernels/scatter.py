@@ -12,7 +12,8 @@ from jax import Array
 from jax.custom_batching import custom_vmap
 
 from tsc_env.runtime import compiles_whole_loops
-from tsc_env.sim.kernels.arrays import all_batched, first_rows, once
+from tsc_env.sim.kernels.arrays import all_batched, first_rows
+from tsc_env.sim.kernels.fusion import once
 from tsc_env.sim.kernels.sparse import entry, fastest, for_each, put
 
 _COMBINE: dict[str, Callable] = {"min": jnp.minimum, "add": jnp.add, "set": lambda old, new: new}

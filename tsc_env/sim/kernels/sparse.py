@@ -16,7 +16,7 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap, sequential_vmap
 
 from tsc_env.runtime import compiles_whole_loops
-from tsc_env.sim.kernels.arrays import once
+from tsc_env.sim.kernels.fusion import once
 
 T = TypeVar("T")
 

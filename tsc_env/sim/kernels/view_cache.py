@@ -1,24 +1,33 @@
-"""Looking ahead: each driver's view is fetched when it changes, and kept in the state until then."""
+"""Each driver's view is fetched when it changes, and kept in the state until then."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from tsc_env.sim.kernels.fusion import stage
 from tsc_env.sim.kernels.sparse import in_slots
-from tsc_env.sim.state import Seen, State
+from tsc_env.sim.state import State, ViewCache
+from tsc_env.sim.tables.views import columns_of
 from tsc_env.sim.world import World
 
 
-def nothing_seen(world: World, *shape: int) -> Seen:
+def empty_view_cache(world: World, *shape: int) -> ViewCache:
     """For [..., slots]."""
     columns = world.roads.views.rows.shape[1]
     # NumPy's, since a resize would otherwise compile a kernel for each shape.
-    return Seen._make([np.full(shape, -1, np.int32), np.zeros((*shape[:-1], columns, shape[-1]), np.int32)])
-
-
-def look_ahead(world: World, state: State) -> State:
-    view, seen = state.place.view, state.seen
-    columns = in_slots(
-        view != seen.view, lambda views, view, _: views.columns(view), world.roads.views, view, seen.columns
+    return ViewCache._make(
+        [np.full(shape, -1, np.int32), np.zeros((*shape[:-1], columns, shape[-1]), np.int32)]
     )
-    return state._replace(seen=Seen(view, columns))
+
+
+@stage
+def look_ahead(world: World, state: State) -> State:
+    view, cache = state.place.view, state.view_cache
+    columns = in_slots(
+        view != cache.view,
+        lambda views, view, _: columns_of(views, view),
+        world.roads.views,
+        view,
+        cache.columns,
+    )
+    return state._replace(view_cache=ViewCache(view, columns))

@@ -2,38 +2,36 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.sim.accounting import count
-from tsc_env.sim.kernels.arrays import choose, once, repeat, take
+from tsc_env.sim.kernels.arrays import choose, repeat, take
+from tsc_env.sim.kernels.draws import Draws, draws_for
+from tsc_env.sim.kernels.fusion import computed_once, rounded_product, stage
 from tsc_env.sim.rules.braking import SETBACK
-from tsc_env.sim.state import Arrivals, Drivers, State, free_slots
+from tsc_env.sim.rules.idm import closing_factor
+from tsc_env.sim.state import Arrivals, Drivers, Motion, Place, State, free_slots
 from tsc_env.sim.tables.trips import NEVER, Departures, Poisson
+from tsc_env.sim.tables.views import View
 from tsc_env.sim.world import World
 
-
-class Draws(NamedTuple):
-    """A trip's random numbers, uniform on (0, 1)."""
-
-    headway: Array
-    made: Array
-    vehicle_type: Array
-    lane: Array
-    position: Array
-    driver: Array  # [5]
-    route: Array  # a whole number instead, since there are many routes to tell apart
+FIRST_IN_QUEUE = -2  # in place of the trip ahead. No slot holds this number: a free one holds -1
 
 
 def first_arrivals(world: World, key: Array) -> Arrivals:
-    zero = jnp.int32(0)
-    start = Arrivals(jax.random.key_data(key), zero - 1, zero, jnp.float32(0), jnp.bool_(False))
+    start = Arrivals(
+        key=jax.random.key_data(key),
+        drawn=jnp.int32(-1),
+        tick=jnp.int32(0),
+        fraction=jnp.float32(0),
+        overflowed=jnp.bool_(False),
+    )
     return _next(world, start, _draws(start))
 
 
+@stage
 def offer_trips(world: World, state: State) -> State:
     """Put the trips that are due into free slots, at the back of their entry queues."""
 
@@ -59,29 +57,28 @@ def offer_trips(world: World, state: State) -> State:
 
 
 def _draws(arrivals: Arrivals) -> Draws:
-    key = jax.random.fold_in(jax.random.wrap_key_data(arrivals.key), arrivals.drawn + 1)
-    bits = once(jax.random.bits(key, (11,), jnp.uint32))
-    uniform = once(((bits >> 9).astype(jnp.float32) + 0.5) * 2.0**-23)
-    return Draws._make([*uniform[:5], uniform[5:10], bits[10]])
+    return draws_for(arrivals.key, arrivals.drawn + 1)
 
 
 def _next(world: World, arrivals: Arrivals, draws: Draws) -> Arrivals:
+    """When the next trip is due: by the timetable, or after the exponential headway of Poisson arrivals."""
     schedule, drawn = world.schedule, arrivals.drawn + 1
     if isinstance(schedule, Departures):
         return arrivals._replace(drawn=drawn, tick=take(schedule.tick, drawn))
-    later = jnp.minimum(arrivals.fraction + once(-jnp.log(draws.headway) * schedule.mean_headway), NEVER - 64)
+    headway = rounded_product(-jnp.log(draws.headway), schedule.mean_headway)
+    later = jnp.minimum(arrivals.fraction + headway, NEVER - 64)  # the largest float32 below NEVER
     whole = jnp.floor(later)
     tick = jnp.minimum(arrivals.tick + whole.astype(jnp.int32), NEVER)
     return arrivals._replace(drawn=drawn, tick=tick, fraction=later - whole)
 
 
 def _trip(world: World, arrivals: Arrivals, draws: Draws) -> Departures:
-    """One row of a timetable. A rate that varies is the peak rate, thinned by chance."""
+    """The trip that is due. Where the rate varies, trips come at the peak rate and some are not made."""
     schedule = world.schedule
     if not isinstance(schedule, Poisson):
         return jax.tree.map(lambda column: take(column, arrivals.drawn), schedule)
     period = (schedule.period_start <= arrivals.tick).sum() - 1
-    draw = ((draws.route >> 8 | draws.route << 24) % schedule.span.astype(jnp.uint32)).astype(jnp.int32)
+    draw = draws.route_below(schedule.span)
     route = jnp.searchsorted(schedule.weight, period * schedule.span + draw, side="right")
     route = route - period * len(schedule.starts_inside)
     inside = take(schedule.starts_inside, route)
@@ -89,47 +86,70 @@ def _trip(world: World, arrivals: Arrivals, draws: Draws) -> Departures:
         tick=arrivals.tick,
         route=route,
         vehicle_type=(world.fleet.share[:-1] <= draws.vehicle_type).sum(),
-        lane=-1,
+        lane=jnp.int32(-1),
         position=jnp.where(inside, jnp.inf, -1),
         speed=jnp.where(inside, 0, jnp.inf),
         chance=take(schedule.chance, period),
     )
 
 
-def _vehicle(world: World, state: State, trip: Departures, draws: Draws) -> tuple:
-    """The new trip's drivers, place and motion, each to be written to its slot."""
-    length, min_gap, acceleration, braking, emergency, max_speed = take(world.fleet.body, trip.vehicle_type)
-    mean, deviation, low, high = take(world.fleet.drivers, trip.vehicle_type)
-    spread = once(deviation * jax.scipy.special.ndtri(draws.driver))
-    speed_factor, headway, reaction, eagerness, firmness = once(jnp.clip(mean + spread, low, high))
-    acceleration, braking = acceleration * eagerness, jnp.minimum(braking * firmness, emergency)
-
+@computed_once
+def _vehicle(world: World, state: State, trip: Departures, draws: Draws) -> tuple[Drivers, Place, Motion]:
+    """What the new trip's slot is to hold."""
     origins = world.roads.origins
     choice = (draws.lane * take(origins.choices, trip.route)).astype(jnp.int32)
     lane = jnp.where(trip.lane < 0, origins.lanes[trip.route, choice], trip.lane)
     waypoint = take(origins.waypoint, trip.route) + lane
     view_index = take(world.roads.views.of_waypoint, waypoint)
     view = world.view(view_index)
-    furthest = jnp.maximum(view.length - SETBACK, view.length / 2)
-    nearest = jnp.minimum(length, furthest)
-    anywhere = jnp.isinf(trip.position)
-    position = jnp.where(trip.position < 0, nearest, jnp.minimum(trip.position, furthest))
-    position = jnp.where(anywhere, nearest + once(draws.position * (furthest - nearest)), position)
+
+    # Trips that start in mid-block each have a spot of their own, so they do not queue for one.
+    queue = state.waiting & (world.track(state.place.view) == view.track) & ~jnp.isinf(trip.position)
+    driver = _driver(world, state, trip, draws, jnp.where(queue, state.drivers.trip, -1))
+    position = _position(trip, draws, view, driver)
     # Whatever lies at the first gate, the driver can stop for it.
-    stoppable = jnp.sqrt(
-        2 * braking * jnp.maximum(jnp.minimum(view.gate_at[0], view.reach) - position - SETBACK, 0)
-    )
-    speed = jnp.minimum(
-        jnp.minimum(trip.speed, stoppable), jnp.minimum(speed_factor * view.speed_limit, max_speed)
+    to_stop = jnp.maximum(jnp.minimum(view.gate_at[0], view.reach) - position - SETBACK, 0)
+    speed = jnp.minimum(trip.speed, jnp.sqrt(2 * driver.braking * to_stop))
+    speed = jnp.minimum(speed, driver.desired_speed(view.speed_limit))
+
+    _, place, motion = free_slots(1, world.sizes.trail, world.nowhere, tuple(state.measured))
+    place = place._replace(waypoint=waypoint, view=view_index, position=position)
+    return driver, place, motion._replace(speed=speed, since=state.tick, changed_at=state.tick)
+
+
+def _driver(world: World, state: State, trip: Departures, draws: Draws, queue: Array) -> Drivers:
+    """`queue` is [slots]: the numbers of the trips in the same entry queue, and -1 elsewhere."""
+    length, min_gap, acceleration, braking, emergency, max_speed = take(world.fleet.body, trip.vehicle_type)
+    speed_factor, headway, reaction_time, eagerness, firmness = _habits(world, trip, draws)
+    acceleration, braking = acceleration * eagerness, jnp.minimum(braking * firmness, emergency)
+    return Drivers(
+        trip=state.arrivals.drawn,
+        length=length,
+        min_gap=min_gap,
+        acceleration=acceleration,
+        braking=braking,
+        emergency_braking=emergency,
+        closing=closing_factor(acceleration, braking),
+        max_speed=max_speed,
+        speed_factor=speed_factor,
+        headway=headway,
+        reaction_time=reaction_time,
+        behind_slot=queue.argmax(),
+        behind_trip=jnp.where(queue.max() < 0, FIRST_IN_QUEUE, queue.max()),
     )
 
-    queue = state.waiting & (world.track(state.place.view) == view.track) & ~anywhere
-    queue = jnp.where(queue, state.drivers.trip, -1)
-    closing = 0.5 * jax.lax.rsqrt(acceleration * braking)
-    drivers = Drivers(
-        *(state.arrivals.drawn, length, min_gap, acceleration, braking, emergency, closing, max_speed),
-        *(speed_factor, headway, reaction, queue.argmax(), jnp.where(queue.max() < 0, -2, queue.max())),
-    )
-    _, place, motion = free_slots(1, world.sizes.trail, world.nowhere)
-    place = place._replace(waypoint=waypoint, view=view_index, position=position)
-    return once((drivers, place, motion._replace(speed=speed, since=state.tick, changed=state.tick)))
+
+@computed_once
+def _habits(world: World, trip: Departures, draws: Draws) -> Array:
+    """[5] each from a normal distribution, clipped to its bounds."""
+    mean, deviation, low, high = take(world.fleet.drivers, trip.vehicle_type)
+    return jnp.clip(mean + rounded_product(deviation, jax.scipy.special.ndtri(draws.driver)), low, high)
+
+
+def _position(trip: Departures, draws: Draws, view: View, driver: Drivers) -> Array:
+    """m along the lane at which the front enters."""
+    furthest = jnp.maximum(view.length - SETBACK, view.length / 2)
+    nearest = jnp.minimum(driver.length, furthest)
+    given = jnp.where(trip.position < 0, nearest, jnp.minimum(trip.position, furthest))
+    anywhere = nearest + rounded_product(draws.position, furthest - nearest)
+    return jnp.where(jnp.isinf(trip.position), anywhere, given)

@@ -5,14 +5,16 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.sim.kernels.arrays import FAR, once
-from tsc_env.sim.kernels.leaders import Follower, desired_speed
+from tsc_env.sim.kernels.arrays import FAR
+from tsc_env.sim.kernels.fusion import computed_once, stage
+from tsc_env.sim.rules.idm import Follower
 from tsc_env.sim.rules.right_of_way import Gates
 from tsc_env.sim.state import State
 from tsc_env.sim.tables.views import View
 from tsc_env.sim.world import World
 
 SETBACK = 1.0  # m short of a line at which drivers aim to stop
+LANE_END_SETBACK = 0.05  # m: less at the end of the wrong lane, which may itself be shorter than a metre
 EASING = 0.5  # s by which braking for a closed gate starts early, so that it ends gently
 
 
@@ -21,30 +23,47 @@ def must_stop_within(state: State, view: View, gates: Gates) -> Array:
     return jnp.minimum(jnp.minimum(gates.signal_at, gates.closed_at), view.reach - state.place.position)
 
 
+@stage
+@computed_once
 def road_acceleration(world: World, state: State, view: View, follower: Follower, gates: Gates) -> Array:
     """[slots] m/s2: the most that the road ahead allows."""
-    drivers, speed, position = state.drivers, state.motion.speed, state.place.position
-    braking, per_second = drivers.braking, 1 / world.model.time_step
+    drivers = state.drivers
+    acceleration = jnp.minimum(
+        _for_red_light(world, state, follower, gates), _for_closed_gate(world, state, view, gates)
+    )
+    # On a minor road a driver is ready to stop until the junction comes into sight.
+    sight_at = jnp.where(gates.protected & (view.look_at <= view.gate_at[0]), -FAR, view.look_at)
+    for at, target in ((view.slow_at, drivers.desired_speed(view.slow_to)), (sight_at, view.look_speed)):
+        slowing = _to_slow_down(world, state, at, target)
+        acceleration = jnp.where(state.place.position < at, jnp.minimum(acceleration, slowing), acceleration)
+    return jnp.maximum(acceleration, -drivers.emergency_braking)
 
-    def no_harder_than_needed(acceleration: Array, distance: Array) -> Array:
-        needed = speed**2 / (2 * jnp.maximum(distance - SETBACK / 2, 0.01))
-        return jnp.where(needed > braking, -needed, jnp.maximum(acceleration, -braking))
 
-    # A red light is a standing leader.
-    seen = jnp.where(gates.signal_at <= world.model.look_ahead, gates.signal_at, FAR)
-    signal = follower.behind(seen + drivers.min_gap - SETBACK, 0.0)
-    acceleration = no_harder_than_needed(signal, gates.signal_at)
+def _for_red_light(world: World, state: State, follower: Follower, gates: Gates) -> Array:
+    """A red light is a standing leader, placed so that the driver comes to rest at the setback."""
+    seen_at = jnp.where(gates.signal_at <= world.model.look_ahead, gates.signal_at, FAR)
+    following = follower.behind(seen_at + state.drivers.min_gap - SETBACK, 0.0)
+    return _no_harder_than_needed(state, following, gates.signal_at)
 
-    # Other obstacles tend to clear, so drivers keep their speed for as long as they can still stop at ease.
-    # In the wrong lane they go right up to its end, since it may be shorter than the setback.
-    line = jnp.minimum(gates.closed_at, view.reach - position + SETBACK - 0.05)
-    lag = braking * max(EASING, world.model.time_step)
-    safe = jnp.sqrt(lag**2 + 2 * braking * jnp.maximum(line - SETBACK, 0)) - lag
-    acceleration = jnp.minimum(acceleration, no_harder_than_needed((safe - speed) * per_second, line))
 
-    look_at = jnp.where(gates.protected & (view.look_at <= view.gate_at[0]), -FAR, view.look_at)
-    for at, target in ((view.slow_at, desired_speed(state, view.slow_to)), (look_at, view.look_speed)):
-        left = jnp.maximum(at - position - speed * world.model.time_step, 0)
-        slowing = jnp.maximum((jnp.sqrt(target**2 + 2 * braking * left) - speed) * per_second, -braking)
-        acceleration = jnp.where(position < at, jnp.minimum(acceleration, slowing), acceleration)
-    return once(jnp.maximum(acceleration, -drivers.emergency_braking))
+def _for_closed_gate(world: World, state: State, view: View, gates: Gates) -> Array:
+    """A closed gate or a lane's end. Such obstacles tend to clear, so drivers brake as late as is easy."""
+    braking, step = state.drivers.braking, world.model.time_step
+    line = jnp.minimum(gates.closed_at, view.reach - state.place.position + SETBACK - LANE_END_SETBACK)
+    lag = braking * max(EASING, step)
+    safe_speed = jnp.sqrt(lag**2 + 2 * braking * jnp.maximum(line - SETBACK, 0)) - lag
+    return _no_harder_than_needed(state, (safe_speed - state.motion.speed) * (1 / step), line)
+
+
+def _to_slow_down(world: World, state: State, at: Array, target: Array) -> Array:
+    """So that comfortable braking still brings the speed down to `target` by the position `at`."""
+    speed, braking, step = state.motion.speed, state.drivers.braking, world.model.time_step
+    left = jnp.maximum(at - state.place.position - speed * step, 0)
+    return jnp.maximum((jnp.sqrt(target**2 + 2 * braking * left) - speed) * (1 / step), -braking)
+
+
+def _no_harder_than_needed(state: State, acceleration: Array, distance: Array) -> Array:
+    """Braking stays comfortable, unless it takes more to stop within the distance."""
+    needed = state.motion.speed**2 / (2 * jnp.maximum(distance - SETBACK / 2, 0.01))
+    braking = state.drivers.braking
+    return jnp.where(needed > braking, -needed, jnp.maximum(acceleration, -braking))

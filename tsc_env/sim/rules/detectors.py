@@ -5,17 +5,18 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.sim.kernels.arrays import choose, once, take, when
+from tsc_env.sim.kernels.arrays import choose, take, when
+from tsc_env.sim.kernels.fusion import computed_once, stage
 from tsc_env.sim.kernels.scatter import scatter
 from tsc_env.sim.rules.signals import clock
 from tsc_env.sim.state import Detectors, State
-from tsc_env.sim.tables.lights import STATE_BITS
 from tsc_env.sim.world import World
 
 
+@stage
 def read_detectors(world: World, state: State) -> State:
     due = state.tick % max(1, world.model.ticks(world.model.detector_interval)) == 0
-    # A slot holds its crossings until the reading, unless it is about to run out of room or change hands.
+    # A vehicle's stop-line crossings are noted at the reading, or sooner if it has two or its trip is over.
     crossed = state.place.crossed != world.nowhere
     tallied = crossed[0] & (due | crossed[1] | ~state.present)
     state = when(tallied, lambda state: _tally_crossings(world, state, tallied), state)
@@ -42,12 +43,19 @@ def _reading(world: World, state: State) -> Detectors:
     approaching = queued | (distance <= model.look_ahead)
 
     calls = _calls(world, line) & state.motion.on_road[:, None]
-    phase = take(state.signals.phase, _signal_of(world, line))
+    phase = take(state.signals.phase, world.signal_at(line))
     at_red = ~(calls & (jnp.arange(calls.shape[1]) == phase[:, None])).any(1)
-    flags = once(jnp.stack([near, queued, approaching, (near | queued) & at_red, approaching & at_red], 1))
+    counted = {
+        "near": near,
+        "queued": queued,
+        "approaching": approaching,
+        "calling": (near | queued) & at_red,
+        "approaching_red": approaching & at_red,
+    }
+    flags = computed_once(jnp.stack)(list(counted.values()), 1)
     counts = _by_phase(world, line, flags[:, :, None] & calls[:, None])
     discharged = jnp.where(state.unread, clock(world, state.tick), state.detectors.discharged)
-    return Detectors._make([*counts, discharged])
+    return Detectors(**dict(zip(counted, counts, strict=True)), discharged=discharged)
 
 
 def is_queued(world: World, state: State) -> Array:
@@ -63,12 +71,8 @@ def _calls(world: World, line: Array) -> Array:
     return take(world.roads.lights.calls, line)
 
 
-def _signal_of(world: World, line: Array) -> Array:
-    return take(world.roads.lights.head, line) >> STATE_BITS
-
-
 def _by_phase(world: World, line: Array, counted: Array) -> Array:
     """[kinds, phases, signals] sums, from each vehicle's stop line and [vehicles, kinds, phases] flags."""
     counts = jnp.zeros((len(world.plans.phases), *counted.shape[1:]), jnp.int32)
-    signal = jnp.where(counted.any((1, 2)), _signal_of(world, line), -1)
+    signal = jnp.where(counted.any((1, 2)), world.signal_at(line), -1)
     return scatter("add", counts, signal, counted).transpose(1, 2, 0)

@@ -13,19 +13,23 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from tsc_env.sim.kernels.arrays import choose, once, take
-from tsc_env.sim.kernels.leaders import Leader, followers
+from tsc_env.sim.kernels.arrays import choose, take
+from tsc_env.sim.kernels.fusion import computed_once
+from tsc_env.sim.kernels.leaders import Leader
 from tsc_env.sim.rules.braking import must_stop_within, road_acceleration
+from tsc_env.sim.rules.following import followers
 from tsc_env.sim.rules.lane_change import Moves
 from tsc_env.sim.rules.right_of_way import Gates
+from tsc_env.sim.rules.standstill import standstill
 from tsc_env.sim.state import State
 from tsc_env.sim.tables.views import View
 from tsc_env.sim.world import World
 
 LONGEST_SUB_STEP = 0.25  # s
+CLEARANCE = 0.01  # m that a vehicle always leaves to an obstacle
 
 
-class Progress(NamedTuple):
+class Travel(NamedTuple):
     """All are [slots]."""
 
     speed: Array  # m/s
@@ -33,7 +37,7 @@ class Progress(NamedTuple):
     free_for: Array  # as in Motion
 
 
-def integrate(world: World, state: State, view: View, leader: Leader, gates: Gates, moves: Moves) -> Progress:
+def integrate(world: World, state: State, view: View, leader: Leader, gates: Gates, moves: Moves) -> Travel:
     sub_steps = ceil(world.model.time_step / LONGEST_SUB_STEP)
     world = replace(world, model=replace(world.model, time_step=world.model.time_step / sub_steps))
     stop = must_stop_within(state, view, gates)
@@ -43,11 +47,11 @@ def integrate(world: World, state: State, view: View, leader: Leader, gates: Gat
         """A leader that has not been on the driver's track is in the way only beyond it."""
         return jnp.minimum(jnp.where(on_track, gap, jnp.maximum(gap, to_end)), stop)
 
-    start = Progress(state.motion.speed, jnp.zeros_like(stop), state.motion.free_for)
+    start = Travel(speed=state.motion.speed, travel=jnp.zeros_like(stop), free_for=state.motion.free_for)
     nearest = jnp.minimum(obstacle(leader.gap, leader.on_track), moves.gap)
     first = _advance(world, state, start, moves.acceleration, nearest)
 
-    def sub_step(_: Array, so_far: Progress) -> Progress:
+    def sub_step(_: Array, so_far: Travel) -> Travel:
         slot, gap, on_track = _leader_now(leader, moves, so_far)
         rear = gap + take(so_far.travel, slot)
         acceleration = _acceleration(world, state, view, gates, so_far, rear, take(so_far.speed, slot))
@@ -58,13 +62,14 @@ def integrate(world: World, state: State, view: View, leader: Leader, gates: Gat
     return lax.fori_loop(1, sub_steps, sub_step, first) if sub_steps > 1 else first
 
 
-def _leader_now(leader: Leader, moves: Moves, so_far: Progress) -> tuple[Array, Array, Array]:
+@computed_once
+def _leader_now(leader: Leader, moves: Moves, so_far: Travel) -> tuple[Array, Array, Array]:
     """Slot, gap at the tick's start, and `on_track`, after any lane change or the leader's turning off."""
     parted = leader.gap + take(so_far.travel, leader.slot) >= leader.parts_at
     in_lane = choose(
         parted, (leader.next_slot, leader.next_gap, False), (leader.slot, leader.gap, leader.on_track)
     )
-    return once(choose(moves.side != 0, (moves.leader, moves.gap, jnp.bool_(True)), in_lane))
+    return choose(moves.side != 0, (moves.leader, moves.gap, jnp.bool_(True)), in_lane)
 
 
 def _acceleration(
@@ -72,7 +77,7 @@ def _acceleration(
     state: State,
     view: View,
     gates: Gates,
-    so_far: Progress,
+    so_far: Travel,
     leader_at: Array,
     leader_speed: Array,
 ) -> Array:
@@ -91,19 +96,22 @@ def _acceleration(
     return jnp.maximum(jnp.minimum(road, following), -state.drivers.emergency_braking)
 
 
-def _advance(world: World, state: State, so_far: Progress, acceleration: Array, obstacle: Array) -> Progress:
-    """One ballistic step, under the standstill rule. `obstacle` is in m from where the tick began."""
-    model, on_road, step = world.model, state.motion.on_road, world.model.time_step
-    at_rest = so_far.speed < model.standstill_speed
-    free_to_go = acceleration >= model.standstill_acceleration
-    ready = jnp.where(on_road & at_rest & free_to_go, so_far.ready + 1, 0)
-    reacted = (ready - 1) * step >= model.start_up_delay * state.drivers.reaction_time - step / 2
-    moving = on_road & (~at_rest | (free_to_go & reacted))
+@computed_once
+def _advance(world: World, state: State, so_far: Travel, acceleration: Array, obstacle: Array) -> Travel:
+    """One step at the mean of the old and new speeds. `obstacle` is in m from where the tick began."""
+    on_road, step = state.motion.on_road, world.model.time_step
+    stands, free_for = standstill(
+        world.model, so_far.speed, acceleration, so_far.free_for, state.drivers.reaction_time
+    )
+    moving = on_road & ~stands
 
     # Whatever the driver does, a vehicle passes through neither another nor a line that is closed to it.
-    limit = jnp.maximum(obstacle - so_far.travel - 0.01, 0)
+    limit = jnp.maximum(obstacle - so_far.travel - CLEARANCE, 0)
     speed = jnp.maximum(so_far.speed + acceleration * step, 0)
     travel = (so_far.speed + speed) * (step / 2)
     speed = jnp.where(travel > limit, jnp.minimum(speed, limit * (1 / step)), speed)
-    travel = so_far.travel + jnp.where(moving, jnp.minimum(travel, limit), 0)
-    return once(Progress(jnp.where(moving, speed, 0), travel, ready))
+    return Travel(
+        speed=jnp.where(moving, speed, 0),
+        travel=so_far.travel + jnp.where(moving, jnp.minimum(travel, limit), 0),
+        free_for=jnp.where(on_road, free_for, 0),
+    )

@@ -1,7 +1,7 @@
-"""Right of way: where each driver has to stop, for a signal, for other traffic, or for want of room.
+"""Right of way: whether each driver may pass the next gate.
 
-A driver weighs one gate at a time, and is admitted to it at the last point from which a firm stop is
-possible. From then until the vehicle has passed, the gate's foes wait for it, whatever their priority.
+A gate is closed by its light, by a lack of receiving space beyond it, or by conflicting traffic. For the
+last, every driver who means to pass a gate makes a claim on it, and then looks at the claims on its foes.
 """
 
 from __future__ import annotations
@@ -11,35 +11,25 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.sim.kernels import keys
-from tsc_env.sim.kernels.arrays import FAR, NOBODY, once, take
-from tsc_env.sim.kernels.foes import (
-    ADMITTED,
-    CLEARING,
-    CROSSING,
-    IMPATIENT,
-    NOTHING,
-    PRIORITY,
-    STANDING,
-    arriving,
-    closed_by,
-    gives_way,
-)
-from tsc_env.sim.kernels.leaders import Leader, desired_speed
+from tsc_env.sim.kernels import foes
+from tsc_env.sim.kernels.arrays import FAR, NOBODY, take
+from tsc_env.sim.kernels.fusion import computed_once, stage
+from tsc_env.sim.kernels.leaders import Leader
 from tsc_env.sim.kernels.occupancy import Occupancy
-from tsc_env.sim.kernels.scatter import least
-from tsc_env.sim.rules.signals import lights_at, signal_states
-from tsc_env.sim.rules.yellow import stops_for
+from tsc_env.sim.rules.gap_acceptance import arrival_time, critical_gap
+from tsc_env.sim.rules.gates import GatesAhead, NextGate, firm_stop, gates_ahead, next_gate, of_gate
+from tsc_env.sim.rules.receiving_space import lacks_receiving_space, length_needed, room_ahead
 from tsc_env.sim.state import State
 from tsc_env.sim.tables.lights import Light
 from tsc_env.sim.tables.views import GATES, View
 from tsc_env.sim.world import World
 
-AT_GATE = 3.0  # m
+AT_GATE = 3.0  # m, within which a standing driver is waiting at the gate
 CLOSED_UP = 1.0  # m of room, below which a driver is waiting for the leader
+CLAIM_REACH = 2.0  # m beyond a driver's room, up to which the driver still claims a gate
+COMMIT_MARGIN = 0.1  # m added to the firm stop, so that a driver who creeps up to a gate can commit to it
+SAME_PLACE = 0.01  # m: a gate this near the end of the usable lane lies at that end
 CONFLICT = -2  # in place of a slot: a driver waits for conflicting traffic
-FURTHEST_RUN_OUT = 500.0  # m; unbounded, it would grow for ever round a ring of vehicles
-FIRM = 1.5  # times comfortable braking
 
 
 class Gates(NamedTuple):
@@ -49,113 +39,151 @@ class Gates(NamedTuple):
     closed_at: Array  # m to the gate that is closed by other traffic
     protected: Array  # the first gate has a protected green, so there is nothing to look out for
     may_cut_in: Array  # the first gate is open and unused, for a vehicle in the wrong lane
-    admitted: Array  # this and the next six are the new values of the state's fields
+    room: Array  # m that the front can advance before it closes up to traffic at rest
+    # The new values of the state's fields of the same names
+    committed: Array
     stopping_for: Array
     giving_way: Array
     blocked_for: Array
     at_gate_for: Array
     gap_wait: Array
     waits_for: Array
-    room: Array  # m that the front can advance before it closes up to traffic at rest
 
 
-def firm_stop(world: World, state: State) -> Array:
-    """m needed to stop firmly, starting from the next tick."""
-    speed, drivers = state.motion.speed, state.drivers
-    braking = jnp.minimum(FIRM * drivers.braking, drivers.emergency_braking)
-    return speed * (speed / (2 * braking) + world.model.time_step)
-
-
+@stage
+@computed_once
 def weigh_gates(world: World, state: State, view: View, occupancy: Occupancy, leader: Leader) -> Gates:
-    model, drivers, motion, position = world.model, state.drivers, state.motion, state.place.position
-    order = jnp.arange(GATES)[:, None]
-    track = view.gate
-    distance = once(view.gate_at - position)
-    light, until_red = lights_at(world, signal_states(world, state), view.head)
-    signal = once(_first(stops_for(state, view, leader, track, distance, light, until_red)))
-
-    # A driver who has slowed down enough to stop after all thinks again.
-    stop = once(firm_stop(world, state))
-    bound = (distance < 1.2 * stop + 0.5) & (motion.speed > 0)
-    gate = once(jnp.minimum(jnp.minimum(state.place.admitted, _first(~bound)), signal))
-    own_track, own_distance, own_light = once(
-        (_pick(track, gate, world.nowhere), _pick(distance, gate, FAR), _pick(light, gate, Light.RED))
-    )
-
-    room = leader.gap - drivers.min_gap + take(motion.run_out, leader.slot)
-    room = once(jnp.where(leader.slot == NOBODY, FAR, room))
-    # Cars would take every space before it had grown long enough for a bus, so in the end it noses in.
+    model, motion = world.model, state.motion
+    ahead = gates_ahead(world, state, view, leader)
+    gate = next_gate(world, ahead)
+    impatient = _must_give_way(gate.light) & (motion.gap_wait * model.time_step >= model.patience)
     insists = motion.at_gate_for * model.time_step >= model.insist_after
-    needed = jnp.where(insists, jnp.minimum(drivers.length, world.sizes.short_vehicle), drivers.length)
-    clear_at = jnp.where(needed > world.sizes.short_vehicle, view.long_clear_at, view.short_clear_at)
-    no_room = once(position + room < _pick(clear_at, gate, -FAR) + needed)
+    squeezes = motion.blocked_for * model.time_step >= model.squeeze_after
 
-    # Drivers who mean to pass a gate say when, and each then listens to the foes of the gate being weighed.
-    arrival = once(_time_to_cover(state, view, distance))
-    in_lane = distance < view.reach - position - 0.01
-    coming = (order < signal) & in_lane & (distance < room + 2) & (arrival < model.gap_horizon)
-    coming &= ~(no_room | motion.giving_way) | (order < gate)
-    impatient = gives_way(own_light) & (motion.gap_wait * model.time_step >= model.patience)
-    word = jnp.where(impatient & (order == gate), IMPATIENT, arriving(arrival))
-    word = jnp.where(order < gate, ADMITTED, jnp.where(light == Light.CLEARING, CLEARING, word))
-    announced = motion.on_road & (track != world.nowhere) & (coming | (order < gate))
-    silence = jnp.full(len(occupancy.tail), NOTHING, jnp.uint8)
-    heard = once(least(silence, track, word, announced))
+    room = _room(state, leader)
+    no_room = _no_receiving_space(world, state, view, ahead, room, insists)
 
-    squeezing = motion.blocked_for * model.time_step >= model.squeeze_after
-    matters = (own_track != world.nowhere) & ((gate < signal) | squeezing)
-    reasons = closed_by(
-        world, state, occupancy, heard, own_track, own_light, _pick(arrival, gate, FAR), impatient, matters
+    arrival = _arrival_times(state, view, ahead)
+    claims = _claims(world, state, view, occupancy, ahead, arrival, room, no_room, impatient)
+    conflicts = foes.find_conflicts(
+        world,
+        occupancy,
+        claims,
+        gate.track,
+        limit_for_major=_limit_for_major(world, state, gate, of_gate(arrival, ahead.deciding, FAR)),
+        limit_for_others=_limit_for_others(gate),
+        impatient=impatient,
+        asking=(gate.track != world.nowhere) & (ahead.may_pass | squeezes),
     )
-    standing = reasons & STANDING > 0
-    giving_way = (reasons & PRIORITY > 0) | (standing & ~squeezing)
-    # Whoever was giving way has said nothing this tick, and so may not go before the next.
-    closed = (gate < signal) & (giving_way | motion.giving_way | no_room | (reasons & CROSSING > 0))
-    passes = (gate < signal) & ~closed
+
+    gives_way = conflicts.priority | (conflicts.standing & ~squeezes)
+    # A driver who was giving way made no claim in this tick, so others would not expect a move yet.
+    closed = ahead.may_pass & (gives_way | motion.giving_way | no_room | conflicts.crossing)
+    passes = ahead.may_pass & ~closed
+    last_chance = gate.distance < computed_once(firm_stop)(world, state) + COMMIT_MARGIN
     # A driver in the wrong lane lets those in the right one go first, but not for ever.
-    margin = arriving(jnp.where(insists, 2 * model.time_step, model.critical_gap_straight))
-    unused = (take(heard, own_track) > margin) & (keys.metres(take(occupancy.tail, own_track)) > 0)
-    admits = passes & (own_distance < stop + 0.1) & (own_distance < view.reach - position - 0.01)
-    waits = (gate < signal) & (motion.stopped_for > 0)
-    at_gate = motion.on_road & (own_distance < AT_GATE)
-    return once(
-        Gates(
-            signal_at=_pick(distance, signal, FAR),
-            closed_at=jnp.where(closed, own_distance, FAR),
-            protected=(light[0] == Light.PROTECTED) | (light[0] == Light.YELLOW_PROTECTED),
-            may_cut_in=passes & unused,
-            admitted=gate + admits,
-            stopping_for=_pick(track, signal, -1),
-            giving_way=closed & giving_way & (motion.speed < model.stopped_speed),
-            blocked_for=jnp.where(standing & (waits | squeezing), motion.blocked_for + 1, 0),
-            at_gate_for=jnp.where(at_gate, motion.at_gate_for + (motion.stopped_for > 0), 0),
-            gap_wait=jnp.where(at_gate & (gate < signal), motion.gap_wait + (motion.stopped_for > 0), 0),
-            waits_for=jnp.where(
-                no_room | (room < CLOSED_UP), leader.slot, jnp.where(closed, CONFLICT, NOBODY)
-            ),
-            room=room,
-        )
+    cut_in_gap = jnp.where(insists, 2 * model.time_step, model.critical_gap_straight)
+
+    stopped = motion.stopped_for > 0
+    at_gate = motion.on_road & (gate.distance < AT_GATE)
+    blocked = conflicts.standing & ((ahead.may_pass & stopped) | squeezes)
+    return Gates(
+        signal_at=of_gate(ahead.distance, ahead.stopping_at, FAR),
+        closed_at=jnp.where(closed, gate.distance, FAR),
+        protected=(ahead.light[0] == Light.PROTECTED) | (ahead.light[0] == Light.YELLOW_PROTECTED),
+        may_cut_in=passes & foes.is_unused(occupancy, claims, gate.track, cut_in_gap),
+        room=room,
+        committed=ahead.deciding + (passes & last_chance & _lane_leads_to(state, view, gate.distance)),
+        stopping_for=of_gate(ahead.track, ahead.stopping_at, -1),
+        giving_way=closed & gives_way & (motion.speed < model.stopped_speed),
+        blocked_for=jnp.where(blocked, motion.blocked_for + 1, 0),
+        at_gate_for=jnp.where(at_gate, motion.at_gate_for + stopped, 0),
+        gap_wait=jnp.where(at_gate & ahead.may_pass, motion.gap_wait + stopped, 0),
+        waits_for=jnp.where(no_room | (room < CLOSED_UP), leader.slot, jnp.where(closed, CONFLICT, NOBODY)),
     )
 
 
-def _time_to_cover(state: State, view: View, distance: Array) -> Array:
-    speed = state.motion.speed
-    distance = jnp.maximum(distance, 1e-3)
-    final = jnp.sqrt(speed**2 + 2 * state.drivers.acceleration * distance)
-    top = jnp.maximum(speed, desired_speed(state, view.speed_limit))
-    return distance / jnp.minimum((speed + final) / 2, top)
+# Receiving space
 
 
-def _first(wanted: Array) -> Array:
-    """[slots] the first wanted gate, or GATES."""
-    first = jnp.int32(GATES)
-    for gate in reversed(range(GATES)):
-        first = jnp.where(wanted[gate], gate, first)
-    return first
+@computed_once
+def _room(state: State, leader: Leader) -> Array:
+    room = room_ahead(leader.gap, state.drivers.min_gap, take(state.motion.run_out, leader.slot))
+    return jnp.where(leader.slot == NOBODY, FAR, room)
 
 
-def _pick(values: Array, gate: Array, otherwise: float) -> Array:
-    picked = jnp.asarray(otherwise, values.dtype)
-    for index in range(GATES):
-        picked = jnp.where(gate == index, values[index], picked)
-    return picked
+@computed_once
+def _no_receiving_space(
+    world: World, state: State, view: View, ahead: GatesAhead, room: Array, insists: Array
+) -> Array:
+    car_length = world.sizes.short_vehicle
+    length = length_needed(state.drivers.length, car_length, insists)
+    far_side = jnp.where(length > car_length, view.long_clear_at, view.short_clear_at)
+    return lacks_receiving_space(state.place.position, room, of_gate(far_side, ahead.deciding, -FAR), length)
+
+
+# Claims
+
+
+@computed_once
+def _arrival_times(state: State, view: View, ahead: GatesAhead) -> Array:
+    """[gates, slots] s."""
+    drivers = state.drivers
+    desired_speed = drivers.desired_speed(view.speed_limit)
+    return arrival_time(ahead.distance, state.motion.speed, drivers.acceleration, desired_speed)
+
+
+def _claims(
+    world: World,
+    state: State,
+    view: View,
+    occupancy: Occupancy,
+    ahead: GatesAhead,
+    arrival: Array,
+    room: Array,
+    no_room: Array,
+    impatient: Array,
+) -> Array:
+    """[tracks] the strongest claim on each. Nobody need wait for a driver who is held up anyway."""
+    order = jnp.arange(GATES)[:, None]
+    committed = order < ahead.deciding
+    coming = (
+        (order < ahead.stopping_at)
+        & _lane_leads_to(state, view, ahead.distance)
+        & (ahead.distance < room + CLAIM_REACH)
+        & (arrival < world.model.gap_horizon)
+        & ~(no_room | state.motion.giving_way)
+    )
+    claim = jnp.where(impatient & (order == ahead.deciding), foes.IMPATIENT, foes.arriving_in(arrival))
+    claim = jnp.where(ahead.light == Light.CLEARING, foes.CLEARING, claim)
+    claim = jnp.where(committed, foes.COMMITTED, claim)
+    made = state.motion.on_road & (ahead.track != world.nowhere) & (coming | committed)
+    return foes.strongest_claims(occupancy, ahead.track, claim, made)
+
+
+def _lane_leads_to(state: State, view: View, distance: Array) -> Array:
+    """Whether the driver can pass a gate this far ahead without changing lanes first."""
+    return distance < view.reach - state.place.position - SAME_PLACE
+
+
+# Gap acceptance
+
+
+def _limit_for_major(world: World, state: State, gate: NextGate, arrival: Array) -> Array:
+    """Giving way, a driver waits for any vehicle with priority that would follow within the critical gap."""
+    model = world.model
+    full = take(world.critical_gap, take(world.roads.turn, gate.track))
+    waited = state.motion.gap_wait * model.time_step
+    gap = critical_gap(full, model.critical_gap_floor, waited, model.patience)
+    # Looking only once a tick, a driver would miss a gap that was long enough a moment earlier.
+    gap = jnp.maximum(gap - model.extra_lag, 0)
+    return jnp.where(_must_give_way(gate.light), foes.arriving_in(arrival + gap), _limit_for_others(gate))
+
+
+def _limit_for_others(gate: NextGate) -> Array:
+    """Everyone waits for a committed driver. All but those who are clearing also wait for those who are."""
+    return jnp.where(gate.light == Light.CLEARING, foes.CLEARING, foes.IMPATIENT)
+
+
+def _must_give_way(light: Array) -> Array:
+    return (light == Light.GIVE_WAY) | (light == Light.YELLOW)

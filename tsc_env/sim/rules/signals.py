@@ -8,13 +8,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.sim.accounting import measuring
-from tsc_env.sim.kernels.arrays import choose, once, take
-from tsc_env.sim.settings import TENTH
+from tsc_env.sim.kernels.arrays import choose
+from tsc_env.sim.kernels.fusion import computed_once, stage
+from tsc_env.sim.kernels.lights import evenly_below, packed_states
 from tsc_env.sim.state import Signals, State
-from tsc_env.sim.tables.lights import ALL_RED, GREEN, STAGES, STATE_BITS, YELLOW, Plans
+from tsc_env.sim.tables.lights import ALL_RED, GREEN, YELLOW, Plans
 from tsc_env.sim.world import World
-
-GOLDEN_RATIO = 0x9E3779B9  # of 2**32: its multiples fall evenly, and keep time with no cycle
 
 
 def of_phase(table: Array, phase: Array) -> Array:
@@ -78,12 +77,19 @@ def first_signals(plans: Plans) -> Signals:
     )
 
 
+@stage
 def switch_signals(world: World, state: State, wanted: Array) -> State:
-    """A request stands throughout the tick, so a green may end within it, once its minimum is served."""
+    """End each green that has served its minimum and is no longer wanted, and start its clearance."""
+    return state._replace(signals=_switched(world, state, wanted))
+
+
+@computed_once
+def _switched(world: World, state: State, wanted: Array) -> Signals:
+    """A request stands throughout the tick, so a green may end within it."""
     plans, signals = world.plans, state.signals
     end = jnp.maximum(clock(world, state.tick), signals.green_start + shortest_green(world, state))
     asked = (wanted != signals.phase) & (wanted >= 0) & (wanted < plans.phases)
-    ends = once(asked & (end < clock(world, state.tick + 1)))
+    ends = computed_once(jnp.logical_and)(asked, end < clock(world, state.tick + 1))
     red_start = end + of_phase(plans.yellow, signals.phase)
     counted = measuring(world, state)
     cleared = Signals(
@@ -95,7 +101,7 @@ def switch_signals(world: World, state: State, wanted: Array) -> State:
         greens=signals.greens + counted,
         green_time=signals.green_time + (end - signals.green_start) * counted,
     )
-    return state._replace(signals=once(choose(ends, cleared, signals)))
+    return choose(ends, cleared, signals)
 
 
 def _moment_seen(world: World, tick: Array) -> Array:
@@ -106,29 +112,20 @@ def _moment_seen(world: World, tick: Array) -> Array:
     last = clock(world, tick + 1) - 1
     if world.model.tenths_per_tick <= 1:
         return last
-    spread = (tick.astype(jnp.uint32) * jnp.uint32(GOLDEN_RATIO) >> 16).astype(jnp.int32)  # from 0 to 2**16
-    return last - (spread * (last + 1 - clock(world, tick)) >> 16)
+    return last - evenly_below(last + 1 - clock(world, tick), tick)
 
 
 def signal_states(world: World, state: State) -> Array:
-    """[signals + 1] each one's state and tenths of yellow left, packed; the last stands for no signal."""
+    """What the signals show in this tick, for `lights_at` to read."""
     signals, now = state.signals, clock(world, state.tick)
     seen = _moment_seen(world, state.tick)
     # Drivers know how much yellow is left, so it may be shown through the tick in which it ends.
-    stage = jnp.where(
+    interval = jnp.where(
         seen >= signals.green_start,
         GREEN,
         jnp.where(jnp.minimum(seen, now) < signals.red_start, YELLOW, ALL_RED),
     )
-    phase, stage = choose(seen < signals.yellow_start, (signals.previous, GREEN), (signals.phase, stage))
-    index = (signals.previous * world.plans.phases + phase) * len(STAGES) + stage
-    return once(jnp.append(index | jnp.clip(signals.red_start - now, 0, 2047) << STATE_BITS, 0))
-
-
-def lights_at(world: World, states: Array, head: Array) -> tuple[Array, Array]:
-    """The Light that each of `Lights.head` shows, and the seconds until a yellow there turns red."""
-    packed = take(states, head >> STATE_BITS)
-    light = take(
-        world.roads.lights.shown, once((head & (1 << STATE_BITS) - 1) + (packed & (1 << STATE_BITS) - 1))
+    phase, interval = choose(
+        seen >= signals.yellow_start, (signals.phase, interval), (signals.previous, GREEN)
     )
-    return once(light), (packed >> STATE_BITS) * TENTH
+    return packed_states(world, signals.previous, phase, interval, signals.red_start - now)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tsc_env.errors import InputError
 from tsc_env.network.model import Aspect, Network, Signal
 from tsc_env.sim.settings import TENTH, ModelSettings
+from tsc_env.sim.tables import Column
 from tsc_env.sim.tables.tracks import Tracks
 
 
@@ -24,30 +26,32 @@ class Light(IntEnum):
     CLEARING = 5  # inside the junction after the green has ended: get out first
 
 
-YELLOW, ALL_RED, GREEN = STAGES = range(3)
+YELLOW, ALL_RED, GREEN = INTERVALS = range(3)
 STATE_BITS = 18
 MOST_SIGNALS = (1 << 31 - STATE_BITS) - 1
 
 
-class Plans(NamedTuple):
+class Plans(NamedTuple, Generic[Column]):
     """Times are in tenths of a second, rounded up."""
 
-    phases: Any  # [signals] how many
-    green: Any  # [most phases, signals] tenths, planned; 0 for padding, as below
-    min_green: Any  # [most phases, signals] tenths
-    yellow: Any  # [most phases, signals] tenths
-    all_red: Any  # [most phases, signals] tenths
-    weight: Any  # [most phases, signals] discharge weight
-    offset: Any  # [signals] tenths; -1 where the plan has none
+    phases: Column  # [signals] how many
+    green: Column  # [most phases, signals] tenths, planned; 0 for padding, as below
+    min_green: Column  # [most phases, signals] tenths
+    yellow: Column  # [most phases, signals] tenths
+    all_red: Column  # [most phases, signals] tenths
+    weight: Column  # [most phases, signals] discharge weight
+    offset: Column  # [signals] tenths; -1 where the plan has none
 
 
-class Lights(NamedTuple):
-    head: Any  # [tracks] signal << STATE_BITS | where the track's states begin in `shown`; none: the last + 1
-    shown: Any  # [states] Light by (previous phase, phase, stage); tracks that show the same share them
-    calls: Any  # [tracks, most phases] whether a vehicle bound for this track is demand for the phase
+class Lights(NamedTuple, Generic[Column]):
+    # [tracks] two numbers in one: above STATE_BITS the signal, or the count of signals if there is none, and
+    # below them the track's first entry in `shown`
+    head: Column
+    shown: Column  # [states] Light by (previous phase, phase, interval); tracks that show the same share them
+    calls: Column  # [tracks, most phases] whether a vehicle bound for this track is demand for the phase
 
 
-def build_plans(network: Network, model: ModelSettings) -> Plans:
+def build_plans(network: Network, model: ModelSettings) -> Plans[NDArray]:
     signals = network.signals
     times = np.zeros((4, max((len(s.phases) for s in signals), default=1), len(signals)))
     weight = np.zeros(times.shape[1:], np.float32)
@@ -64,10 +68,18 @@ def build_plans(network: Network, model: ModelSettings) -> Plans:
             offset[column] = round(signal.offset / TENTH) % tenths[[0, 2, 3], :, column].sum()
     green, min_green, yellow, all_red = tenths
     phases = np.array([len(signal.phases) for signal in signals], np.int32)
-    return Plans(phases, green, min_green, yellow, all_red, weight, offset)
+    return Plans(
+        phases=phases,
+        green=green,
+        min_green=min_green,
+        yellow=yellow,
+        all_red=all_red,
+        weight=weight,
+        offset=offset,
+    )
 
 
-def build_lights(network: Network, tracks: Tracks) -> Lights:
+def build_lights(network: Network, tracks: Tracks) -> Lights[NDArray]:
     most_phases = max((len(signal.phases) for signal in network.signals), default=1)
     first = np.zeros(len(tracks.length), np.int32)
     calls = np.zeros((len(tracks.length), most_phases), bool)
@@ -92,11 +104,11 @@ def build_lights(network: Network, tracks: Tracks) -> Lights:
             f"too many signals or phases: {len(network.signals):,} signals (the limit is {MOST_SIGNALS:,}) "
             f"with up to {most_phases} phases"
         )
-    return Lights(signal_of << STATE_BITS | first, np.array(shown, np.int32), calls)
+    return Lights(head=signal_of << STATE_BITS | first, shown=np.array(shown, np.int32), calls=calls)
 
 
 def _states(signal: Signal) -> np.ndarray:
-    """[connections, previous phase, phase, stage] Light."""
+    """[connections, previous phase, phase, interval] Light."""
     aspects = np.array([phase.aspects for phase in signal.phases]).T
     green = np.array([Light.RED, Light.RED, Light.GIVE_WAY, Light.PROTECTED])[aspects]
     yellow = np.array([Light.RED, Light.RED, Light.YELLOW, Light.YELLOW_PROTECTED])[aspects]

@@ -1,7 +1,7 @@
 """Paths: each route spelled out track by track, from every lane that a vehicle on it could be in.
 
-A waypoint is a track together with the rest of a route. The waypoints of one segment's lanes are consecutive, so a
-lane change adds or subtracts one. Waypoint 0 is the end of every route.
+A waypoint is a track together with the rest of a route. The waypoints of one segment's lanes are consecutive,
+so a lane change adds or subtracts one. Waypoint 0 is the end of every route.
 """
 
 from __future__ import annotations

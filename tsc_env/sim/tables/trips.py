@@ -3,112 +3,106 @@
 from __future__ import annotations
 
 from dataclasses import astuple
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tsc_env.network.traffic import Demand, Timetable
+from tsc_env.sim.tables import Column
 from tsc_env.sim.tables.paths import SAME_REACH, Paths
 
 NEVER = 1 << 30  # a tick that no run reaches
 
 
-class Origins(NamedTuple):
-    waypoint: Any  # [routes] of the first segment's kerb lane
-    lanes: Any  # [routes, most lanes] those that suit the route, counted from the kerb
-    choices: Any  # [routes] how many do
+class Origins(NamedTuple, Generic[Column]):
+    waypoint: Column  # [routes] of the first segment's kerb lane
+    lanes: Column  # [routes, most lanes] those that suit the route, counted from the kerb
+    choices: Column  # [routes] how many do
 
 
-class Fleet(NamedTuple):
-    share: Any  # [types] cumulative
-    body: Any  # [types, 6] length, minimum gap, acceleration, braking, emergency braking, top speed
-    drivers: (
-        Any  # [types, 4, 5] mean, deviation, low, high of speed, headway, reaction, acceleration, braking
-    )
+class Fleet(NamedTuple, Generic[Column]):
+    share: Column  # [types] cumulative
+    body: Column  # [types, 6] length, minimum gap, acceleration, braking, emergency braking, top speed
+    drivers: Column  # [types, 4, 5] the mean, deviation, low and high of each of a driver's five habits
 
 
-class Poisson(NamedTuple):
-    mean_headway: Any  # ticks, at the peak rate
-    period_start: Any  # [periods] tick
-    chance: Any  # [periods] rate over peak rate
-    span: Any  # integers that each period takes up in `weight`
-    weight: Any  # [periods * routes] cumulative
-    starts_inside: Any  # [routes]
+class Poisson(NamedTuple, Generic[Column]):
+    mean_headway: Column  # ticks, at the peak rate
+    period_start: Column  # [periods] tick
+    chance: Column  # [periods] rate over peak rate
+    span: Column  # integers that each period takes up in `weight`
+    weight: Column  # [periods * routes] cumulative
+    starts_inside: Column  # [routes]
 
 
-class Departures(NamedTuple):
+class Departures(NamedTuple, Generic[Column]):
     """A timetable's columns, with one more row that never departs."""
 
-    tick: Any
-    route: Any
-    vehicle_type: Any
-    lane: Any
-    position: Any  # m; negative: just inside the lane; inf: anywhere
-    speed: Any  # m/s
-    chance: Any
+    tick: Column
+    route: Column
+    vehicle_type: Column
+    lane: Column  # counted from the kerb; negative: any that suits the route
+    position: Column  # m; negative: just inside the lane; inf: anywhere
+    speed: Column  # m/s
+    chance: Column  # that the trip is made
 
 
-def build_origins(paths: Paths) -> Origins:
+def build_origins(paths: Paths) -> Origins[NDArray]:
     reach = paths.start_reach
     suits = reach >= np.maximum(reach.max(1, keepdims=True) - SAME_REACH, 0)
     lanes = np.argsort(~suits, axis=1, kind="stable")
-    return Origins(paths.start, lanes.astype(np.int32), suits.sum(1, dtype=np.int32))
+    return Origins(waypoint=paths.start, lanes=lanes.astype(np.int32), choices=suits.sum(1, dtype=np.int32))
 
 
-def build_fleet(demand: Demand) -> Fleet:
+def build_fleet(demand: Demand) -> Fleet[NDArray]:
     types = demand.vehicle_types
     share = np.cumsum([kind.share for kind in types])
     body = [
         (t.length, t.min_gap, t.acceleration, t.deceleration, t.emergency_deceleration, t.max_speed)
         for t in types
     ]
-    drivers = [
-        list(
-            map(
-                astuple,
-                (t.speed_factor, t.headway, t.reaction_time, t.acceleration_factor, t.deceleration_factor),
-            )
-        )
+    habits = [
+        (t.speed_factor, t.headway, t.reaction_time, t.acceleration_factor, t.deceleration_factor)
         for t in types
     ]
     return Fleet(
-        np.float32(share / (share[-1] or 1)),
-        np.array(body, np.float32),
-        np.array(drivers, np.float32).transpose(0, 2, 1),
+        share=np.array(share / (share[-1] or 1), np.float32),
+        body=np.array(body, np.float32),
+        drivers=np.array([[astuple(normal) for normal in row] for row in habits], np.float32).transpose(
+            0, 2, 1
+        ),
     )
 
 
-def build_schedule(demand: Demand, time_step: float) -> Poisson | Departures:
+def build_schedule(demand: Demand, time_step: float) -> Poisson[NDArray] | Departures[NDArray]:
     arrivals = demand.arrivals
 
     def ticks(seconds: np.ndarray) -> np.ndarray:
         return np.minimum(np.ceil(seconds / time_step - 1e-6), NEVER).astype(np.int32)
 
+    def column(values: NDArray, kind: type) -> NDArray:
+        return np.append(values, 0).astype(kind)
+
     if isinstance(arrivals, Timetable):
         return Departures(
-            ticks(np.append(arrivals.depart, np.inf)),
-            *(
-                np.append(c, 0).astype(np.int32)
-                for c in (arrivals.route, arrivals.vehicle_type, arrivals.lane)
-            ),
-            *(
-                np.append(c, 0).astype(np.float32)
-                for c in (
-                    np.where(np.isnan(arrivals.position), -1, arrivals.position),
-                    arrivals.speed,
-                    arrivals.chance,
-                )
-            ),
+            tick=ticks(np.append(arrivals.depart, np.inf)),
+            route=column(arrivals.route, np.int32),
+            vehicle_type=column(arrivals.vehicle_type, np.int32),
+            lane=column(arrivals.lane, np.int32),
+            position=column(np.where(np.isnan(arrivals.position), -1, arrivals.position), np.float32),
+            speed=column(arrivals.speed, np.float32),
+            chance=column(arrivals.chance, np.float32),
         )
     peak, periods = arrivals.rates.max(), len(arrivals.rates)
     span = (1 << 30) // periods
     weight = np.cumsum(arrivals.weights, axis=1)
     weight = np.round(weight / np.maximum(weight[:, -1:], 1e-300) * span) + span * np.arange(periods)[:, None]
     return Poisson(
-        mean_headway=np.float32(1 / (peak * time_step) if peak else 1e30),
+        mean_headway=np.array(1 / (peak * time_step) if peak else 1e30, np.float32),
         period_start=ticks(arrivals.period_starts),
-        chance=np.float32(arrivals.rates / (peak or 1)),
-        span=np.int32(span),
+        chance=np.array(arrivals.rates / (peak or 1), np.float32),
+        span=np.array(span, np.int32),
         weight=weight.ravel().astype(np.int32),
         starts_inside=arrivals.starts_inside,
     )

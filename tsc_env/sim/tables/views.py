@@ -7,16 +7,18 @@ not with the number of routes.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from numpy.typing import NDArray
 
 from tsc_env.network.model import Turn
 from tsc_env.sim.kernels import keys
-from tsc_env.sim.kernels.arrays import FAR, once, take
+from tsc_env.sim.kernels.arrays import FAR, take
+from tsc_env.sim.kernels.fusion import once
+from tsc_env.sim.tables import Column
 from tsc_env.sim.tables.paths import PLANNING_DISTANCE, Paths
 from tsc_env.sim.tables.tracks import Tracks
 
@@ -26,42 +28,47 @@ MOST_SHARED = 25.0  # m
 SIGHT_DELAY = 0.5  # s from seeing a foe to braking
 
 
-class View(NamedTuple):
-    """Columns over views on the host, and over slots in a tick. Distances are from the track's start."""
+class View(NamedTuple, Generic[Column]):
+    """All that a driver knows of the road ahead. Distances are from the start of the driver's track.
 
-    track: Any
-    length: Any  # m
-    speed_limit: Any  # m/s
-    first_cell: Any  # of the track, on the line of cells that locates vehicles
-    reach: Any  # m that can be driven with no lane change
-    toward: Any  # side of the best lane: -1 kerb, 0 here, 1 centre
-    kerb_until: Any  # m up to which the route allows a change towards the kerb; negative if never
-    centre_until: Any
-    shared: Any  # m past the track's end for which a vehicle that turns off another way is still in front
-    next_lane: Any  # track
-    next_lane_at: Any  # m
-    slow_at: Any  # m, the lower speed limit that binds first
-    slow_to: Any  # m/s
-    look_at: Any  # m, where the driver can first see whether a junction is free
-    look_speed: Any  # m/s from which to stop there
-    gate: Any  # [gates] track; the last is the next stop line instead, if there is one within the horizon
-    gate_at: Any  # [gates] m
-    head: Any  # [gates] as in Lights
-    short_clear_at: Any  # [gates] m that a short vehicle's rear must reach; -FAR if any will do
-    long_clear_at: Any  # [gates] m
-    ahead: Any  # [most tracks] the tracks within the horizon
-    ahead_at: Any  # [most tracks] from this track's end, as the span of a key
+    The arrays are over slots in a tick, and over views while the table is being built.
+    """
 
-    @classmethod
-    def of(cls, columns: Any) -> View:
-        """From [columns, ...] of `Views.rows`, in NumPy or JAX."""
-        single = cls._fields.index("gate")
-        ends = [single + GATES * k for k in range(cls._fields.index("ahead") - single + 1)]
-        ends += [(ends[-1] + len(columns)) // 2, len(columns)]
-        parts = [*(columns[k] for k in range(single)), *(columns[a:b] for a, b in pairwise(ends))]
-        return cls(
-            *(p.view(_TYPES.get(name, np.float32)) for name, p in zip(cls._fields, parts, strict=True))
-        )
+    track: Column  # that the driver is on
+    length: Column  # m
+    speed_limit: Column  # m/s
+    first_cell: Column  # of the track, on the line of cells that locates vehicles
+    reach: Column  # m that can be driven with no lane change
+    toward: Column  # side of the best lane: -1 kerb, 0 here, 1 centre
+    kerb_until: Column  # m up to which the route allows a change towards the kerb; negative if never
+    centre_until: Column  # m, likewise towards the centre
+    shared: Column  # m past the track's end for which a vehicle that turns off another way is still in front
+    next_lane: Column  # track
+    next_lane_at: Column  # m
+    slow_at: Column  # m, the lower speed limit that binds first
+    slow_to: Column  # m/s
+    look_at: Column  # m, where the driver can first see whether a junction is free
+    look_speed: Column  # m/s from which to stop there
+    gate: Column  # [gates] track; the last is the next stop line instead, if there is one within the horizon
+    gate_at: Column  # [gates] m
+    head: Column  # [gates] where to look up its light: see Lights.head
+    short_clear_at: Column  # [gates] m that a short vehicle's rear must reach; -FAR if any will do
+    long_clear_at: Column  # [gates] m
+    ahead: Column  # [most tracks] the tracks within the horizon
+    ahead_at: Column  # [most tracks] from this track's end, as the span of a key
+
+
+def view_of(columns: Column) -> View[Column]:
+    """From [columns, ...] of `Views.rows`. A field has one column, or one for each gate or track ahead."""
+    names = View._fields
+    per_gate, per_track = names[names.index("gate") : names.index("ahead")], names[names.index("ahead") :]
+    single = names[: names.index("gate")]
+    tracks = (len(columns) - len(single) - GATES * len(per_gate)) // len(per_track)
+    parts = {name: columns[index] for index, name in enumerate(single)}
+    start = len(single)
+    for name, width in (dict.fromkeys(per_gate, GATES) | dict.fromkeys(per_track, tracks)).items():
+        parts[name], start = columns[start : start + width], start + width
+    return View(**{name: part.view(_TYPES.get(name, np.float32)) for name, part in parts.items()})
 
 
 _TYPES = dict.fromkeys(("track", "first_cell", "toward", "next_lane", "gate", "head", "ahead"), np.int32) | {
@@ -69,17 +76,20 @@ _TYPES = dict.fromkeys(("track", "first_cell", "toward", "next_lane", "gate", "h
 }
 
 
-class Views(NamedTuple):
-    of_waypoint: Any  # [waypoints]
-    track: Any  # [views]
-    rows: Any  # [views, columns] the bits of View's fields, as int32
-    stop_line: Any  # [views] track of the next signal's connection, if within the horizon or on its approach
-    stop_line_at: Any  # [views] m; FAR beyond the horizon
-    on_approach: Any  # [views] the route reaches that stop line without turning in from a side street
+class Views(NamedTuple, Generic[Column]):
+    of_waypoint: Column  # [waypoints]
+    track: Column  # [views]
+    rows: Column  # [views, columns] the bits of View's fields, as int32
+    stop_line: (
+        Column  # [views] track of the next signal's connection, if within the horizon or on its approach
+    )
+    stop_line_at: Column  # [views] m; FAR beyond the horizon
+    on_approach: Column  # [views] the route reaches that stop line without turning in from a side street
 
-    def columns(self, view: Any) -> Any:
-        """Whole rows are fetched and then turned, which is faster than a gather for each column."""
-        return once(jnp.moveaxis(take(self.rows, view), -1, 0))
+
+def columns_of(views: Views, view: Array) -> Array:
+    """Whole rows are fetched and then transposed, which is faster than a gather for each column."""
+    return once(jnp.moveaxis(take(views.rows, view), -1, 0))
 
 
 def build_views(
@@ -89,7 +99,7 @@ def build_views(
     head: NDArray,
     horizon: float,
     vehicle_lengths: tuple[float, float],
-) -> Views:
+) -> Views[NDArray]:
     approached = _approached_lines(tracks, paths)
     of_waypoint, waypoint = _distinct(tracks, paths, approached, horizon)
     track = paths.track[waypoint]
@@ -186,7 +196,7 @@ def _approached_lines(tracks: Tracks, paths: Paths) -> NDArray:
 
 
 def _walk(tracks: Tracks, paths: Paths, waypoint: NDArray, horizon: float) -> Iterator[tuple[NDArray, ...]]:
-    """Track by track from the waypoints' ends: who still sees one, its waypoint, and the distance to its start."""
+    """Track by track ahead: which of the waypoints still see one, its waypoint, and the distance to it."""
     rows, distance = np.arange(len(waypoint)), np.zeros(len(waypoint))
     while True:
         waypoint = paths.next[waypoint]

@@ -1,0 +1,29 @@
+"""Car following: the IDM, set up for each driver's speed and speed limit."""
+
+from __future__ import annotations
+
+from tsc_env.sim.kernels.fusion import computed_once, stage
+from tsc_env.sim.rules import idm
+from tsc_env.sim.state import State
+from tsc_env.sim.tables.views import View
+from tsc_env.sim.world import World
+
+
+@stage
+def followers(world: World, state: State, view: View) -> idm.Follower:
+    drivers, speed = state.drivers, state.motion.speed
+    free = computed_once(idm.free_acceleration)(
+        speed,
+        drivers.desired_speed(view.speed_limit),
+        drivers.acceleration,
+        drivers.braking,
+        world.model.free_road_exponent,
+    )
+    return idm.Follower(
+        speed=speed,
+        free=free,
+        acceleration=drivers.acceleration,
+        min_gap=drivers.min_gap,
+        headway=drivers.headway,
+        closing=drivers.closing,
+    )
