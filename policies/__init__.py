@@ -45,11 +45,21 @@ _BUILT_IN = {
 
 
 def names() -> list[str]:
+    """The names of the built-in policies, for `make`."""
     return [*_BUILT_IN, "ppo"]
 
 
 def make(name: str | Path, /, **settings: Any) -> Policy:
-    """A built-in policy, a checkpoint or a user's `module:factory`, with any of its settings changed."""
+    """Make a policy. Call its `bind(env)` to control a PettingZoo or Gymnasium environment with it.
+
+    Args:
+        name: One of `names()`, the path of a checkpoint from `tsc-env train`, or your own factory as
+            "module:factory" or "file.py:factory".
+        **settings: Changes to the policy's settings. Every policy takes `decision_interval`, in seconds.
+
+    Example:
+        >>> policy = make("actuated", max_green_factor=2.5)
+    """
     return make_from(Path(), name, settings)
 
 

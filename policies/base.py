@@ -22,17 +22,29 @@ from tsc_env.support.checked import Positive
 
 @dataclass(frozen=True, kw_only=True)
 class Policy:
-    """Two pure functions with a state of their own. Subclass it, and write `start` and `act`.
+    """A signal controller, as two pure functions with a state of their own.
 
-    Settings that `start` puts into the state, for an `act` that is a static method, share one compilation.
+    Subclass it as a frozen, keyword-only dataclass of its settings, and write `start` and `act`.
+    If `start` puts the settings in the state and `act` is static, all settings share one compilation.
+
+    Attributes:
+        name: How run records name it.
+        decision_interval: Seconds between decisions. With None, it decides at every step of the environment.
+        observation: What `act` is shown: an observation's name, or a static method of a Snapshot.
+        jittable: With False, `start` and `act` may be any Python, and runs are made one at a time.
+
+    Example:
+        >>> @dataclass(frozen=True, kw_only=True)
+        ... class Busiest(Policy):
+        ...     @staticmethod
+        ...     def act(state, observation):
+        ...         return state, DetectorView.of(observation).queued.argmax(0)
     """
 
     name: str = "custom"
-    decision_interval: Positive | None = None  # s; None: every step of the environment
+    decision_interval: Positive | None = None
 
-    # What `act` is shown: an observation's name, or a function of a Snapshot.
     observation: ClassVar[Any] = "detectors"
-    # False: `start` and `act` are any Python, and runs go one at a time through the PettingZoo loop.
     jittable: ClassVar[bool] = True
 
     def __post_init__(self) -> None:

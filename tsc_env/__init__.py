@@ -1,4 +1,8 @@
-"""Traffic-signal control environments on a microscopic simulator in JAX."""
+"""Traffic-signal control environments on a microscopic simulator in JAX.
+
+`load_scenario` reads roads and traffic. `parallel_env` and `env` make PettingZoo environments of them, `make`
+a functional JAX one, and `gymnasium.make("tsc_env/Network-v0")` a Gymnasium one. `policies` has controllers.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

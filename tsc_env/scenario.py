@@ -33,6 +33,22 @@ MAX_TICKS = 1_000_000_000  # the sum of two still fits in int32
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
+    """Roads, traffic, the model's settings and a span of time. Make one with `load_scenario`.
+
+    To change one, pass it back: `load_scenario(scenario, arrival_rate=0.5)`.
+
+    Attributes:
+        name: How records and messages name it.
+        network: The lanes, connections and signals. `network.report` says what was guessed or left out,
+            and `network.signals[i].id` is the source's name for the agent `signal_i`.
+        demand: The vehicle types, routes and arrivals.
+        model: The settings of the driving rules, such as `time_step` and `min_green`.
+        warmup: Seconds simulated from empty roads before measuring begins.
+        window: Seconds measured after that.
+        arrival_rate: Vehicles a second over the whole network, as a mean over the window.
+        default_policy: The controller that `tsc-env run` uses unless told otherwise.
+    """
+
     name: str
     network: Network
     demand: Demand
@@ -66,11 +82,30 @@ def load_scenario(
     signals: Mapping[str, Any] | None = None,
     network: Mapping[str, Any] | None = None,
 ) -> Scenario:
-    """Load a scenario, with the keywords laid over its own settings.
+    """Load a scenario. Any keyword that is given replaces the source's own setting.
 
-    `source` is a built-in name, a scenario TOML, a map file, a .sumocfg or .net.xml, a CityFlow config or
-    folder, an osmnx graph or a Scenario. `model`, `demand`, `signals` and `network` mirror the tables of
-    the TOML file. `bbox` is west, south, east, north.
+    Args:
+        source: A built-in name ("demo", "grid", "intersection", "short-link" or "tel-aviv"), a scenario TOML,
+            an OpenStreetMap file, a .sumocfg or .net.xml, a CityFlow config or folder, an osmnx graph, or a
+            Scenario.
+        map: A map file to use for the roads.
+        arrival_rate: Vehicles a second. A file's trips are scaled to it.
+        warmup: Seconds before measuring begins.
+        window: Seconds measured.
+        place: A place whose roads to download from OpenStreetMap.
+        bbox: West, south, east and north, in degrees: a box to download, or to cut a map to.
+        driving_side: "left" or "right". By default it follows from the location.
+        preset: The drivers: "paper", the default, or "calibrated" to the Highway Capacity Manual.
+        model: Settings of the driving rules, such as `{"time_step": 1.0}`.
+        demand: Settings of the traffic, such as `{"flows": "counts.csv"}`.
+        signals: Settings of the signal plans, such as `{"timings": "plans.csv"}`.
+        network: Settings of the roads, such as `{"merge_junctions": False}`.
+
+    Raises:
+        InputError: A file or setting cannot be used. Whatever is merely left out gives a NotModelledWarning.
+
+    Example:
+        >>> scenario = load_scenario("grid", arrival_rate=0.3, window=900)
     """
     changes = keyword_changes(
         values={"arrival_rate": arrival_rate, "warmup": warmup, "window": window, "preset": preset},

@@ -3,9 +3,9 @@ from math import nan
 
 import networkx as nx
 import pytest
+from drawing import blocked_stop_lines, check_rules, contents
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from network.osm.drawing import blocked_stop_lines, check_rules, contents
 
 import tsc_env
 from tsc_env.errors import InputError

@@ -1,7 +1,7 @@
 from math import nan
 
 import pytest
-from network.osm.drawing import Drawing, crossroads, ways_of
+from drawing import Drawing, crossroads, ways_of
 
 from tsc_env.errors import InputError
 from tsc_env.network import generated

@@ -32,15 +32,39 @@ DEFAULT_DECISION_INTERVAL = 5.0  # s
 
 
 class TimeStep(NamedTuple):
-    observation: Array  # [agents, features] float32
-    reward: Array  # [agents] float32
-    truncated: Array  # the warm-up and the window have passed, or the run has overflowed
-    overflowed: Array  # a trip found no free slot, which voids the run
+    """What `reset` and `step` return beside the state.
+
+    Attributes:
+        observation: float32 [agents, features].
+        reward: float32 [agents]; zeros after a reset.
+        truncated: The episode is over: the warm-up and the window have passed, or the run has overflowed.
+        overflowed: A trip found no free vehicle slot, which voids the run.
+    """
+
+    observation: Array
+    reward: Array
+    truncated: Array
+    overflowed: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Environment:
-    """Made by `make`. It is a pytree: pass it into a jitted function, and a sweep compiles once."""
+    """The environment as pure functions, for use under `jax.jit` and `jax.vmap`. Make one with `make`.
+
+    Each signal is an agent. An action is an integer array of [agents]: the phase wanted at each signal
+    throughout the next decision interval. Minimum green, yellow and all-red are served whatever is asked.
+
+    An episode starts from empty roads, and is truncated after `num_steps` steps, which cover the scenario's
+    warm-up and window. The state is an opaque pytree: read it with `snapshot` or `summary`.
+
+    The environment is a pytree too. Pass it into a jitted function as an argument, and a sweep over arrival
+    rates or model settings compiles only once.
+
+    Example:
+        >>> env = make("intersection")
+        >>> state, timestep = env.reset(0)
+        >>> state, timestep = jax.jit(env.step)(state, jnp.zeros(env.num_agents, jnp.int32))
+    """
 
     world: World
     layout: Layout
@@ -54,6 +78,7 @@ class Environment:
 
     @property
     def num_agents(self) -> int:
+        """The number of signals."""
         return len(self.world.plans.phases)
 
     @property
@@ -68,6 +93,7 @@ class Environment:
 
     @property
     def plans(self) -> SignalPlans:
+        """The scenario's `green`, `min_green`, `yellow` and `all_red`, each [agents, actions] in seconds."""
         return signal_plans(self.world)
 
     @property
@@ -77,12 +103,12 @@ class Environment:
 
     @property
     def decision_interval(self) -> float:
-        """s."""
+        """The seconds in a step."""
         return round(self.ticks_per_step * self.world.model.time_step, 9)
 
     @property
     def num_steps(self) -> int:
-        """In an episode: the warm-up and the window."""
+        """The steps in an episode, which covers the warm-up and the window."""
         return -(-int(self.world.window_end) // self.ticks_per_step)
 
     def reset(self, key: Array | int) -> tuple[State, TimeStep]:
@@ -91,7 +117,11 @@ class Environment:
         return state, self._timestep(state, jnp.zeros(self.num_agents, jnp.float32))
 
     def step(self, state: State, action: ArrayLike) -> tuple[State, TimeStep]:
-        """Ask each signal for a phase throughout one decision interval."""
+        """Simulate one decision interval, and return the new state and its TimeStep.
+
+        `action` is integer [agents]: the phase wanted at each signal. A number that is not one of a signal's
+        phases holds its present phase.
+        """
         action = jnp.asarray(action)
         if action.shape != (self.num_agents,) or not jnp.issubdtype(action.dtype, jnp.integer):
             raise ValueError(
@@ -105,6 +135,7 @@ class Environment:
         return Snapshot(self.world, self.layout, state)
 
     def observe(self, state: State) -> Array:
+        """The state's observation: float32 [agents, features]."""
         observation = jnp.asarray(self.observer(self.snapshot(state)), jnp.float32)
         if observation.ndim != 2 or len(observation) != self.num_agents:
             raise InputError(
@@ -113,7 +144,10 @@ class Environment:
         return observation
 
     def summary(self, state: State) -> Record:
-        """The run record. Raises CapacityError if the run overflowed."""
+        """The run record so far: a dict with `time_spent_s`, `completed`, `mean_delay_s` and more.
+
+        Call it outside `jit`. It raises CapacityError if the run overflowed.
+        """
         if np.ndim(state.tick):
             raise ValueError("this state holds a batch of runs; use `summaries`")
         return run_record(self.scenario, state)
@@ -124,7 +158,7 @@ class Environment:
         return [self.summary(run_of(states, run)) for run in range(len(states.tick))]
 
     def junction_summary(self, state: State) -> list[Record]:
-        """What was measured in each signal's zone."""
+        """A record of the time spent in each signal's zone. It needs `per_junction=True`."""
         return junction_records(self.scenario, state)
 
     def resize(self, state: State, capacity: int) -> State:
@@ -160,10 +194,22 @@ def make(
     measures: Sequence[str] = (),
     **settings: Any,
 ) -> Environment:
-    """The functional environment. `scenario` and any further settings are as for `load_scenario`.
+    """Make the functional environment.
 
-    `decision_interval` is 5 s unless given. `capacity` is the most vehicles that can be present at once; by
-    default, six times as many as would be at free flow.
+    Args:
+        scenario: A Scenario, or any source that `load_scenario` takes.
+        decision_interval: Seconds in a step, as a multiple of the time step. The default is 5.
+        observation: "detectors", "sumo-rl", "phases", or a function from a Snapshot to [agents, features].
+        reward: "queue", "pressure", "diff-waiting-time", "time-spent", or a JAX function from the Snapshots
+            before and after a step to [agents].
+        capacity: The most vehicles that can be present at once. The default is about six times as many as
+            at free flow. It affects speed, and never a result.
+        per_junction: Also measure the time spent in each signal's zone.
+        measures: Optional fields to add to the run record, such as "mean_distance_m".
+        **settings: Keywords of `load_scenario`, such as `arrival_rate`, `warmup` and `window`.
+
+    Raises:
+        InputError: An argument cannot be used, or the scenario has no signals or no trips.
     """
     if jax.config.values["jax_enable_x64"]:
         raise InputError("the simulator computes in 32 bits: turn off jax_enable_x64 (JAX_ENABLE_X64)")

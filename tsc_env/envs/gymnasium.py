@@ -19,7 +19,13 @@ from tsc_env.errors import InputError
 
 
 class NetworkEnv(Env):
-    """The signals' observations lie end to end, and their rewards are summed."""
+    """A Gymnasium environment in which one agent sets every signal: `tsc_env/Network-v0`.
+
+    An action is MultiDiscrete: the phase wanted at each signal throughout the next step. Under the id
+    `tsc_env/Intersection-v0` there is one signal, and it is Discrete. Observations lie end to end,
+    and rewards are summed. An episode is truncated when the scenario's warm-up and window have passed,
+    and `info["record"]` then holds the run record. The arguments are those of `tsc_env.parallel_env`.
+    """
 
     metadata = METADATA
 
@@ -55,7 +61,10 @@ class NetworkEnv(Env):
 
 
 class NetworkVectorEnv(VectorEnv):
-    """Episodes are all of one length, so the whole batch ends, and is reset, at once."""
+    """`num_envs` runs of NetworkEnv in one compiled program. Make it with `gymnasium.make_vec`.
+
+    Episodes are all of one length, so the whole batch ends, and is reset, at once.
+    """
 
     def __init__(
         self,

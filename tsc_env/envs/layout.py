@@ -15,9 +15,7 @@ from tsc_env.sim.world import RoadTables
 
 class LaneTable(NamedTuple, Generic[Column]):
     lane: Column  # [agents, lanes] in the order of the signal's connections; -1 for padding
-    served: (
-        Column  # [agents, phases, lanes] lanes' worth of traffic that each phase lets out of it, or into it
-    )
+    served: Column  # [agents, phases, lanes] as `Lanes.served` describes
 
 
 class Layout(NamedTuple, Generic[Column]):

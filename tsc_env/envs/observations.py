@@ -23,20 +23,33 @@ JAM_SPACING = 7.5  # m of lane for each vehicle: SUMO's default car and its gap
 
 
 class DetectorView(NamedTuple):
-    """The `detectors` observation by name, in seconds and vehicles."""
+    """The `detectors` observation by name, in seconds and vehicles. Make one with `of`.
 
-    green_time: Array  # [agents] s for which the phase has been green; 0 during a clearance
-    idle_time: Array  # [agents] s of this green since a reading last showed a vehicle crossing the line
-    clearing: Array  # [agents] in yellow or all-red
-    may_switch: Array  # [agents] the minimum green has been served
-    current: Array  # [phases, agents] the phase that is green, or that the clearance leads to
-    planned_green: Array  # [phases, agents] s; 0 for padding
-    near: Array  # [phases, agents] vehicles within 30 m of the stop line
-    queued: Array  # [phases, agents] vehicles stopped on the approach
-    approaching: Array  # [phases, agents] vehicles within 200 m, or queued
+    Attributes:
+        green_time: [agents] seconds for which the phase has been green; 0 during a clearance.
+        idle_time: [agents] seconds of this green since a vehicle was last seen to cross the stop line.
+        clearing: [agents] in yellow or all-red.
+        may_switch: [agents] the minimum green has been served.
+        current: [phases, agents] true for the phase that is green, or that the clearance leads to.
+        planned_green: [phases, agents] seconds; 0 for a phase that the signal lacks.
+        near: [phases, agents] vehicles within 30 m of the stop line.
+        queued: [phases, agents] vehicles stopped on the approach.
+        approaching: [phases, agents] vehicles within 200 m, or queued.
+    """
+
+    green_time: Array
+    idle_time: Array
+    clearing: Array
+    may_switch: Array
+    current: Array
+    planned_green: Array
+    near: Array
+    queued: Array
+    approaching: Array
 
     @classmethod
     def of(cls, observation: Array) -> DetectorView:
+        """Unpack an observation of [agents, features]."""
         rows = observation.T
         phases = (len(rows) - 4) // 5
         current, planned, *counts = (rows[4 + k * phases : 4 + (k + 1) * phases] for k in range(5))
@@ -50,7 +63,7 @@ class DetectorView(NamedTuple):
 
     @property
     def phase(self) -> Array:
-        """[agents]."""
+        """[agents] the number of the current phase."""
         return (self.current * jnp.arange(len(self.current))[:, None]).sum(0)
 
 

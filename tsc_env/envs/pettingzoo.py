@@ -18,6 +18,16 @@ from tsc_env.envs.records import Record, agent_names
 
 
 class SignalsEnv(ParallelEnv):
+    """A PettingZoo parallel environment with one agent for each signal. Make one with `parallel_env`.
+
+    Agents are named `signal_0`, `signal_1` and so on. An action is the phase wanted throughout the next step,
+    and `infos[agent]["action_mask"]` marks the phases that the signal has. Minimum green, yellow and all-red
+    are served whatever is asked. Observations are float32 vectors of one length for all agents.
+
+    An episode starts from empty roads. All agents are truncated together when the scenario's warm-up and
+    window have passed, and nothing terminates. `neighbours` maps each agent to those next to it.
+    """
+
     metadata = METADATA | {"name": "tsc_env_v0", "is_parallelizable": True}
 
     def __init__(self, scenario: Any = "demo", **settings: Any) -> None:
@@ -40,11 +50,13 @@ class SignalsEnv(ParallelEnv):
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: dict | None = None) -> tuple[dict, dict]:
+        """Begin an episode. A seed fixes its traffic; without one, new traffic follows from the last seed."""
         self._observation = self.episode.reset(seed).observation
         self.agents = list(self.possible_agents)
         return self._by_agent(self._observation.copy()), self._infos()
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict, dict, dict, dict, dict]:
+        """Simulate one decision interval. `actions` maps every agent to a phase."""
         self.episode.check_running()
         self._observation, reward, truncated = self.episode.step(self._checked(actions))
         if truncated:
@@ -139,10 +151,25 @@ def check_action(agent: str, action: Any, phases: int) -> None:
 
 
 def parallel_env(scenario: Any = "demo", **settings: Any) -> SignalsEnv:
-    """A PettingZoo parallel environment. Takes `render_mode`, `warm_starts` and the arguments of `make`."""
+    """Make a PettingZoo parallel environment, with one agent for each signal. See `help` of what it returns.
+
+    Args:
+        scenario: A Scenario, or any source that `load_scenario` takes.
+        **settings: The arguments of `make`, such as `decision_interval`, `observation` and `reward`; the
+            keywords of `load_scenario`; `render_mode`, which is "rgb_array" or "human"; and `warm_starts`, a
+            number of warm-ups to simulate once, so that each episode can begin at the end of one.
+
+    Example:
+        >>> env = parallel_env("grid", arrival_rate=0.3)
+        >>> observations, infos = env.reset(seed=1)
+        >>> observations, rewards, terminations, truncations, infos = env.step(dict.fromkeys(env.agents, 0))
+    """
     return SignalsEnv(scenario, **settings)
 
 
 def env(scenario: Any = "demo", **settings: Any) -> AECEnv:
-    """The AEC form of `parallel_env`."""
+    """Make a PettingZoo AEC environment, in which agents act in turn. Time moves on when the last has chosen.
+
+    The arguments are those of `parallel_env`.
+    """
     return OrderEnforcingWrapper(SignalsInTurn(parallel_env(scenario, **settings)))

@@ -65,10 +65,16 @@ class AutoReset:
 def auto_reset(
     env: Environment, *, warm_starts: int = 0, policy: Policy | None = None, key: Array | int = 0
 ) -> AutoReset:
-    """An environment whose `step` begins the next episode when one ends. Call this outside jit.
+    """Wrap a functional environment, so that its `step` begins the next episode when one ends.
 
-    With `warm_starts`, that many warm-ups are simulated now, under `policy` or else the planned greens, and
-    each episode begins at the end of one of them, with new arrivals. `key` draws the warm-ups' traffic.
+    The step that ends an episode returns the next one's first state and observation. What the step itself led
+    to is always in `timestep.final_observation`. Call this function outside `jit`.
+
+    Args:
+        env: An environment from `make`.
+        warm_starts: Warm-ups to simulate now. Each episode begins at the end of one, with new arrivals.
+        policy: A jittable policy to run the warm-ups. By default signals follow their planned greens.
+        key: A seed or key for the warm-ups' traffic.
     """
     starts = warm_up(env, warm_starts, policy, key)
     return AutoReset(env if starts is None else replace(env, capacity=starts.capacity), starts)

@@ -27,7 +27,7 @@ def diff_waiting_time(before: Snapshot, after: Snapshot) -> Array:
 
 
 def time_spent(before: Snapshot, after: Snapshot) -> Array:
-    """Minus the vehicle-seconds charged to the signal's zone. Summed, these are the endpoint's integral."""
+    """Minus the vehicle-seconds charged to the signal's zone. Summed, they are the run's time spent."""
     return -after.time_spent_since(before)
 
 

@@ -38,7 +38,15 @@ def signal_plans(world: World) -> SignalPlans:
 
 
 class Snapshot:
-    """The signals and their traffic at one moment."""
+    """The signals and their traffic at one moment: what an observation or a reward of your own reads.
+
+    Arrays have a row for each agent. Those over phases or lanes are padded with zeros. A vehicle counts for
+    the phases that serve its own movement at its next signal. A part that you do not read costs nothing.
+
+    Example:
+        >>> def my_reward(before, after):
+        ...     return -after.queued.sum(1)
+    """
 
     def __init__(self, world: World, layout: Layout, state: State) -> None:
         self._world, self._layout, self._state = world, layout, state
@@ -50,6 +58,7 @@ class Snapshot:
 
     @property
     def plans(self) -> SignalPlans:
+        """The scenario's `green`, `min_green`, `yellow` and `all_red`, each [agents, phases] in seconds."""
         return signal_plans(self._world)
 
     @property
@@ -110,7 +119,7 @@ class Snapshot:
         return by_zone(self._world, state, state.present & still)
 
     def time_spent_since(self, earlier: Snapshot) -> Array:
-        """[agents] vehicle-seconds of the endpoint's integral that have been charged to the signal's zone."""
+        """[agents] vehicle-seconds spent in the signal's zone since then, within the window."""
         now, then = self._state.junctions, earlier._state.junctions
         if now is None or then is None:
             raise InputError("time is charged to zones only in an environment made with per_junction=True")
@@ -133,7 +142,11 @@ class Lanes:
 
     @property
     def served(self) -> Array:
-        """[agents, phases, lanes] lanes' worth of traffic that a phase lets out of the lane, or into it."""
+        """[agents, phases, lanes] how much of each lane's traffic a phase serves.
+
+        For an incoming lane, it is the share of its movements that have green. For an outgoing lane, it is
+        the sum of those shares over the movements that lead into it.
+        """
         return self._table.served
 
     @property

@@ -45,7 +45,15 @@ class HasWorld(Protocol):
 
 
 class Renderer:
-    """Draws the states of one scenario: all of it, or `radius` metres round one signal."""
+    """Draws the states of a functional environment. Call `render(env, state)` for each picture.
+
+    Args:
+        scenario: The environment's scenario.
+        mode: "rgb_array" to return each picture, or "human" to show it in a window.
+        signal: The number of a signal to zoom in on. By default the whole network is drawn.
+        radius: Metres to show around that signal.
+        width: The picture's width in pixels.
+    """
 
     def __init__(
         self,

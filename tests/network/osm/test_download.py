@@ -6,7 +6,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs
 
 import pytest
-from network.osm.drawing import crossroads, moves
+from drawing import crossroads, moves
 from osmnx import settings
 
 from tsc_env.errors import InputError

@@ -5,9 +5,7 @@ from math import inf, sqrt
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from network.osm.drawing import (
+from drawing import (
     BERLIN,
     LONDON,
     Drawing,
@@ -18,6 +16,8 @@ from network.osm.drawing import (
     ways_of,
     yielding,
 )  # fmt: skip
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from tsc_env.errors import InputError
 from tsc_env.network.model import Turn

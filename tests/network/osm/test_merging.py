@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import osmnx
 import pytest
+from drawing import BERLIN, Drawing, as_xml, check_rules
 from matplotlib import colors, image
-from network.osm.drawing import BERLIN, Drawing, as_xml, check_rules
 from network.test_cityflow import flow, roadnet
 
 from tsc_env.benchmarks.campaign.design import load_campaign

@@ -7,7 +7,7 @@ import networkx as nx
 import osmium
 import osmnx
 import pytest
-from network.osm.drawing import BERLIN, as_xml, check_rules, contents, crossroads, moves
+from drawing import BERLIN, as_xml, check_rules, contents, crossroads, moves
 
 from tsc_env.errors import InputError
 from tsc_env.network.osm import load_network, location, read

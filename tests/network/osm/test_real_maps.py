@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 import osmium
 import pytest
-from network.osm.drawing import check_rules, contents
+from drawing import check_rules, contents
 
 from tsc_env.network.osm import builder, load_network
 from tsc_env.network.routing import fastest_routes

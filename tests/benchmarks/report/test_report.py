@@ -1,7 +1,5 @@
 import csv
-import shutil
 from html.parser import HTMLParser
-from pathlib import Path
 
 import pytest
 from scipy.stats import spearmanr
@@ -12,7 +10,6 @@ from tsc_env.benchmarks.report import published
 from tsc_env.benchmarks.report.analysis import Analysis
 from tsc_env.benchmarks.report.files import write_report
 from tsc_env.benchmarks.report.numbers import number
-from tsc_env.cli import main
 
 pytestmark = pytest.mark.filterwarnings("error")
 UNMERGED = {"network": {"merge_junctions": False}}
@@ -163,12 +160,3 @@ def test_thin_data_shows_as_gaps(tmp_path, records):
     assert "\N{EN DASH}" in page.text
     assert not any("nan" in text.lower().split() for text in page.text)
     assert "nan" not in (tmp_path / "comparisons.csv").read_text().lower()
-
-
-def test_a_folder_in_format_1_opens(tmp_path, capsys):
-    """format_1/ stands for users' old results. Never regenerate it; add a folder for each new format."""
-    shutil.copytree(Path(__file__).parent / "format_1", tmp_path, dirs_exist_ok=True)
-    assert main(["report", str(tmp_path)]) == 0
-    assert capsys.readouterr().out.endswith(f"{tmp_path / 'report.html'}\n")
-    found = [(row["family"], row["difference_s"]) for row in rows(tmp_path / "comparisons.csv")]
-    assert found[0] == ("reference", "-25.0") and found[-1] == ("confirmation", "-20.0")

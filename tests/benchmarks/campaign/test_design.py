@@ -66,7 +66,7 @@ def test_a_scenario_sweep_keeps_the_other_settings_and_runs_the_base_once(plan):
 
 
 def test_the_manuals_examples(tmp_path):
-    manual = (Path(__file__).parents[2] / "docs" / "campaigns.md").read_text("utf-8")
+    manual = (Path(__file__).parents[3] / "docs" / "campaigns.md").read_text("utf-8")
     cells = []
     for example in re.findall(r"```toml\n(.*?)```", manual, re.DOTALL):
         (tmp_path / "example.toml").write_text(example)

@@ -12,7 +12,7 @@ from tsc_env.benchmarks.campaign.store.folder import Folder
 from tsc_env.benchmarks.report.analysis import Analysis
 from tsc_env.benchmarks.report.page import Page
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs" / "results.md").read_text("utf-8")
 STUDIES = sorted(path.parent.name for path in ROOT.glob("studies/*/runs.csv"))
 NUMBER = r"\d[\d,]*\.\d(?!\d)"  # as the report rounds its results

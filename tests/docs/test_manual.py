@@ -1,20 +1,23 @@
-"""The manual's own code, taken from the Markdown so that the two cannot drift apart."""
+"""The manual's own code, taken from the Markdown so that the two cannot drift apart.
+
+What earlier releases showed must still work too.
+"""
 
 import functools
 import re
 import shlex
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import jax
 import pytest
+from releases import EXAMPLES, PAGES, RELEASED_EXAMPLES, RELEASED_PAGES, ROOT, blocks, pages_with, short_name
 
 import tsc_env
 from tsc_env import cli, policies, scenario
+from tsc_env.benchmarks.campaign.design import built_in_campaigns
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
 NEEDS_A_SERVER = re.compile(r"place=|SLURMCluster")
 
 TOWN = """<osm version="0.6">
@@ -24,10 +27,6 @@ TOWN = """<osm version="0.6">
 <way id="4011"><nd ref="2"/><nd ref="1"/><nd ref="3"/><tag k="highway" v="primary"/></way>
 <way id="4207"><nd ref="4"/><nd ref="1"/><nd ref="5"/><tag k="highway" v="primary"/></way>
 </osm>"""
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
 def commands(text):
@@ -79,7 +78,7 @@ def short_runs(monkeypatch, quick_compiling):
 
 
 @pytest.mark.filterwarnings("ignore::tsc_env.errors.NotModelledWarning")
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", pages_with("python"), ids=short_name)
 def test_a_pages_python_runs_from_top_to_bottom(page, users_files, short_runs):
     names = {}
     for block in blocks(page, "python"):
@@ -88,8 +87,9 @@ def test_a_pages_python_runs_from_top_to_bottom(page, users_files, short_runs):
             exec(code, names)
 
 
-def test_the_scenario_file_means_what_it_says(tmp_path):
-    (text,) = blocks(ROOT / "docs" / "scenarios.md", "toml")
+@pytest.mark.parametrize("page", pages_with("toml", "scenarios.md"), ids=short_name)
+def test_the_scenario_file_means_what_it_says(page, tmp_path):
+    (text,) = blocks(page, "toml")
     (tmp_path / "a.toml").write_text(text)
     town = tsc_env.load_scenario(tmp_path / "a.toml")
     assert (town.name, town.arrival_rate, len(town.network.signals)) == ("town", 0.3, 3 * 5)
@@ -98,8 +98,9 @@ def test_the_scenario_file_means_what_it_says(tmp_path):
 
 
 def test_every_command_is_understood(monkeypatch):
-    texts = [block for page in PAGES for block in blocks(page, "sh")]
-    lines = [line for text in texts + [e.read_text("utf-8") for e in EXAMPLES] for line in commands(text)]
+    texts = [block for page in PAGES + RELEASED_PAGES for block in blocks(page, "sh")]
+    texts += [example.read_text("utf-8") for example in EXAMPLES + RELEASED_EXAMPLES]
+    lines = [line for text in dict.fromkeys(texts) for line in commands(text)]
     called = []
     for name in {line[0] for line in lines}:
         module = import_module(f"tsc_env.cli.{name}")
@@ -110,9 +111,19 @@ def test_every_command_is_understood(monkeypatch):
     assert called == [line[0] for line in lines] and len(called) > 20
 
 
+def test_the_campaigns_scenarios_and_modules_that_commands_name_exist():
+    text = "".join(block for page in pages_with("sh") for block in blocks(page, "sh"))
+    for name in re.findall(r"tsc-env campaign (\w[\w-]*) ", text):
+        assert name.isupper() or name in built_in_campaigns()
+    for path in re.findall(r"\b(?:configs|studies|examples)/[\w./-]+", text):
+        assert (ROOT / path).exists()
+    for module in re.findall(r"python -m (tsc_env\S+)", text):
+        assert find_spec(module)
+
+
 def test_the_commands_that_simulate_nothing_run(users_files):
-    lines = [line for page in PAGES for block in blocks(page, "sh") for line in commands(block)]
-    for line in lines:
+    lines = [line for page in pages_with("sh") for block in blocks(page, "sh") for line in commands(block)]
+    for line in dict.fromkeys(map(tuple, lines)):
         if line[0] == "network" and "--map" not in line:
             assert cli.main(line) == 0
     assert Path("city.png").exists() and Path("demo.geojson").exists()
