@@ -144,7 +144,8 @@ def test_tel_aviv_downloads_its_box_and_date_unless_given_a_map(crossroads, monk
 
 def test_a_second_process_reads_the_cache_without_the_heavy_libraries(crossroads, tmp_path):
     script = (
-        "import sys; from tsc_env.scenario import *; print(describe(load_scenario(sys.argv[1])));"
+        "import sys, tsc_env; from tsc_env.evaluation.provenance import describe;"
+        "print(describe(tsc_env.load_scenario(sys.argv[1])));"
         "print({'osmnx', 'osmium', 'scipy', 'pandas', 'matplotlib', 'shapely'} & set(sys.modules))"
     )
     command, env = [sys.executable, "-c", script, crossroads], os.environ | {"TSC_ENV_CACHE": str(tmp_path)}

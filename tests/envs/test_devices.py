@@ -67,7 +67,7 @@ def test_whole_array_code_on_two_devices_gives_the_records_of_the_loops(monkeypa
     """Lane changes, turns that wait and removals all occur."""
     script = f"""
 import json, jax, tsc_env
-from tsc_env.benchmarks import rollout
+from tsc_env.evaluation import rollout
 from tsc_env.runtime import compiles_whole_loops
 assert jax.local_device_count() == 2
 assert not compiles_whole_loops()

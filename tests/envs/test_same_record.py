@@ -61,7 +61,7 @@ def test_in_turn():
     assert env.summary() == env.unwrapped.summary() == driven(POLICY)[0]
 
 
-def test_time_spent_rewards_sum_to_the_endpoints_integral():
+def test_time_spent_rewards_sum_to_the_runs_time_spent():
     env, (_, state), rewards = alone_under_jit()
     record = env.summary(state)
     assert record["removed"] > 0 and record["mean_entry_wait_s"] > 0
@@ -85,9 +85,9 @@ def test_both_engines_agree_when_the_slots_grow_and_shrink_again(monkeypatch):
     scenario = tsc_env.load_scenario(
         "intersection", demand={"rates": [[0, 1.2], [40, 0]]}, warmup=0, window=400
     )
-    policy, sizes, sighting = policies.make("fixed-time", decision_interval=5), [], rollout._sighting
+    policy, sizes, sample = policies.make("fixed-time", decision_interval=5), [], rollout._whereabouts
     (batched,) = rollout.simulate(scenario, policy, [1])
-    monkeypatch.setattr(rollout, "_sighting", lambda state: sizes.append(state.capacity) or sighting(state))
+    monkeypatch.setattr(rollout, "_whereabouts", lambda state: sizes.append(state.capacity) or sample(state))
     assert rollout.simulate(scenario, policy, [1], engine="pettingzoo") == [batched]
     assert max(sizes) > sizes[-1]
 

@@ -2,7 +2,7 @@ import json
 from dataclasses import replace
 
 import pytest
-from network.test_cityflow import flow, roadnet
+from cityflow_files import flow, roadnet
 from sketch import sketch
 
 from tsc_env.network.model import Access, Aspect, Conflict, Phase, Signal, Turn

@@ -66,7 +66,7 @@ def test_websters_whole_formula_is_nearer_an_ideal_queue_than_two_terms_are(satu
 
 def overlaps_of(monkeypatch, *vehicles):
     """Each is its link, position, length and trail, on links of 100, 2, 50 and 50 m. Link 4 is nowhere."""
-    monkeypatch.setattr(lane_overlaps, "front_links", lambda world, view: view)
+    monkeypatch.setattr(lane_overlaps, "front_tracks", lambda world, view: view)
     link, position, length, trail = (np.array(column) for column in zip(*vehicles, strict=True))
     place = SimpleNamespace(view=link, position=position, trail=trail.T)
     state = SimpleNamespace(
@@ -76,7 +76,7 @@ def overlaps_of(monkeypatch, *vehicles):
     return dict(lane_overlaps.lane_overlaps(world, state))
 
 
-def test_overlaps_on_one_link(monkeypatch):
+def test_overlaps_on_one_lane(monkeypatch):
     truck, inside, clear = (0, 50, 16, [4, 4]), (0, 45, 4, [4, 4]), (0, 34, 4, [4, 4])
     nudging, elsewhere = (0, 53, 4, [4, 4]), (2, 50, 4, [4, 4])
     assert overlaps_of(monkeypatch, truck, inside, clear, nudging, elsewhere) == {(0, 1): 4, (0, 3): 1}

@@ -49,7 +49,7 @@ def folder(tmp_path):
 def report(folder):
     assert main(["report", str(folder)]) == 0
     section = re.search(
-        '<section id="delay-by-junction">.*?</section>', (folder / "report.html").read_text("utf-8")
+        '(?s)<section id="delay-by-junction">.*?</section>', (folder / "report.html").read_text("utf-8")
     )
     return section[0], [base64.b64decode(data) for data in re.findall('base64,([^"]+)', section[0])]
 

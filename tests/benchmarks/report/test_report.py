@@ -26,7 +26,8 @@ class Page(HTMLParser):
         self.links += [value for name, value in attributes if name in ("src", "href")]
 
     def handle_data(self, data):
-        self.text.append(data)
+        if data.strip():
+            self.text.append(data)
 
 
 def report(folder, design, runs=None):

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import osmnx
 import pytest
+from cityflow_files import flow, roadnet
 from drawing import BERLIN, Drawing, as_xml, check_rules
 from matplotlib import colors, image
-from network.test_cityflow import flow, roadnet
 
 from tsc_env.benchmarks.campaign.design import load_campaign
 from tsc_env.benchmarks.campaign.plan import plan_campaign
