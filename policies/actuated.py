@@ -12,7 +12,7 @@ from jax import Array
 from tsc_env.envs.functional import Environment
 from tsc_env.envs.observations import DetectorView
 from tsc_env.envs.records import Record
-from tsc_env.policies.base import Policy
+from tsc_env.policies.base import Policy, compilable
 from tsc_env.sim.settings import TENTH
 from tsc_env.support.checked import Positive
 
@@ -37,6 +37,7 @@ class Actuated(Policy):
     max_green_factor: Positive = 2.0  # times the planned green
     no_discharge: Positive | None = None  # s without a vehicle crossing the line that also end a green
 
+    @compilable
     def start(self, env: Environment, key: Array) -> Timers:
         world, step = env.world, env.world.model.time_step
         # Half a tick early, so that rounding never holds a green for one tick more.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import jax
 import numpy as np
@@ -18,6 +18,8 @@ from tsc_env.envs.observations import observer_of
 from tsc_env.envs.records import Record
 from tsc_env.envs.truncation import Cause, count_causes, no_causes
 from tsc_env.support.checked import Positive
+
+Start = TypeVar("Start", bound=Callable)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +87,15 @@ class Policy:
                 "With any other, call start and act"
             )
         return adapter._wire(Controller(self, adapter.episode), env)  # type: ignore[union-attr]
+
+
+COMPILABLE_STARTS: set[Callable] = set()
+
+
+def compilable(start: Start) -> Start:
+    """Marks a `start` that reads only the environment's arrays, and never its scenario."""
+    COMPILABLE_STARTS.add(start)
+    return start
 
 
 def with_policy_fields(record: Record, policy: Policy, state: Any, causes: Array) -> Record:

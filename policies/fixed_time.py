@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.envs.functional import Environment
-from tsc_env.policies.base import Policy
+from tsc_env.policies.base import Policy, compilable
 from tsc_env.sim.settings import TENTH
 from tsc_env.support.checked import Positive
 
@@ -31,6 +31,7 @@ class ScenarioPlan(Policy):
 
     name: str = "scenario-plan"
 
+    @compilable
     def start(self, env: Environment, key: Array) -> Clock:
         plans = env.world.plans
         return start_clock(env, plans.green, -jnp.maximum(plans.offset, 0))
@@ -51,6 +52,7 @@ class FixedTime(ScenarioPlan):
     total_green: Positive = 60.0  # s in a cycle, without the clearances
     min_planned_green: Positive = 8.0  # s
 
+    @compilable
     def start(self, env: Environment, key: Array) -> Clock:
         plans = env.world.plans
         shares = share_green(plans.weight, plans.green > 0, self.total_green, self.min_planned_green)

@@ -12,7 +12,7 @@ from tsc_env.envs.functional import Environment
 from tsc_env.envs.records import Record
 from tsc_env.policies import red_calls
 from tsc_env.policies.actuated import Actuated, Timers, next_with_demand, tally_max_outs
-from tsc_env.policies.base import Policy
+from tsc_env.policies.base import Policy, compilable
 from tsc_env.support.checked import Positive
 
 
@@ -31,6 +31,7 @@ class GapActuated(Policy):
 
     observation = staticmethod(red_calls.with_red_calls)
 
+    @compilable
     def start(self, env: Environment, key: Array) -> GapTimers:
         red_calls.warn_if_misled(self.name, env)
         limits = Actuated(max_green_factor=self.max_green_factor).start(env, key)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.envs.functional import Environment
-from tsc_env.policies.base import Policy
+from tsc_env.policies.base import Policy, compilable
 from tsc_env.support.checked import Positive, Range
 
 
@@ -25,6 +25,7 @@ class Greedy(Policy):
     # s after which a queue is served whatever its score: one vehicle can block all that score higher.
     max_wait: Annotated[float, Range(positive=True, infinite=True)] = 120.0
 
+    @compilable
     def start(self, env: Environment, key: Array) -> Waits:
         waited = jnp.zeros((env.num_actions, env.num_agents))
         return Waits(waited, jnp.float32(self.max_wait), jnp.float32(env.decision_interval))

@@ -9,7 +9,7 @@ import jax
 from jax import Array
 
 from tsc_env.envs.functional import Environment
-from tsc_env.policies.base import Policy
+from tsc_env.policies.base import Policy, compilable
 from tsc_env.support.checked import Positive
 
 
@@ -25,6 +25,7 @@ class RandomPhase(Policy):
     name: str = "random"
     decision_interval: Positive | None = 5.0
 
+    @compilable
     def start(self, env: Environment, key: Array) -> Dice:
         return Dice(jax.random.key_data(key), env.action_mask.sum(1))
 

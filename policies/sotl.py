@@ -10,7 +10,7 @@ from jax import Array
 
 from tsc_env.envs.functional import Environment
 from tsc_env.policies import red_calls
-from tsc_env.policies.base import Policy
+from tsc_env.policies.base import Policy, compilable
 from tsc_env.support.checked import Positive
 
 
@@ -31,6 +31,7 @@ class SelfOrganising(Policy):
 
     observation = staticmethod(red_calls.with_red_calls)
 
+    @compilable
     def start(self, env: Environment, key: Array) -> Counters:
         red_calls.warn_if_misled(self.name, env)
         claim = jnp.zeros((env.num_actions, env.num_agents))

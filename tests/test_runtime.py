@@ -26,14 +26,28 @@ def test_a_users_own_flags_stand(monkeypatch):
     assert os.environ["XLA_FLAGS"] == own and not compiles_whole_loops()
 
 
+def in_a_new_process(script):
+    command = [sys.executable, "-c", f"import jax, os, tsc_env, tsc_env.runtime\n{script}"]
+    output = subprocess.run(command, env=os.environ | {"XLA_FLAGS": ""}, capture_output=True, text=True)
+    assert output.returncode == 0, output.stderr
+    return output
+
+
 @pytest.mark.skipif(jax.__version_info__ >= (0, 12), reason="XLA compiles loops whole without being asked")
-def test_flags_that_come_too_late_are_not_believed():
-    script = """
-import jax, tsc_env.runtime
+def test_flags_that_come_too_late_are_not_believed_and_the_user_is_told():
+    output = in_a_new_process("""
 jax.jit(lambda x: x + 1)(1)
-tsc_env.configure_jax()
+tsc_env.parallel_env("intersection")
 print(tsc_env.runtime.compiles_whole_loops())
+""")
+    assert output.stdout == "False\n" and "Call tsc_env.configure_jax() before" in output.stderr
+
+
+def test_an_adapter_tunes_jax_unless_told_not_to():
+    script = """
+assert not os.environ["XLA_FLAGS"], "importing changes nothing"
+env = tsc_env.parallel_env("intersection", tune_jax={})
+print(bool(os.environ["XLA_FLAGS"]), tsc_env.runtime.compiles_whole_loops())
 """
-    environment = os.environ | {"XLA_FLAGS": ""}
-    output = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
-    assert output.stdout == "False\n", output.stderr
+    assert in_a_new_process(script.format(True)).stdout == "True True\n"
+    assert in_a_new_process(script.format(False)).stdout == "False False\n"

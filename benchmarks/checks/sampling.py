@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 
 import jax
 
-from tsc_env.envs.capacity import steps_between_fits
 from tsc_env.envs.functional import Environment, run_of
 from tsc_env.envs.records import Record
+from tsc_env.envs.sizing import steps_between_fits
 from tsc_env.errors import InputError
 from tsc_env.evaluation import rollout
 from tsc_env.policies import Policy

@@ -1,9 +1,12 @@
-"""Timings of whole processes: a second worker, and how soon a command starts."""
+"""Timings of whole processes: a second worker, and a run from start to exit."""
 
 from __future__ import annotations
 
+import os
+import shutil
 import subprocess
 import sys
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,6 +16,7 @@ from tsc_env.benchmarks.campaign.plan import plan_campaign
 from tsc_env.benchmarks.campaign.pools.local import LocalPool
 from tsc_env.benchmarks.campaign.runner import run_campaign
 from tsc_env.benchmarks.campaign.store.folder import Folder
+from tsc_env.benchmarks.peers.sumo_runs import sumo_home
 from tsc_env.benchmarks.peers.timing import Rows, alternated, timed
 from tsc_env.support.cores import all_cores
 
@@ -37,26 +41,30 @@ def two_workers(seconds: float, repeats: int) -> Rows:
     ]
 
 
-def start_up(scenario: str, map: Path | None, repeats: int) -> Rows:
-    """A run of one simulated second takes as long as any run takes to start, and to end."""
-    run = ["run", scenario, "--warmup", "0", "--window", "1"]
-    commands = {
-        "`tsc-env --help`": ["--help"],
-        f"`tsc-env {' '.join(run)}`": run + ["--map", str(map)] * bool(map),
-    }
-    with all_cores():
-        for arguments in commands.values():
-            _command(arguments)  # fills the caches
-        times = alternated(repeats, *(partial(_command, arguments) for arguments in commands.values()))
-    return [
-        ["Command, repeated", "Time (s)"],
-        *([name, f"{t:.2f}"] for name, t in zip(commands, times, strict=True)),
-    ]
+def start_to_exit(configs: Sequence[Path], repeats: int) -> Rows:
+    """`tsc-env run` against plain `sumo -c`, which runs with the file's own step and drivers."""
+    rows = [["Scenario", "SUMO (s)", "Ours from empty caches (s)", "Times SUMO", "Warm (s)", "Times SUMO"]]
+    for config in configs:
+        sumo, (cold, warm) = alternated(repeats, partial(_sumo, config), partial(_cold_and_warm, config))
+        rows.append([config.stem, *(f"{n:.1f}" for n in (sumo, cold, cold / sumo, warm, warm / sumo))])
+    return rows
 
 
-def _command(arguments: list[str]) -> float:
+def _sumo(config: Path) -> float:
+    """Through the launcher that pip installs, if there is one."""
+    program = shutil.which("sumo", path=Path(sys.executable).parent) or sumo_home() / "bin" / "sumo"
+    return _seconds([program, "-c", config])
+
+
+def _cold_and_warm(config: Path) -> tuple[float, float]:
+    with TemporaryDirectory() as cache:
+        command: list[str | Path] = [sys.executable, "-m", "tsc_env", "run", config]
+        return _seconds(command, TSC_ENV_CACHE=cache), _seconds(command, TSC_ENV_CACHE=cache)
+
+
+def _seconds(command: list[str | Path], **variables: str) -> float:
     ended, seconds = timed(
-        subprocess.run, [sys.executable, "-m", "tsc_env", *arguments], capture_output=True, text=True
+        subprocess.run, command, capture_output=True, text=True, env=os.environ | variables
     )
     if ended.returncode:
         raise ChildProcessError(ended.stderr.strip()[-400:])

@@ -18,11 +18,11 @@ from tsc_env.benchmarks.peers.command import run_command, say
 from tsc_env.benchmarks.peers.timing import Rows
 from tsc_env.benchmarks.report.markdown import markdown_table
 from tsc_env.errors import InputError
-from tsc_env.runtime import configure_jax
+from tsc_env.runtime import tune_or_explain
 from tsc_env.support.checked import Range, choose
 from tsc_env.support.cores import CORES, one_core
 
-NEEDS = {"sumo": "--sumo", "map": "--map and --sumo", "sumo-rl": "--sumo-rl"}
+NEEDS = {"sumo": "--sumo", "map": "--map and --sumo", "sumo-rl": "--sumo-rl", "start-up": "--sumo"}
 
 
 def main(
@@ -31,7 +31,7 @@ def main(
     sumo_rl: Path | None = None,
     map: Path | None = None,
     scenario: str | None = None,
-    coarse_step: float = 0.5,
+    coarse_step: float = 1.0,
     seconds: float = 1800.0,
     repeats: int = 3,
 ) -> None:
@@ -39,11 +39,11 @@ def main(
 
     Args:
         parts: Any of sumo, map, sumo-rl, workers, scaling and start-up. Default: all that have their files.
-        sumo: The .sumocfg files for the sumo part. The map part is set against the first.
+        sumo: The .sumocfg files for the sumo and start-up parts. The map part is set against the first.
         sumo_rl: The .sumocfg for the sumo-rl part.
-        map: The map file for the map and start-up parts.
-        scenario: Their scenario. By default tel-aviv with a map, and demo without.
-        coarse_step: The time step of the batch that is set against sumo-rl, in seconds.
+        map: The map file for the map part.
+        scenario: Its scenario. By default tel-aviv.
+        coarse_step: The second time step that is set against sumo-rl, in seconds.
         seconds: Simulated in each timing.
         repeats: Timings for each median.
     """
@@ -53,10 +53,11 @@ def main(
     for file in (*sumo, sumo_rl, map):
         if file and not file.is_file():
             raise InputError(f"{file}: no such file")
-    name = scenario or ("tel-aviv" if map else "demo")
+    name = scenario or "tel-aviv"
     possible: dict[str, Callable[[], Rows]] = {}
     if sumo:
         possible["sumo"] = lambda: throughput.on_sumo_files(sumo, seconds, repeats)
+        possible["start-up"] = lambda: processes.start_to_exit(sumo, repeats)
     if sumo and map:
         possible["map"] = lambda: throughput.on_map(name, map, sumo[0], seconds, repeats)
     if sumo_rl:
@@ -64,7 +65,6 @@ def main(
     possible |= {
         "workers": lambda: processes.two_workers(seconds, repeats),
         "scaling": lambda: scaling.scaling(seconds, repeats),
-        "start-up": lambda: processes.start_up(name, map, repeats),
     }
     for part in parts:
         if choose(part, NEEDS | possible, "part") not in possible:
@@ -76,7 +76,7 @@ def main(
     with TemporaryDirectory() as cache, one_core():
         os.environ["TSC_ENV_CACHE"] = cache
         os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-        configure_jax()
+        tune_or_explain()
         print(f"{_machine()}. Medians of {repeats} timings of {seconds:,g} simulated seconds.", flush=True)
         for part in parts or possible:
             say(part)

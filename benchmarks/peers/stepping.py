@@ -2,57 +2,34 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from functools import partial
 from importlib.util import find_spec
 from math import ceil
 from pathlib import Path
 
-import jax.numpy as jnp
-from jax import Array
-
-from tsc_env.benchmarks.peers.sumo_rl_episode import DECISION_INTERVAL, HOLD, steps_per_second
-from tsc_env.benchmarks.peers.timing import Rows, alternated, fresh_process, timed
-from tsc_env.envs.functional import Environment
-from tsc_env.envs.pettingzoo import parallel_env
+from tsc_env.benchmarks.peers.sumo_rl_episode import DECISION_INTERVAL, steps_per_second, timed_steps
+from tsc_env.benchmarks.peers.timing import Rows, alternated, fresh_process
+from tsc_env.envs.pettingzoo import SignalsEnv, parallel_env
 from tsc_env.errors import InputError
-from tsc_env.evaluation.rollout import simulate
-from tsc_env.policies import Policy
-from tsc_env.runtime import batch_size
 from tsc_env.scenario import load_scenario
-
-
-@dataclass(frozen=True, kw_only=True)
-class InTurn(Policy):
-    decision_interval: float | None = DECISION_INTERVAL
-
-    def start(self, env: Environment, key: Array) -> tuple[Array, Array]:
-        return jnp.int32(0), env.world.plans.phases
-
-    @staticmethod
-    def act(state: tuple[Array, Array], observation: Array) -> tuple[tuple[Array, Array], Array]:
-        step, phases = state
-        return (step + 1, phases), step // HOLD % phases
 
 
 def against_sumo_rl(config: Path, coarse_step: float, seconds: float, repeats: int) -> Rows:
     if not (find_spec("sumo_rl") and find_spec("libsumo")):
         raise InputError("sumo-rl and libsumo are not installed: pip install 'tsc-env[sumo]'")
-    steps, runs = ceil(seconds / DECISION_INTERVAL), max(10, batch_size())
+    steps = ceil(seconds / DECISION_INTERVAL)
     scenario = load_scenario(config, window=steps * DECISION_INTERVAL)
-    coarse = load_scenario(scenario, model={"time_step": coarse_step})
-    env = parallel_env(scenario, decision_interval=DECISION_INTERVAL)
 
-    def episode() -> None:
+    def rate(env: SignalsEnv) -> float:
         _, infos = env.reset(seed=1)
         phases = {agent: int(info["action_mask"].sum()) for agent, info in infos.items()}
-        for step in range(steps):
-            env.step({agent: step // HOLD % count for agent, count in phases.items()})
+        return timed_steps(env.step, phases, steps)
 
     ours = {
-        f"tsc-env, PettingZoo, {scenario.model.time_step:g} s": lambda: steps / timed(episode)[1],
-        f"tsc-env, {runs} seeds, {coarse_step:g} s": lambda: (
-            runs * steps / timed(simulate, coarse, InTurn(), range(1, runs + 1))[1]
-        ),
+        f"tsc-env, PettingZoo, {step:g} s": partial(
+            rate, parallel_env(scenario, decision_interval=DECISION_INTERVAL, model={"time_step": step})
+        )
+        for step in (scenario.model.time_step, coarse_step)
     }
     for measure in ours.values():
         measure()  # compiles

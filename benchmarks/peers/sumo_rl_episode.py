@@ -3,14 +3,25 @@
 from __future__ import annotations
 
 import os
+import random
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from tsc_env.benchmarks.peers.sumo_runs import sumo_home
 from tsc_env.network.sumo.config import named_files, read_options, time_span
 
 DECISION_INTERVAL = 5  # s
-HOLD = 4  # decisions for which each phase is asked in turn, on both sides
+
+
+def timed_steps(step: Callable[[dict[str, int]], object], phases: dict[str, int], steps: int) -> float:
+    """Steps a second under random actions, as when training begins. Both sides are timed by this."""
+    generator = random.Random(1)
+    actions = [{agent: generator.randrange(count) for agent, count in phases.items()} for _ in range(steps)]
+    started = time.perf_counter()
+    for action in actions:
+        step(action)
+    return steps / (time.perf_counter() - started)
 
 
 def steps_per_second(config: Path, steps: int) -> float:
@@ -34,9 +45,6 @@ def steps_per_second(config: Path, steps: int) -> float:
     try:
         env.reset()
         phases = {signal: env.action_spaces(signal).n for signal in env.ts_ids}
-        started = time.perf_counter()
-        for step in range(steps):
-            env.step({signal: step // HOLD % count for signal, count in phases.items()})
-        return steps / (time.perf_counter() - started)
+        return timed_steps(env.step, phases, steps)
     finally:
         env.close()

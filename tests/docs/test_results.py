@@ -171,7 +171,8 @@ def load_and_green_times():
     long = Cells("long-runs", 1.6)
     yield f"{long(F60)} s for the fixed plan, {long(M125)} for a maximum of 1.25"
     yield f"{long(CUT)} for truncation and {long(M300)} for a maximum of 3"
-    yield f"{at[0.12].cause('no_arrival')} of its truncations at 0.12 and {at[1.2].cause('no_arrival')} at 1.2"
+    yield f"{at[0.12].cause('no_arrival')} of its truncations at 0.12"
+    yield f"and {at[1.2].cause('no_arrival')} at 1.2"
     yield f"another {at[1.2].cause('slow_start')} cut off a slow start"
     yield f"explains {at[1.2].cause('blocked')} at 1.2 and {at[2].cause('blocked')} at 2.0"
     yield f"draw level with plain actuation, at {at[2].difference(CUT, M200)}"
@@ -190,7 +191,8 @@ def start_up_loss_and_timers():
     yield f"trails in heavy traffic by {heavy.difference(CUT, M200)} with the paper's drivers"
     yield f"by {calibrated.difference(CUT, M200)} under `calibrated`"
     yield f"by {slow.difference(CUT, M200)} when drivers wait"
-    yield f"rise from {heavy.cause('slow_start')} of its truncations to {calibrated.cause('slow_start')}"
+    yield f"rise from {heavy.cause('slow_start')} of its truncations"
+    yield f"to {calibrated.cause('slow_start')} under"
     assert light.lead(CUT, F40) == calibrated._replace(rate=0.24).lead(CUT, F40)
     yield f"{light.lead(CUT, F40)}% in light traffic with either preset"
     yield f"and {heavy.lead(CUT, F40)}% against {calibrated.lead(CUT, F40)}% in heavy"

@@ -18,8 +18,9 @@ from tsc_env.evaluation import rollout
 SETTINGS = {"warmup": 20, "window": 110, "arrival_rate": 1.2, "model": {"remove_after": 12}}
 
 
-def test_a_batched_step_lowers_for_cuda_without_the_host():
-    env = tsc_env.make("intersection")
+def test_a_batched_step_lowers_for_cuda_without_the_host(monkeypatch):
+    monkeypatch.setenv("XLA_FLAGS", "")  # for the whole-array code that a GPU gets
+    env = tsc_env.make("intersection", capacity=40)  # a size that no other test has traced
     states, _ = jax.eval_shape(jax.vmap(env.reset), jax.random.split(jax.random.key(0), 4))
     actions = jax.ShapeDtypeStruct((4, env.num_agents), jnp.int32)
     leaves, tree = jax.tree.flatten(states)

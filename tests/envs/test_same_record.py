@@ -1,14 +1,16 @@
 """One run, by every route."""
 
+from collections import defaultdict
 from functools import cache
 
 import jax
 import numpy as np
 import pytest
-from driving import CAPACITY, busy_demo, drive, driven, every_tick
+from driving import CAPACITY, busy_demo, drive, driven, every_tick, parked  # noqa: F401
 
 import tsc_env
 from tsc_env import policies
+from tsc_env.envs import episode, sizing
 from tsc_env.evaluation import rollout
 
 POLICY = "actuated-truncating"
@@ -47,9 +49,9 @@ def test_in_a_batch(monkeypatch):
 
 
 def test_after_growing():
-    record = driven(POLICY)[0]
-    env = every_tick(capacity=record["final_population"] - 1)
-    assert drive(env, policies.make(POLICY), 1)[0] == record
+    env = every_tick(capacity=48)
+    assert drive(env, policies.make(POLICY), 1)[0] == driven(POLICY)[0]
+    assert env.episode.state.capacity > 48
 
 
 def test_in_turn():
@@ -82,6 +84,9 @@ def test_trips_are_conserved_and_the_same_under_any_controller():
 
 
 def test_both_engines_agree_when_the_slots_grow_and_shrink_again(monkeypatch):
+    for module in (rollout, episode):
+        monkeypatch.setattr(module, "expected_capacity", lambda scenario: 16)
+    monkeypatch.setattr(sizing, "_SIZERS", defaultdict(sizing.Sizer))
     scenario = tsc_env.load_scenario(
         "intersection", demand={"rates": [[0, 1.2], [40, 0]]}, warmup=0, window=400
     )
@@ -92,9 +97,9 @@ def test_both_engines_agree_when_the_slots_grow_and_shrink_again(monkeypatch):
     assert max(sizes) > sizes[-1]
 
 
-def test_a_single_run_stops_for_more_slots_and_repeats_no_step(monkeypatch):
-    scenario = tsc_env.load_scenario("intersection", arrival_rate=2, warmup=0, window=20)
-    calls, scan = [], rollout._scan
+def test_a_single_run_stops_for_more_slots_and_repeats_no_step(monkeypatch, parked):  # noqa: F811
+    scenario = parked("intersection", arrival_rate=2, warmup=0, window=20)
+    calls, scan = [], rollout._SCAN
 
     def noting(*arguments):
         after, _, taken = result = scan(*arguments)
@@ -102,7 +107,8 @@ def test_a_single_run_stops_for_more_slots_and_repeats_no_step(monkeypatch):
         return result
 
     monkeypatch.setattr(rollout, "expected_capacity", lambda scenario: 32)
-    monkeypatch.setattr(rollout, "_scan", noting)
+    monkeypatch.setattr(sizing, "_SIZERS", defaultdict(sizing.Sizer))
+    monkeypatch.setattr(rollout, "_SCAN", noting)
     (record,) = rollout.simulate(scenario, policies.make("fixed-time"), [1])
     capacities, steps = zip(*calls, strict=True)
     assert capacities[0] == 32 < record["final_population"] and sum(steps) == 200

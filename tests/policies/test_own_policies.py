@@ -57,7 +57,7 @@ def test_a_jax_factory_runs_batched_into_the_same_record(mine, monkeypatch):
 
 
 def test_a_python_callable_runs_through_the_loop_and_afresh_for_each_seed(mine, monkeypatch):
-    monkeypatch.setattr(episode, "expected_capacity", lambda scenario: CAPACITY)
+    monkeypatch.setattr(episode, "expected_capacity", lambda scenario: CAPACITY / 1.5)
     scenario = tsc_env.load_scenario(busy_demo(), warmup=0, window=20)
     first, again = rollout.simulate(
         scenario, policies.make(f"{mine}:counting", decision_interval=0.1), [1, 1]

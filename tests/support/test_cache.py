@@ -56,7 +56,7 @@ def test_a_folder_that_cannot_be_made_is_harmless(new_process, tmp_path, monkeyp
 
 
 def test_the_folder_stays_within_its_limit(new_process, monkeypatch):
-    monkeypatch.setattr(cache, "_DISK_BYTES", 2500)
+    monkeypatch.setattr(cache, "DISK_BYTES", 2500)
     for key in range(5):
         cached("test", key, lambda: "x" * 1000)
     assert len(list(cache_dir().glob("*/*"))) == 2

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass, field
 from math import prod
+from types import ModuleType
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 
 
@@ -20,18 +20,17 @@ class Bundle:
     parts: tuple[tuple[str, tuple[int, ...]], ...] = field(metadata={"static": True})  # type and shape
 
 
-@jax.jit
-def bundled(tree: Any) -> Bundle:
+def bundled(tree: Any, arrays: ModuleType) -> Bundle:
+    """`arrays` is NumPy on the host, and jax.numpy in compiled code."""
     leaves, structure = jax.tree.flatten(tree)
     parts = tuple((leaf.dtype.name, leaf.shape) for leaf in leaves)
     flat = {
-        name: jnp.concatenate([leaf.ravel() for leaf in leaves if leaf.dtype.name == name])
+        name: arrays.concatenate([leaf.ravel() for leaf in leaves if leaf.dtype.name == name])
         for name in dict(parts)
     }
     return Bundle(flat, structure, parts)
 
 
-@jax.jit
 def unbundled(bundle: Bundle) -> Any:
     used: Counter[str] = Counter()
     leaves = []

@@ -1,9 +1,9 @@
-"""How many vehicle slots a run has. An empty slot costs as much as a full one, and changes no result."""
+"""Vehicle slots: how many a scenario is likely to need, and changing their number in mid-run."""
 
 from __future__ import annotations
 
-from functools import cache
 from math import ceil
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -18,7 +18,7 @@ from tsc_env.sim.kernels.view_cache import empty_view_cache
 from tsc_env.sim.state import State, free_slots
 from tsc_env.sim.world import World
 
-FIT_EVERY = 100.0  # s between checks that the slots still suit the traffic
+SLOWDOWN, SIGNAL_DELAY = 1.2, 20.0  # of a typical trip: times its free-flow time, plus s at each signal
 # Each size needs its own compilation, so there are few. They are multiples of the processor's vector width.
 SIZES = (
     32,
@@ -35,8 +35,15 @@ SIZES = (
 )
 
 
-def steps_between_fits(decision_interval: float) -> int:
-    return max(1, round(FIT_EVERY / decision_interval))
+class Size(NamedTuple):
+    """A state's slots."""
+
+    road: int
+    backlog: int = 0
+
+    @classmethod
+    def of(cls, state: State) -> Size:
+        return cls(state.road_slots, state.backlog_slots)
 
 
 def round_up(vehicles: float) -> int:
@@ -45,8 +52,12 @@ def round_up(vehicles: float) -> int:
 
 def larger(capacity: int) -> int:
     if capacity >= MOST_SLOTS:
-        raise CapacityError(f"more than {MOST_SLOTS:,} vehicles are on the road or waiting to enter it")
+        raise too_many_vehicles()
     return round_up(capacity * 1.1)
+
+
+def too_many_vehicles() -> CapacityError:
+    return CapacityError(f"more than {MOST_SLOTS:,} vehicles are on the road or waiting to enter it")
 
 
 def has_room(state: State, ticks_per_step: int, decision_interval: float) -> Array:
@@ -59,27 +70,30 @@ def has_room(state: State, ticks_per_step: int, decision_interval: float) -> Arr
     )
 
 
-def fitted_capacity(state: State, at_least: int) -> int:
-    """Room for the slots in use and a little more. Trips take the lowest free slot, so the top empties."""
-    present = np.asarray(state.place.waypoint).reshape(-1, state.capacity) > 0
-    highest, population = np.flatnonzero(present.any(0)).max(initial=0), present.sum(1).max()
-    return round_up(max(at_least, highest + 1, population + population**0.5 / 2))
-
-
 def expected_capacity(scenario: Scenario) -> int:
     """Enough for traffic that flows. It is a first size, for callers that add slots when they run out."""
-    population = 1.8 * free_flow_population(scenario)
-    return round_up(population + 2 * population**0.5)
+    network, arrivals = scenario.network, scenario.demand.arrivals
+    signalled = [network.connections[c].from_lane for signal in network.signals for c in signal.connections]
+    seconds = SLOWDOWN * _free_flow_times(scenario)
+    seconds[[network.lanes[lane].segment for lane in signalled]] += SIGNAL_DELAY
+    durations = _along_routes(scenario, seconds)
+    if isinstance(arrivals, Timetable):
+        due = arrivals.depart < scenario.warmup + scenario.window
+        starts, chance = arrivals.depart[due], arrivals.chance[due]
+        order = np.argsort(np.append(starts, starts + durations[arrivals.route[due]]))
+        peak = np.cumsum(np.append(chance, -chance)[order]).max(initial=0)
+    else:
+        means = (arrivals.weights * durations).sum(1) / np.maximum(arrivals.weights.sum(1), 1e-300)
+        peak = (arrivals.rates * means).max()
+    return round_up(peak + 1.5 * peak**0.5)
 
 
 def free_flow_population(scenario: Scenario) -> float:
     """Little's law, for trips at the speed limit."""
-    network, routes, arrivals = scenario.network, scenario.demand.routes, scenario.demand.arrivals
+    routes, arrivals = scenario.demand.routes, scenario.demand.arrivals
     if not len(routes):
         return 0.0
-    lanes = [network.lanes[segment.lanes[0]] for segment in network.segments]
-    seconds = np.array([lane.length / lane.speed_limit for lane in lanes])[routes.segments]
-    durations = np.add.reduceat(seconds, routes.starts[:-1])
+    durations = _along_routes(scenario, _free_flow_times(scenario))
     if isinstance(arrivals, Timetable):
         weights = np.bincount(arrivals.route, arrivals.chance, len(routes))
     else:
@@ -88,21 +102,30 @@ def free_flow_population(scenario: Scenario) -> float:
     return float(scenario.arrival_rate * (durations * weights).sum() / (weights.sum() or 1))
 
 
-@cache
-def _free_slot(trail: int, nowhere: int, measures: tuple[str, ...]) -> tuple:
-    return jax.device_get(free_slots(1, trail, nowhere, measures))
+def _free_flow_times(scenario: Scenario) -> np.ndarray:
+    """[segments] s."""
+    lanes = [scenario.network.lanes[segment.lanes[0]] for segment in scenario.network.segments]
+    return np.array([lane.length / lane.speed_limit for lane in lanes])
 
 
-def resize(world: World, state: State, capacity: int) -> State:
-    """The same run, or batch of runs, with another number of slots. Those dropped must be free."""
+def _along_routes(scenario: Scenario, by_segment: np.ndarray) -> np.ndarray:
+    routes = scenario.demand.routes
+    return np.add.reduceat(by_segment[routes.segments], routes.starts[:-1])
+
+
+def resize(world: World, state: State, size: Size) -> State:
+    """The same run, or batch of runs, with other numbers of slots. Those dropped must be free."""
+    slots, before = jax.device_get(state.slots), state.road_slots
+    free = free_slots(1, world.sizes.trail, world.nowhere, tuple(state.measured))
 
     def fit(values: np.ndarray, free: np.ndarray) -> np.ndarray:
-        spare = np.broadcast_to(free, (*values.shape[:-1], capacity))[..., values.shape[-1] :]
-        return np.concatenate([values[..., :capacity], spare], -1)
+        fitted = np.broadcast_to(free, (*values.shape[:-1], sum(size))).copy()
+        road, backlog = values[..., : min(before, size.road)], values[..., before : before + size.backlog]
+        fitted[..., : road.shape[-1]] = road
+        fitted[..., size.road : size.road + backlog.shape[-1]] = backlog
+        return fitted
 
-    slots = jax.device_get((state.drivers, state.place, state.motion))
-    free = _free_slot(world.sizes.trail, world.nowhere, tuple(state.measured))
     drivers, place, motion = jax.tree.map(fit, slots, free)
-    return state._replace(
-        drivers=drivers, place=place, motion=motion, view_cache=empty_view_cache(world, *place.waypoint.shape)
-    )
+    shifted = drivers.behind_slot + np.int32(size.road - before) * (drivers.behind_slot >= before)
+    state = state.with_slots((drivers._replace(behind_slot=shifted), place, motion))
+    return state._replace(view_cache=empty_view_cache(world, *place.waypoint.shape[:-1], size.road))

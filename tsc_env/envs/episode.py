@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,17 +15,22 @@ from jax import Array
 from numpy.typing import NDArray
 
 from tsc_env.envs.bundle import Bundle, bundled, unbundled
-from tsc_env.envs.capacity import expected_capacity, fitted_capacity, larger, steps_between_fits
+from tsc_env.envs.capacity import Size, expected_capacity, resize, round_up
 from tsc_env.envs.functional import Environment, TimeStep, check_seed, make, run_of
 from tsc_env.envs.observations import bounds
+from tsc_env.envs.programs import Program
 from tsc_env.envs.records import Record
 from tsc_env.envs.restarts import begin, next_seed, warm_up
+from tsc_env.envs.sizing import Sizer, sizer_for, steps_between_fits
+from tsc_env.runtime import tune_or_explain
+from tsc_env.sim.kernels.fusion import as_one_function
 from tsc_env.sim.state import State
 from tsc_env.support.checked import choose
 
 if TYPE_CHECKING:
     from tsc_env.policies.base import Controller
 
+EXPLORING = 1.4  # times the usual traffic, which a policy that has yet to learn can hold up
 RENDER_MODES = ["human", "rgb_array"]
 METADATA = {"render_modes": RENDER_MODES, "render_fps": 10}
 
@@ -49,26 +54,31 @@ class Episode:
         *,
         render_mode: str | None = None,
         warm_starts: int = 0,
+        tune_jax: bool = True,
         **settings: Any,
     ) -> None:
+        if tune_jax:
+            tune_or_explain()
         self.render_mode = None if render_mode is None else choose(render_mode, RENDER_MODES, "render_mode")
         env = make(scenario, **settings)
+        self._stepper = replace(env, capacity=0)  # only a reset reads it, and each value would compile apart
+        self.batched, self.running = runs is not None, False
+        self.seeds = np.array([secrets.randbits(32) for _ in range(runs or 1)], np.uint32)
         if settings.get("capacity") is None:
-            env = replace(env, capacity=expected_capacity(env.scenario))
+            expected = round_up(EXPLORING * expected_capacity(env.scenario))
+            env = replace(env, capacity=self._sizer.first(expected))
         self.env, self.starts = env, warm_up(env, warm_starts)
-        self._stepper = replace(env, capacity=0)  # only a reset reads it; it would split the compile cache
         self._fit_every = steps_between_fits(env.decision_interval)
         self.masks = np.asarray(env.action_mask)
-        self.features: int = jax.eval_shape(Environment.reset, env, np.uint32(0))[1].observation.shape[1]
+        self.features: int = self._begin()[1].shape[-1] - 3
         self._state: Bundle | None = None
-        self.seeds = np.array([secrets.randbits(32) for _ in range(runs or 1)], np.uint32)
-        self.batched, self.running = runs is not None, False
+        self._step: Callable | None = None  # compiled for the state's number of slots
         self.resets = self.steps = 0
         self.controller: Controller | None = None  # the bound policy that is acting in this episode
         self._renderer: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"controller": None, "_renderer": None}
+        return vars(self) | {"controller": None, "_renderer": None, "_step": None}
 
     def observation_space(self, *shape: int) -> spaces.Box:
         return spaces.Box(*bounds(self.env.observer), shape, np.float32)
@@ -80,23 +90,24 @@ class Episode:
             [new if seed is None else check_seed(seed) for seed, new in following], np.uint32
         )
         self.resets, self.steps, self.controller = self.resets + 1, 0, None
-        state, packed = _reset(self.env, self.starts, self.seeds if self.batched else self.seeds[0])
-        return self._arrive(state, np.array(packed))
+        self._sizer.use(Size((self.starts or self.env).capacity))
+        self._step = None
+        return self._arrive(*self._begin())
 
     def step(self, actions: NDArray[np.int32]) -> Outcome:
         self.check_running()
-        if self.steps % self._fit_every == 0:
+        if self.steps and self.steps % self._fit_every == 0:
             state = self.state
-            if (capacity := fitted_capacity(state, self.env.capacity)) < state.capacity:
-                self._state = bundled(self.env.resize(state, capacity))
+            self._resize(state, self._sizer.refit(state, self._fit_every * self.env.ticks_per_step))
         while True:
-            after, packed = _step(self._stepper, self._state, actions)
+            self._step = self._step or _STEP.compiled_for(self._stepper, self._state, actions)
+            after, packed = self._step(self._stepper, self._state, actions)
             table = np.array(packed)
             if not table[..., 0, -1].any():
                 self.steps += 1
                 return self._arrive(after, table)
-            state = self.state
-            self._state = bundled(self.env.resize(state, larger(state.capacity)))
+            # It overflowed, so take the step again.
+            self._resize(self.state, self._sizer.grown(unbundled(jax.device_get(after))))
 
     def check_running(self) -> None:
         if not self.running:
@@ -109,7 +120,7 @@ class Episode:
     @property
     def state(self) -> State:
         self.check_started()
-        return unbundled(self._state)
+        return unbundled(jax.device_get(self._state))
 
     def summary(self) -> Record:
         record = self.env.summary(self.state)
@@ -132,6 +143,18 @@ class Episode:
             self._renderer.close()
         self._renderer = None
 
+    @property
+    def _sizer(self) -> Sizer:
+        return sizer_for(self._stepper, self.batched, len(self.seeds))
+
+    def _begin(self) -> tuple[Bundle, NDArray[np.float32]]:
+        state, packed = _RESET(self.env, self.starts, self.seeds if self.batched else self.seeds[0])
+        return state, np.array(packed)
+
+    def _resize(self, state: State, size: Size) -> None:
+        if size != Size.of(state):
+            self._state, self._step = bundled(resize(self.env.world, state, size), np), None
+
     def _arrive(self, state: Bundle, table: NDArray[np.float32]) -> Outcome:
         self._state, self.running = state, not table.flat[-2]
         if self.render_mode == "human":
@@ -143,10 +166,9 @@ def _pack(state: State, timestep: TimeStep) -> tuple[Bundle, Array]:
     """The outcome as one array, so that a step costs one transfer from the device."""
     flags = (timestep.truncated[..., None], timestep.overflowed[..., None])
     columns = jnp.stack(jnp.broadcast_arrays(timestep.reward, *flags), -1)
-    return bundled(state), jnp.concatenate([timestep.observation, columns], -1, dtype=np.float32)
+    return bundled(state, jnp), jnp.concatenate([timestep.observation, columns], -1, dtype=np.float32)
 
 
-@jax.jit
 def _reset(env: Environment, starts: State | None, seeds: Array) -> tuple[Bundle, Array]:
     def reset(seed: Array) -> tuple[State, TimeStep]:
         return begin(env, starts, jax.random.key(seed))
@@ -154,6 +176,16 @@ def _reset(env: Environment, starts: State | None, seeds: Array) -> tuple[Bundle
     return _pack(*(jax.vmap(reset) if seeds.ndim else reset)(seeds))
 
 
-@jax.jit
 def _step(env: Environment, state: Bundle, actions: Array) -> tuple[Bundle, Array]:
-    return _pack(*(jax.vmap(env.step) if actions.ndim > 1 else env.step)(unbundled(state), actions))
+    @jax.jit
+    def step(state: Bundle) -> tuple[Bundle, Array]:
+        return _pack(*(jax.vmap(env.step) if actions.ndim > 1 else env.step)(unbundled(state), actions))
+
+    return as_one_function(step, state)
+
+
+def _notice(env: Environment, state: Bundle, actions: Array) -> str:
+    return f"the simulator for up to {unbundled(jax.device_get(state)).capacity:,} vehicles"
+
+
+_RESET, _STEP = Program(_reset), Program(_step, notice=_notice)

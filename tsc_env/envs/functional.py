@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from tsc_env.envs.capacity import MOST_SLOTS, free_flow_population, resize, round_up
+from tsc_env.envs.capacity import MOST_SLOTS, Size, free_flow_population, resize, round_up
 from tsc_env.envs.layout import Layout, build_layout
 from tsc_env.envs.observations import Observer, observer_of
 from tsc_env.envs.records import Record, junction_records, run_record
@@ -29,6 +29,9 @@ from tsc_env.sim.world import World, build_world
 from tsc_env.support.checked import choose
 
 DEFAULT_DECISION_INTERVAL = 5.0  # s
+
+# Outside jit it would pin some arrays to a device, and a user's jitted step would then compile twice.
+_empty_roads = jax.jit(empty_roads, static_argnums=(2, 3, 4))
 
 
 class TimeStep(NamedTuple):
@@ -113,7 +116,7 @@ class Environment:
 
     def reset(self, key: Array | int) -> tuple[State, TimeStep]:
         """Empty roads, and the traffic that belongs to this key. A seed n means `jax.random.key(n)`."""
-        state = empty_roads(self.world, as_key(key), self.capacity, self.per_junction, self.measures)
+        state = _empty_roads(self.world, as_key(key), self.capacity, self.per_junction, self.measures)
         return state, self._timestep(state, jnp.zeros(self.num_agents, jnp.float32))
 
     def step(self, state: State, action: ArrayLike) -> tuple[State, TimeStep]:
@@ -163,9 +166,9 @@ class Environment:
 
     def resize(self, state: State, capacity: int) -> State:
         """The same run, or batch, with another number of vehicle slots. Not for use under jit."""
-        if np.asarray(state.present)[..., capacity:].any():
+        if np.asarray(state.place.waypoint)[..., capacity:].any():
             raise ValueError(f"vehicles are in slots beyond the first {capacity}")
-        return resize(self.world, state, capacity)
+        return resize(self.world, state, Size(capacity))
 
     def _timestep(self, state: State, reward: Array) -> TimeStep:
         reward, overflowed = jnp.asarray(reward, jnp.float32), state.arrivals.overflowed

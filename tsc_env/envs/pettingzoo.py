@@ -158,6 +158,7 @@ def parallel_env(scenario: Any = "demo", **settings: Any) -> SignalsEnv:
         **settings: The arguments of `make`, such as `decision_interval`, `observation` and `reward`; the
             keywords of `load_scenario`; `render_mode`, which is "rgb_array" or "human"; and `warm_starts`, a
             number of warm-ups to simulate once, so that each episode can begin at the end of one.
+            Unless `tune_jax` is False, JAX is tuned for the whole process, if it has not started yet.
 
     Example:
         >>> env = parallel_env("grid", arrival_rate=0.3)

@@ -26,9 +26,8 @@ def agent_names(agents: int) -> list[str]:
 def run_record(scenario: Scenario, state: State) -> Record:
     """Of one run, as far as it has got. A mean of nothing is None."""
     model = scenario.model
-    tick, arrivals, totals, present = jax.device_get(
-        (state.tick, state.arrivals, state.totals, state.present)
-    )
+    state = jax.device_get(state)
+    tick, arrivals, totals, present = state.tick, state.arrivals, state.totals, state.present
     if arrivals.overflowed:
         raise CapacityError(
             f"{scenario.name}: the run outgrew its {state.capacity} vehicle slots; "

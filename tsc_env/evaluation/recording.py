@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.envs.capacity import steps_between_fits
 from tsc_env.envs.functional import Environment, run_of
+from tsc_env.envs.sizing import steps_between_fits
 from tsc_env.errors import InputError
 from tsc_env.evaluation import rollout
 from tsc_env.policies.base import Policy

@@ -13,11 +13,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from tsc_env.envs.capacity import expected_capacity, fitted_capacity, has_room, larger, steps_between_fits
-from tsc_env.envs.functional import Environment, as_key, make, policy_key, run_of
+from tsc_env.envs.capacity import Size, expected_capacity, has_room, resize
+from tsc_env.envs.functional import Environment, as_key, check_seed, make, policy_key, run_of
+from tsc_env.envs.programs import Program
 from tsc_env.envs.records import Record
+from tsc_env.envs.sizing import Sizer, sizer_for, steps_between_fits
 from tsc_env.envs.truncation import count_causes, no_causes
-from tsc_env.policies.base import Policy, with_policy_fields
+from tsc_env.policies.base import COMPILABLE_STARTS, Policy, with_policy_fields
 from tsc_env.runtime import batch_size
 from tsc_env.scenario import Scenario
 from tsc_env.sim.kernels.arrays import when
@@ -112,9 +114,8 @@ def _in_one_batch(env: Environment, policy: Policy, seeds: Sequence[int], report
     runs = start(env, policy, [*seeds, *seeds[: -len(seeds) % devices]])  # as many runs on every device
     sampled, samples, done, last = np.array(_sample_steps(env)), [], 0, env.num_steps
     while done < last:
-        # A single run pauses by itself when its slots fill, so it is checked often only if they could shrink.
-        settled = len(runs.action) == 1 and runs.state.capacity <= env.capacity
-        end = min(done + steps_between_fits(env.decision_interval) * (10 if settled else 1), last)
+        # A single run pauses by itself when its slots fill, so it needs fewer checks than a batch.
+        end = min(done + steps_between_fits(env.decision_interval) * (10 if len(seeds) == 1 else 1), last)
         stops = sampled[(done < sampled) & (sampled <= end)]
         legs = np.diff([done, *stops, *[end] * (POPULATION_SAMPLES + 1 - len(stops))])
         runs, whereabouts, taken = _advance_by_legs(env, policy, runs, legs)
@@ -151,10 +152,14 @@ def _sampled(population: np.ndarray, stopped: np.ndarray) -> Record:
 
 
 def start(env: Environment, policy: Policy, seeds: Sequence[int]) -> Batch:
-    keys = jnp.stack([as_key(seed) for seed in seeds])
-    # Not compiled, so that a policy's `start` can read the scenario, as it can under `bind`.
-    policy_state = jax.vmap(lambda key: policy.start(env, policy_key(key)))(keys)
-    return _first_decision(env, policy.act, keys, policy_state)
+    """Runs on empty roads, with their first decisions made."""
+    numbers = np.array([check_seed(seed) for seed in seeds])
+    if type(policy).start in COMPILABLE_STARTS:
+        policy_state = _START_POLICY(policy, _without_capacity(env), numbers)
+    else:  # not compiled, so that it can read the scenario, as it can under `bind`
+        policy_state = _start_policy(policy, env, numbers)
+    env = replace(env, capacity=_sizer(env, policy, len(seeds)).first(env.capacity))
+    return _FIRST_DECISION(policy.act, env, numbers, policy_state)
 
 
 def advance(env: Environment, policy: Policy, runs: Batch, steps: int) -> Batch:
@@ -167,32 +172,50 @@ def advance(env: Environment, policy: Policy, runs: Batch, steps: int) -> Batch:
 def _advance_by_legs(
     env: Environment, policy: Policy, runs: Batch, legs: np.ndarray
 ) -> tuple[Batch, Array, int]:
-    """The runs, `_whereabouts` as [runs, legs, slots] at the end of each leg, and the number of steps taken.
+    """The runs, their `_whereabouts` as [runs, legs, slots] at the end of each leg, and the steps taken.
 
-    They are taken with as few slots as will do. A single run stops early when those are nearly full. If a
-    run outgrows them all the same, the steps are taken again with more.
+    A single run stops early when its slots are nearly full. If a run outgrows them all the same, the steps
+    are taken again with more.
     """
-    capacity = fitted_capacity(runs.state, env.capacity)
-    env = replace(env, capacity=0)  # only a reset reads it, and it would split the compile cache
+    sizer, env = _sizer(env, policy, len(runs.action)), _without_capacity(env)
+    # Always as many legs, so that all callers share one compilation.
+    legs = np.pad(legs.astype(np.int32), (0, POPULATION_SAMPLES + 1 - len(legs)))
     while True:
-        if capacity != runs.state.capacity:
-            runs = runs._replace(state=env.resize(runs.state, capacity))
-        after, whereabouts, taken = _scan(env, policy.act, policy._truncating, runs, legs.astype(np.int32))
+        after, whereabouts, taken = _SCAN(policy.act, policy._truncating, env, runs, legs)
         if (steps := int(np.asarray(taken)[0])) and not np.asarray(after.state.arrivals.overflowed).any():
-            return after, whereabouts, steps
-        capacity = larger(capacity)
+            return (
+                _resized(env, after, sizer.refit(after.state, steps * env.ticks_per_step)),
+                whereabouts,
+                steps,
+            )
+        runs = _resized(env, runs, sizer.grown(after.state))
 
 
-@partial(jax.jit, static_argnums=1)
-def _first_decision(env: Environment, act: Callable, keys: Array, policy_state: Any) -> Batch:
-    state, timestep = jax.vmap(env.reset)(keys)
+def _resized(env: Environment, runs: Batch, size: Size) -> Batch:
+    return runs if size == Size.of(runs.state) else runs._replace(state=resize(env.world, runs.state, size))
+
+
+def _sizer(env: Environment, policy: Policy, runs: int) -> Sizer:
+    return sizer_for(_without_capacity(env), policy.act, policy._truncating, runs)
+
+
+def _without_capacity(env: Environment) -> Environment:
+    """Only a reset reads it, and each value would need its own compilation."""
+    return replace(env, capacity=0)
+
+
+def _start_policy(policy: Policy, env: Environment, seeds: Array | np.ndarray) -> Any:
+    return jax.vmap(lambda seed: policy.start(env, policy_key(as_key(seed))))(seeds)
+
+
+def _first_decision(act: Callable, env: Environment, seeds: Array, policy_state: Any) -> Batch:
+    state, timestep = jax.vmap(env.reset)(seeds)
     policy_state, action = jax.vmap(act)(policy_state, timestep.observation)
-    return Batch(state, policy_state, action, jnp.tile(no_causes(), (len(keys), 1)))
+    return Batch(state, policy_state, action, jnp.tile(no_causes(), (len(seeds), 1)))
 
 
-@partial(jax.jit, static_argnums=(1, 2))
 def _scan(
-    env: Environment, act: Callable, truncating: Callable | None, runs: Batch, legs: Array
+    act: Callable, truncating: Callable | None, env: Environment, runs: Batch, legs: Array
 ) -> tuple[Batch, Array, Array]:
     alone = len(runs.action) == 1
 
@@ -235,3 +258,12 @@ def _scan(
         on_one_device, mesh=mesh, in_specs=(whole, split, whole), out_specs=split, check_vma=False
     )
     return spread(env, runs, legs)
+
+
+def _notice(act: Callable, truncating: Callable | None, env: Environment, runs: Batch, legs: Array) -> str:
+    return f"the simulator for up to {runs.state.capacity:,} vehicles"
+
+
+_START_POLICY = Program(_start_policy, static=1)
+_FIRST_DECISION = Program(_first_decision, static=1)
+_SCAN = Program(_scan, static=2, notice=_notice)

@@ -55,8 +55,11 @@ def end_trips(world: World, state: State) -> State:
         place = state.place._replace(
             waypoint=jnp.where(lost, 0, state.place.waypoint), view=jnp.where(lost, 0, state.place.view)
         )
+        abandoned_at = jnp.where(abandoned.any(), state.tick + 1, state.arrivals.abandoned_at)
         return state._replace(
-            place=place, motion=motion._replace(on_road=motion.on_road & ~completed & ~lost)
+            place=place,
+            motion=motion._replace(on_road=motion.on_road & ~completed & ~lost),
+            arrivals=state.arrivals._replace(abandoned_at=abandoned_at),
         )
 
     return when(completed | lost, free, state)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 MOST_CROSSED = 4  # stop lines that a vehicle remembers: one from an earlier tick, and three from this
@@ -98,6 +99,7 @@ class Arrivals(NamedTuple):
     drawn: Array  # candidate trips so far
     tick: Array  # of the next candidate
     fraction: Array  # of a tick, by which it comes later still
+    abandoned_at: Array  # tick after the last one in which a waiting trip gave up
     overflowed: Array  # a trip found no free slot, so the run is void
 
 
@@ -151,6 +153,23 @@ class State(NamedTuple):
         return self.place.waypoint.shape[-1]
 
     @property
+    def road_slots(self) -> int:
+        """The slots that the driving rules work on. Any others are the backlog: see `kernels/backlog.py`."""
+        return self.view_cache.view.shape[-1]
+
+    @property
+    def backlog_slots(self) -> int:
+        return self.capacity - self.road_slots
+
+    @property
+    def slots(self) -> tuple[Drivers, Place, Motion]:
+        """All that is held for each vehicle."""
+        return self.drivers, self.place, self.motion
+
+    def with_slots(self, slots: tuple[Drivers, Place, Motion]) -> State:
+        return self._replace(drivers=slots[0], place=slots[1], motion=slots[2])
+
+    @property
     def present(self) -> Array:
         """[slots] on the road or waiting to enter."""
         return self.place.waypoint > 0
@@ -164,9 +183,16 @@ class State(NamedTuple):
 def free_slots(
     capacity: int, trail: int, nowhere: int, measures: tuple[str, ...]
 ) -> tuple[Drivers, Place, Motion]:
-    """What empty slots hold. Their drivers are all ones, so that no formula divides by zero."""
-    zero, none = jnp.zeros(capacity, jnp.int32), jnp.full(capacity, -1, jnp.int32)
-    real, no = jnp.zeros(capacity, jnp.float32), jnp.zeros(capacity, bool)
+    """What empty slots hold. Their drivers are all ones, so that no formula divides by zero.
+
+    The arrays are NumPy's, so that a resize on the host compiles nothing.
+    """
+
+    def filled(value: float, kind: type, *rows: int) -> Any:
+        return np.full((*rows, capacity), value, kind)
+
+    zero, none = filled(0, np.int32), filled(-1, np.int32)
+    real, no = filled(0, np.float32), filled(False, bool)
     drivers = dict.fromkeys(Drivers._fields, real + 1) | {
         "trip": none,
         "behind_slot": zero,
@@ -177,9 +203,9 @@ def free_slots(
         view=zero,
         position=real,
         committed=zero,
-        trail=jnp.full((trail, capacity), nowhere, jnp.int32),
-        trail_start=jnp.zeros((trail, capacity), jnp.float32),
-        crossed=jnp.full((MOST_CROSSED, capacity), nowhere, jnp.int32),
+        trail=filled(nowhere, np.int32, trail),
+        trail_start=filled(0, np.float32, trail),
+        crossed=filled(nowhere, np.int32, MOST_CROSSED),
     )
     motion = Motion(
         on_road=no,

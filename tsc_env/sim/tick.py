@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from tsc_env.sim.accounting import charge_time, end_trips
+from tsc_env.sim.kernels.backlog import call_forward, in_road_slots
 from tsc_env.sim.kernels.leaders import find_leaders
 from tsc_env.sim.kernels.occupancy import locate
 from tsc_env.sim.kernels.sparse import run_by_run
@@ -50,7 +51,14 @@ def tick(world: World, state: State, wanted: Array) -> State:
     """One time step. `wanted` is the phase that each signal is asked for."""
     state = switch_signals(world, state, wanted)
     state = offer_trips(world, state)
+    state = call_forward(state)
+    state = in_road_slots(move_vehicles, world, state)
+    state = end_trips(world, state)
+    state = charge_time(world, state)
+    return in_road_slots(read_detectors, world, state)
 
+
+def move_vehicles(world: World, state: State) -> State:
     # Each driver looks around,
     state = look_ahead(world, state)
     view = view_of(state.view_cache.columns)
@@ -64,17 +72,14 @@ def tick(world: World, state: State, wanted: Array) -> State:
     moves = choose_lanes(world, state, view, occupancy, follower, leader, gates, road)
 
     # and moves.
-    state = drive(world, state._replace(cells=occupancy.cells), view, leader, gates, moves)
-
-    state = end_trips(world, state)
-    state = charge_time(world, state)
-    return read_detectors(world, state)
+    return drive(world, state._replace(cells=occupancy.cells), view, leader, gates, moves)
 
 
 def empty_roads(
     world: World, key: Array, capacity: int, per_junction: bool, measures: tuple[str, ...]
 ) -> State:
-    drivers, place, motion = free_slots(capacity, world.sizes.trail, world.nowhere, measures)
+    slots = free_slots(capacity, world.sizes.trail, world.nowhere, measures)
+    drivers, place, motion = jax.tree.map(jnp.asarray, slots)
     by_signal = jnp.zeros((len(world.plans.phases), 2), jnp.int32)
     junctions = Junctions(lost=by_signal[:, 0], time_spent=by_signal, stopped=by_signal)
     return State(

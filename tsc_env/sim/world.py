@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, Generic, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import NDArray
@@ -122,9 +121,9 @@ def build_world(
         fleet=jax.device_put(build_fleet(demand)),
         schedule=jax.device_put(build_schedule(demand, model.time_step)),
         model=jax.tree.map(np.float32, model),
-        critical_gap=jnp.asarray(np.array([gaps[turn] for turn in sorted(Turn)], np.float32)),
-        window_start=jnp.asarray(np.int32(model.ticks(warmup))),
-        window_end=jnp.asarray(np.int32(model.ticks(warmup) + model.ticks(window))),
+        critical_gap=jax.device_put(np.array([gaps[turn] for turn in sorted(Turn)], np.float32)),
+        window_start=jax.device_put(np.int32(model.ticks(warmup))),
+        window_end=jax.device_put(np.int32(model.ticks(warmup) + model.ticks(window))),
         sizes=sizes,
     )
     return jax.device_put(world)

@@ -19,7 +19,7 @@ from tsc_env.support.fingerprints import digest
 
 T = TypeVar("T")
 _FORMAT = b"tsc-env cache 1\n"  # then the SHA-256 of the pickle, then the pickle
-_DISK_BYTES = 1 << 30
+DISK_BYTES = 1 << 30
 _KEPT_PER_KIND = 16
 _LIBRARIES = ("numpy", "scipy", "shapely", "pyproj", "osmium")
 _memory: dict[str, dict[str, Any]] = defaultdict(dict)
@@ -39,15 +39,13 @@ def cached(kind: str, key: Any, build: Callable[[], T], *, code: Iterable[str] =
     package that `build` depends on. A damaged file is built again, and a failure to save is ignored.
     """
 
+    name = digest((key, code_digest(tuple(code))))
+
     def load_or_build() -> T:
-        with suppress(Exception):
-            return _load(cache_dir() / "built" / f"{kind}-{name}.pickle")
-        value = build()
-        with suppress(OSError, RuntimeError):  # a full disk, or no home folder
-            _save(cache_dir() / "built" / f"{kind}-{name}.pickle", value)
+        if (value := load(kind, name)) is None:
+            save(kind, name, value := build())
         return value
 
-    name = digest((key, _code_digest(tuple(code))))
     return remembered(kind, name, load_or_build)
 
 
@@ -61,30 +59,39 @@ def remembered(kind: str, key: Any, build: Callable[[], T]) -> T:
 
 
 @cache
-def _code_digest(names: tuple[str, ...]) -> str:
+def code_digest(names: tuple[str, ...]) -> str:
+    """Of the package's files and folders with these names, and of the libraries that build networks."""
     from importlib.metadata import distributions
 
-    roots = [Path(__file__).parents[1] / name for name in names]
+    package = Path(__file__).parents[1]
+    roots = [package / name if (package / name).exists() else package.parent / name for name in names]
     files = [file for root in roots for file in (sorted(root.rglob("*.py")) if root.is_dir() else [root])]
     versions = [found.version for name in _LIBRARIES for found in distributions(name=name)]
     return digest(([file.read_bytes() for file in files], versions))
 
 
-def _load(path: Path) -> Any:
-    header, _, rest = path.read_bytes().partition(_FORMAT)
-    checksum, body = rest[:32], rest[32:]
-    if header or hashlib.sha256(body).digest() != checksum:
-        raise ValueError(f"{path} is damaged")
-    with suppress(OSError):
-        path.touch()
-    return pickle.loads(body)
+def load(kind: str, name: str) -> Any:
+    """What was saved under this name, or None if that is missing or damaged."""
+    with suppress(Exception):
+        header, _, rest = _path(kind, name).read_bytes().partition(_FORMAT)
+        checksum, body = rest[:32], rest[32:]
+        if not header and hashlib.sha256(body).digest() == checksum:
+            with suppress(OSError):
+                _path(kind, name).touch()
+            return pickle.loads(body)
+    return None
 
 
-def _save(path: Path, value: Any) -> None:
-    body = pickle.dumps(value, protocol=4)
-    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    write_atomically(path, _FORMAT + hashlib.sha256(body).digest() + body)
-    _trim(path.parent)
+def save(kind: str, name: str, value: Any) -> None:
+    with suppress(OSError, RuntimeError):  # a full disk, or no home folder
+        body, path = pickle.dumps(value, protocol=4), _path(kind, name)
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        write_atomically(path, _FORMAT + hashlib.sha256(body).digest() + body)
+        _trim(path.parent)
+
+
+def _path(kind: str, name: str) -> Path:
+    return cache_dir() / "built" / f"{kind}-{name}.pickle"
 
 
 def _trim(folder: Path) -> None:
@@ -93,5 +100,5 @@ def _trim(folder: Path) -> None:
     total = 0
     for status, file in sorted(files, key=lambda entry: -entry[0].st_mtime):
         total += status.st_size
-        if total > _DISK_BYTES:
+        if total > DISK_BYTES:
             file.unlink(missing_ok=True)

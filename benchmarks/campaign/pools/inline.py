@@ -26,11 +26,7 @@ class InlinePool:
 def inline_pool() -> Iterator[InlinePool]:
     """Enter it before JAX computes anything: it sets this process up as a worker sets up its own."""
     with one_core():
-        import jax
-
         device()
-        # A short run spends a tenth of its time on tiny programs. Workers would race each other to save them.
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
         yield InlinePool()
 
 

@@ -59,8 +59,7 @@ def run_by_run(work: Callable[..., T]) -> Callable[..., T]:
 
     @alone.def_vmap
     def in_batch(runs: int, batched: Any, *arguments: Any) -> tuple[T, Any]:
-        forms = (_mapped(form, runs, batched) for form in (sequential_vmap(work), work))
-        after = fastest(*forms, *arguments)
+        after = _mapped(sequential_vmap(work), runs, batched)(*_varying_alike(arguments))
         return after, jax.tree.map(lambda _: True, after)
 
     return alone
@@ -73,9 +72,7 @@ def _mapped(work: Callable[..., T], runs: int, batched: Any) -> Callable[..., T]
 
 
 def fastest(one_by_one: Callable[..., T], all_at_once: Callable[..., T], *arguments: Any) -> T:
-    if compiles_whole_loops():
-        return lax.platform_dependent(*_varying_alike(arguments), cpu=one_by_one, default=all_at_once)
-    return all_at_once(*arguments)
+    return one_by_one(*_varying_alike(arguments)) if compiles_whole_loops() else all_at_once(*arguments)
 
 
 def _varying_alike(arguments: T) -> T:
@@ -107,6 +104,15 @@ def for_each(chosen: Array, work: Callable[[Array, T], T], value: T) -> T:
         return lax.while_loop(lambda carry: carry[0] > 0, lowest, (entry(words, word, 0)[0], value))[1]
 
     return lax.fori_loop(0, len(words), visit, value)
+
+
+def write_slot(slots: T, slot: Array, new: T, writes: Array) -> T:
+    """Set one slot of each array, if `writes`. The new values are scalars, or have one slot."""
+
+    def write(values: Array, new: Array) -> Array:
+        return put(values, jnp.where(writes, new, entry(values, slot, -1)).astype(values.dtype), slot, -1)
+
+    return jax.tree.map(write, slots, new)
 
 
 def entry(array: Array, index: Array, axis: int) -> Array:

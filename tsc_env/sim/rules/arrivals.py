@@ -8,8 +8,10 @@ from jax import Array
 
 from tsc_env.sim.accounting import count
 from tsc_env.sim.kernels.arrays import choose, repeat, take
+from tsc_env.sim.kernels.backlog import free_for_arrivals
 from tsc_env.sim.kernels.draws import Draws, draws_for
 from tsc_env.sim.kernels.fusion import computed_once, rounded_product, stage
+from tsc_env.sim.kernels.sparse import write_slot
 from tsc_env.sim.rules.braking import SETBACK
 from tsc_env.sim.rules.idm import closing_factor
 from tsc_env.sim.state import Arrivals, Drivers, Motion, Place, State, free_slots
@@ -26,6 +28,7 @@ def first_arrivals(world: World, key: Array) -> Arrivals:
         drawn=jnp.int32(-1),
         tick=jnp.int32(0),
         fraction=jnp.float32(0),
+        abandoned_at=jnp.int32(-1),
         overflowed=jnp.bool_(False),
     )
     return _next(world, start, _draws(start))
@@ -41,17 +44,14 @@ def offer_trips(world: World, state: State) -> State:
     def offer(state: State) -> State:
         arrivals, draws = state.arrivals, _draws(state.arrivals)
         trip = _trip(world, arrivals, draws)
-        made, free = due(state) & (draws.made < trip.chance), ~state.present
-        slot = made & free & (jnp.arange(state.capacity) == free.argmax())
-        drivers, place, motion = choose(
-            slot, _vehicle(world, state, trip, draws), (state.drivers, state.place, state.motion)
-        )
+        made, free = due(state) & (draws.made < trip.chance), free_for_arrivals(state)
+        slots = write_slot(state.slots, free.argmax(), _vehicle(world, state, trip, draws), made & free.any())
         arrivals = choose(due(state), _next(world, arrivals, draws), arrivals)
         arrivals = arrivals._replace(
             overflowed=arrivals.overflowed | (made & ~free.any() & (state.tick < world.window_end))
         )
         state = count(world, state, offered=made)
-        return state._replace(drivers=drivers, place=place, motion=motion, arrivals=arrivals)
+        return state.with_slots(slots)._replace(arrivals=arrivals)
 
     return repeat(due, offer, state)
 

@@ -1,0 +1,50 @@
+"""A run with a backlog is the run without one."""
+
+import jax
+import numpy as np
+import pytest
+
+import tsc_env
+from tsc_env.envs.capacity import Size, resize
+from tsc_env.envs.sizing import FIRST_BACKLOG, Sizer
+
+step = jax.jit(tsc_env.Environment.step)
+
+
+WITH_BACKLOG = Size(384, 512)
+
+
+@pytest.fixture(scope="module")
+def env():
+    """Several trips arrive in each tick, and many give up."""
+    model = {"time_step": 0.2, "abandon_after": 60}
+    return tsc_env.make("intersection", arrival_rate=6, model=model, warmup=0, capacity=768)
+
+
+def run(env, state, steps):
+    for _ in range(steps):
+        state, timestep = step(env, state, np.int32([state.tick // 150 % 2]))
+    return state, timestep
+
+
+def test_records_and_rewards_are_the_same(env):
+    early = run(env, env.reset(1)[0], 2)[0]
+    plain, expected = run(env, early, 50)
+    state, timestep = run(env, resize(env.world, early, WITH_BACKLOG), 50)
+    assert env.summary(state) == env.summary(plain) and np.array_equal(timestep.reward, expected.reward)
+    assert env.summary(state)["abandoned"] > 50 and state.present[WITH_BACKLOG.road :].sum() > 50
+    assert Sizer().grown(plain) == Size(1536, FIRST_BACKLOG)
+
+
+def test_resizing_keeps_each_queues_order_and_a_lack_of_road_slots_overflows(env):
+    state = run(env, resize(env.world, env.reset(1)[0], WITH_BACKLOG), 10)[0]
+
+    def ahead(state):
+        backlog = np.flatnonzero(state.present[state.road_slots :]) + state.road_slots
+        return np.asarray(state.drivers.trip)[state.drivers.behind_slot[backlog]].tolist()
+
+    assert ahead(resize(env.world, state, Size(512, 4096))) == ahead(state) != []
+    full = state._replace(
+        place=state.place._replace(waypoint=state.place.waypoint.at[: WITH_BACKLOG.road].max(1))
+    )
+    assert run(env, full, 1)[1].overflowed
