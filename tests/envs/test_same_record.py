@@ -84,8 +84,8 @@ def test_trips_are_conserved_and_the_same_under_any_controller():
 
 
 def test_both_engines_agree_when_the_slots_grow_and_shrink_again(monkeypatch):
-    for module in (rollout, episode):
-        monkeypatch.setattr(module, "expected_capacity", lambda scenario: 16)
+    monkeypatch.setattr(rollout, "expected_capacity", lambda scenario: 32)
+    monkeypatch.setattr(episode, "expected_capacity", lambda scenario: 32 / 1.5)
     monkeypatch.setattr(sizing, "_SIZERS", defaultdict(sizing.Sizer))
     scenario = tsc_env.load_scenario(
         "intersection", demand={"rates": [[0, 1.2], [40, 0]]}, warmup=0, window=400
