@@ -13,7 +13,7 @@ from tsc_env.policies.base import Policy, compilable
 from tsc_env.support.checked import Positive
 
 
-class Dice(NamedTuple):
+class RandomState(NamedTuple):
     key: Array  # [2] as data
     phases: Array  # [agents]
 
@@ -26,11 +26,11 @@ class RandomPhase(Policy):
     decision_interval: Positive | None = 5.0
 
     @compilable
-    def start(self, env: Environment, key: Array) -> Dice:
-        return Dice(jax.random.key_data(key), env.action_mask.sum(1))
+    def start(self, env: Environment, key: Array) -> RandomState:
+        return RandomState(jax.random.key_data(key), env.action_mask.sum(1))
 
     @staticmethod
-    def act(state: Dice, observation: Array) -> tuple[Dice, Array]:
+    def act(state: RandomState, observation: Array) -> tuple[RandomState, Array]:
         key, draw = jax.random.split(jax.random.wrap_key_data(state.key))
         wanted = jax.random.randint(draw, state.phases.shape, 0, state.phases)
         return state._replace(key=jax.random.key_data(key)), wanted

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import jax
+import numpy as np
 
 from tsc_env.benchmarks.checks.finding import ZERO, Finding, Target
 from tsc_env.benchmarks.checks.sampling import environment, sampled_states
@@ -35,5 +36,23 @@ def instrumentation(scenario: Scenario, policy: Policy, seed: int) -> list[Findi
 
 
 def same_traffic(first: State, second: State) -> bool:
-    ours, theirs = (jax.tree.leaves(state._replace(junctions=None)) for state in (first, second))
-    return all(a.tobytes() == b.tobytes() for a, b in zip(ours, theirs, strict=True))
+    return _traffic(run_of(first, 0)) == _traffic(run_of(second, 0))
+
+
+def _traffic(state: State) -> list[bytes]:
+    """With the vehicles in the order of their trips, since the two runs may have had different slots."""
+    used = np.flatnonzero(state.present)
+    order = used[np.argsort(state.drivers.trip[used])]
+    vehicles = state.drivers._asdict() | state.place._asdict() | state.motion._asdict()
+    del vehicles["behind_slot"], vehicles["waits_for"]  # these are slots
+    vehicles = jax.tree.map(lambda values: values[..., order], vehicles)
+    rest = (
+        state.tick,
+        state.signals,
+        state.detectors,
+        state.unread,
+        state.arrivals,
+        state.totals,
+        state.measured,
+    )
+    return [values.tobytes() for values in jax.tree.leaves((vehicles, rest))]

@@ -83,6 +83,11 @@ def test_a_users_function_is_known_by_what_it_computes_and_not_by_its_name(compi
     assert call() == 15
 
 
+def test_users_functions_that_differ_only_in_the_argument_that_they_read_are_told_apart(compilations):
+    first, second = Program(lambda a, b: a + 1), Program(lambda a, b: b + 1)
+    assert [int(program(np.int32(10), np.int32(20))) for program in (first, second)] == [11, 21]
+
+
 def test_a_program_that_calls_back_to_python_runs_in_each_process(compilations):
     def call(offset):
         def add(values):

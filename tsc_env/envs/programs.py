@@ -74,8 +74,12 @@ class Program:
             return self._build(arguments, name, inputs)
 
     def _build(self, arguments: tuple, name: str | None, inputs: Any) -> Compiled:
-        lowered = self._jitted.lower(*arguments)
-        if name is None:
+        if by_name := name is not None:
+            lowered = self._jitted.lower(*arguments)
+        else:
+            # With the unused arguments kept, or code that reads one would look like code that reads another.
+            whole = jax.jit(self._function, static_argnums=range(self._static), keep_unused=True)
+            lowered = whole.lower(*arguments)
             name = digest((_setting(), lowered.as_text()))
             if stored := _load(name, inputs, lowered.out_tree):
                 return stored
@@ -83,7 +87,7 @@ class Program:
             compiled = _compile(lowered)
         with suppress(Exception):  # one that calls back to Python cannot be stored
             code, _, outputs = serialize(compiled)
-            disk.save("program", name, (code, outputs if _can_pickle(outputs) else None))
+            disk.save("program", name, (code, outputs if by_name else None))
         return compiled
 
     def _announce(self, arguments: tuple) -> None:
@@ -101,14 +105,6 @@ def signature(tree: Any) -> tuple:
 
 def _compile(lowered: Lowered) -> Compiled:
     return lowered.compile(runtime.compiler_options() or None)
-
-
-def _can_pickle(outputs: Any) -> bool:
-    try:
-        _described(outputs)
-    except _UsersOwn:
-        return False
-    return True
 
 
 def _load(name: str, inputs: Any, outputs: Any = None) -> Compiled | None:
