@@ -69,7 +69,7 @@ def tune_or_explain() -> None:
     """For environments that are stepped from Python, whose users may not know of `configure_jax`."""
     set_xla_flags()
     jax.config.update("jax_cpu_enable_async_dispatch", False)  # each step is waited for at once
-    if jax.default_backend() == "cpu" and not compiles_whole_loops():
+    if jax.default_backend() == "cpu" and not compiles_whole_loops() and not _whole_loops_failed:
         log.warning(
             "JAX was not tuned for simulating, so steps will be two to three times slower. "
             "Call tsc_env.configure_jax() before JAX computes anything."
