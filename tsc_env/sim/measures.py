@@ -29,6 +29,11 @@ class Driven(NamedTuple):
     stopped: Array  # and at its end
     drivers: Drivers
 
+    @property
+    def acceleration(self) -> Array:
+        """m/s2; negative when braking."""
+        return (self.speed - self.speed_before) / self.seconds
+
 
 @dataclass(frozen=True)
 class Measure:

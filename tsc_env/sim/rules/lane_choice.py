@@ -67,7 +67,8 @@ def _side_by_choice(state: State, view: View, gates: Gates) -> Array:
 def _in_time(world: World, state: State, view: View) -> Array:
     """Whether a driver who changed lanes now could still stop at the new lane's end."""
     stop, position = firm_stop(world, state), state.place.position
-    # A coarse tick lengthens the firm stop. That counts only if the driver might meet a gate at speed.
+    # A firm stop includes one tick's travel, which is long at a coarse step. A driver whose lane ends here is
+    # braking already, and needs no such allowance. Any other needs it to stop for the new lane's gate.
     prompt_stop = stop - state.motion.speed * (2 * world.model.extra_lag)
     brakes_anyway = view.reach <= view.length
     return (prompt_stop < view.length - position) & (brakes_anyway | (stop < view.gate_at[0] - position))

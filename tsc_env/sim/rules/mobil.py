@@ -3,7 +3,8 @@
     safety:     the new follower's acceleration after the change >= -b_safe
     incentive:  own gain + p (the new follower's gain + the old follower's gain) > threshold
 
-A gain is a vehicle's IDM acceleration after the change, less that before it. p is the politeness.
+A gain is a vehicle's IDM acceleration after the change, less that before it. p is the politeness. The new
+follower's gain is capped at zero.
 """
 
 from __future__ import annotations

@@ -5,7 +5,7 @@
 
 A vehicle's run-out is how far it can expect to move before it comes to rest, so a moving platoon leaves room
 and a standing queue does not. Lanes too short to hold the vehicle count as part of the junction: see
-`tables/views.py`. `right_of_way.py` applies the rule.
+`tables/views.py`. After `insist_after`, a bus needs only a car's length. `right_of_way.py` applies the rule.
 """
 
 from __future__ import annotations

@@ -55,7 +55,7 @@ def idle_elapsed(world: World, state: State) -> Array:
 
 
 def shortest_green(world: World, state: State) -> Array:
-    """[signals] tenths: the phase's minimum green, and long enough for drivers to see it."""
+    """[signals] tenths: the phase's minimum green, and at least one tick, so that drivers see it."""
     return jnp.maximum(
         of_phase(world.plans.min_green, state.signals.phase), ceil(world.model.tenths_per_tick)
     )
@@ -107,7 +107,8 @@ def _switched(world: World, state: State, wanted: Array) -> Signals:
 def _moment_seen(world: World, tick: Array) -> Array:
     """The tenth whose lights drivers obey throughout a tick.
 
-    In a coarse tick it varies evenly. A fixed choice would lengthen or shorten a green in every cycle.
+    A coarse tick holds several tenths, and each is picked equally often. Always taking the first or the last
+    would lengthen or shorten a green in every cycle.
     """
     last = clock(world, tick + 1) - 1
     if world.model.tenths_per_tick <= 1:
