@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from tsc_env.envs.bundle import Bundle, bundled, unbundled
 from tsc_env.envs.capacity import Size, expected_capacity, resize, round_up
-from tsc_env.envs.functional import Environment, TimeStep, check_seed, make, run_of
+from tsc_env.envs.functional import Environment, TimeStep, check_seed, make, run_of, without_capacity
 from tsc_env.envs.observations import bounds
 from tsc_env.envs.programs import Program
 from tsc_env.envs.records import Record
@@ -61,7 +61,7 @@ class Episode:
             tune_or_explain()
         self.render_mode = None if render_mode is None else choose(render_mode, RENDER_MODES, "render_mode")
         env = make(scenario, **settings)
-        self._stepper = replace(env, capacity=0)  # only a reset reads it, and each value would compile apart
+        self._stepper = without_capacity(env)
         self.batched, self.running = runs is not None, False
         self.seeds = np.array([secrets.randbits(32) for _ in range(runs or 1)], np.uint32)
         if settings.get("capacity") is None:
@@ -107,7 +107,7 @@ class Episode:
                 self.steps += 1
                 return self._arrive(after, table)
             # It overflowed, so take the step again.
-            self._resize(self.state, self._sizer.grown(unbundled(jax.device_get(after))))
+            self._resize(self.state, self._sizer.grown(_on_host(after)))
 
     def check_running(self) -> None:
         if not self.running:
@@ -120,7 +120,7 @@ class Episode:
     @property
     def state(self) -> State:
         self.check_started()
-        return unbundled(jax.device_get(self._state))
+        return _on_host(self._state)
 
     def summary(self) -> Record:
         record = self.env.summary(self.state)
@@ -162,6 +162,10 @@ class Episode:
         return Outcome(table[..., :-3], table[..., -3], not self.running)
 
 
+def _on_host(state: Bundle | None) -> State:
+    return unbundled(jax.device_get(state))
+
+
 def _pack(state: State, timestep: TimeStep) -> tuple[Bundle, Array]:
     """The outcome as one array, so that a step costs one transfer from the device."""
     flags = (timestep.truncated[..., None], timestep.overflowed[..., None])
@@ -185,7 +189,7 @@ def _step(env: Environment, state: Bundle, actions: Array) -> tuple[Bundle, Arra
 
 
 def _notice(env: Environment, state: Bundle, actions: Array) -> str:
-    return f"the simulator for up to {unbundled(jax.device_get(state)).capacity:,} vehicles"
+    return f"the simulator for up to {_on_host(state).capacity:,} vehicles"
 
 
 _RESET, _STEP = Program(_reset), Program(_step, notice=_notice)

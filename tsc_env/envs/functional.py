@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isclose, isfinite
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -268,6 +268,11 @@ def as_key(key: Array | int) -> Array:
 def policy_key(key: Array) -> Array:
     """A run's key for its policy: one that no trip uses."""
     return jax.random.fold_in(key, 2**32 - 1)
+
+
+def without_capacity(env: Environment) -> Environment:
+    """For compiled steps. Only a reset reads the capacity, and each value would need its own compilation."""
+    return replace(env, capacity=0)
 
 
 def run_of(batch: Any, run: Array | int) -> Any:

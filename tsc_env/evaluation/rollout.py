@@ -14,7 +14,15 @@ import numpy as np
 from jax import Array, lax
 
 from tsc_env.envs.capacity import Size, expected_capacity, has_room, resize
-from tsc_env.envs.functional import Environment, as_key, check_seed, make, policy_key, run_of
+from tsc_env.envs.functional import (
+    Environment,
+    as_key,
+    check_seed,
+    make,
+    policy_key,
+    run_of,
+    without_capacity,
+)
 from tsc_env.envs.programs import Program
 from tsc_env.envs.records import Record
 from tsc_env.envs.sizing import Sizer, sizer_for, steps_between_fits
@@ -155,7 +163,7 @@ def start(env: Environment, policy: Policy, seeds: Sequence[int]) -> Batch:
     """Runs on empty roads, with their first decisions made."""
     numbers = np.array([check_seed(seed) for seed in seeds])
     if type(policy).start in COMPILABLE_STARTS:
-        policy_state = _START_POLICY(policy, _without_capacity(env), numbers)
+        policy_state = _START_POLICY(policy, without_capacity(env), numbers)
     else:  # not compiled, so that it can read the scenario, as it can under `bind`
         policy_state = _start_policy(policy, env, numbers)
     env = replace(env, capacity=_sizer(env, policy, len(seeds)).first(env.capacity))
@@ -177,7 +185,7 @@ def _advance_by_legs(
     A single run stops early when its slots are nearly full. If a run outgrows them all the same, the steps
     are taken again with more.
     """
-    sizer, env = _sizer(env, policy, len(runs.action)), _without_capacity(env)
+    sizer, env = _sizer(env, policy, len(runs.action)), without_capacity(env)
     # Always as many legs, so that all callers share one compilation.
     legs = np.pad(legs.astype(np.int32), (0, POPULATION_SAMPLES + 1 - len(legs)))
     while True:
@@ -196,12 +204,7 @@ def _resized(env: Environment, runs: Batch, size: Size) -> Batch:
 
 
 def _sizer(env: Environment, policy: Policy, runs: int) -> Sizer:
-    return sizer_for(_without_capacity(env), policy.act, policy._truncating, runs)
-
-
-def _without_capacity(env: Environment) -> Environment:
-    """Only a reset reads it, and each value would need its own compilation."""
-    return replace(env, capacity=0)
+    return sizer_for(without_capacity(env), policy.act, policy._truncating, runs)
 
 
 def _start_policy(policy: Policy, env: Environment, seeds: Array | np.ndarray) -> Any:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from tsc_env.envs.capacity import MOST_SLOTS, expected_capacity, larger, round_up
-from tsc_env.envs.functional import Environment, make
+from tsc_env.envs.functional import Environment, make, without_capacity
 from tsc_env.envs.phase_features import by_phase
 from tsc_env.policies.ppo_network import Weights, scores
 from tsc_env.scenario import Scenario
@@ -56,7 +55,7 @@ def explore(
     while True:
         if capacity != state.capacity:
             state = env.resize(state, capacity)
-        after, rollout = _roll(replace(env, capacity=0), actor, state, action_key, steps)
+        after, rollout = _roll(without_capacity(env), actor, state, action_key, steps)
         if not np.asarray(after.arrivals.overflowed).any():
             return after, rollout
         capacity = _roomier(capacity)  # a trip was dropped, so take the same steps again
