@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -26,13 +24,9 @@ def tamper(monkeypatch, module, change):
     monkeypatch.setattr(module, "sampled_states", tampered)
 
 
-def test_sound_traffic_passes(monkeypatch, tmp_path):
-    """It compares bits, so it runs apart from the tests that compile with other settings."""
-    monkeypatch.setenv("TSC_ENV_CACHE", str(tmp_path))
-    command = [sys.executable, "-m", "tsc_env", "check", "overlaps", "instrumentation", "--json", *SHORT]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    findings = [json.loads(line) for line in done.stdout.splitlines()]
+def test_sound_traffic_passes(capsys):
+    assert main(["check", "overlaps", "instrumentation", "--json", *SHORT]) == 0
+    findings = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
     assert {finding["check"] for finding in findings if finding["passed"]} == {"overlaps", "instrumentation"}
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import tsc_env
-from tsc_env import policies
+from tsc_env import policies, runtime
 from tsc_env.envs import episode, functional, sizing
 from tsc_env.envs.programs import Program
 from tsc_env.evaluation import rollout
@@ -111,6 +111,8 @@ def quick_compiling(monkeypatch):
                 monkeypatch.setattr(program, "_compiled", _QUICK_PROGRAMS[program])
     monkeypatch.setattr(sizing, "_SIZERS", _QUICK_SIZERS)
     jax.config.update("jax_disable_most_optimizations", True)
+    # JAX's cache in memory ignores that setting, but it keeps apart code that has other options.
+    monkeypatch.setattr(runtime, "compiler_options", lambda: {"xla_backend_optimization_level": 0})
     yield
     jax.config.update("jax_disable_most_optimizations", False)
     functional._empty_roads.clear_cache()
