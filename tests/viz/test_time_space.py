@@ -1,16 +1,19 @@
-"""Corridors and their diagrams, from trajectories drawn by hand."""
+"""Corridors and their diagrams, from matplotlib.text import Text
+from trajectories drawn by hand."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 from trajectories import drawn, stopping, with_routes
 
 import tsc_env
 from tsc_env.cli import main
 from tsc_env.evaluation.corridor import Corridor
 from tsc_env.network.model import Aspect
-from tsc_env.viz.time_space import diagram
+from tsc_env.viz.time_space import _figure, diagram
 
 
 @pytest.fixture(scope="module")
@@ -61,6 +64,24 @@ def test_text_stays_text_and_the_map_is_credited(grid, street):
     directions = Corridor(grid, "4", "7").directions(traffic(grid))
     picture = diagram([(street, directions)], street, "(c) OpenStreetMap", "svg").decode()
     assert "(c) OpenStreetMap" in picture and "<script>" not in picture
+
+
+def test_the_names_of_close_signals_do_not_overlap(grid):
+    east, _ = Corridor(grid, "4", "7").directions(traffic(grid))
+    close = [line._replace(middle=at) for line, at in zip(east.stop_lines, (0, 15, 30, 900), strict=True)]
+    figure = _figure([("a plan", [east._replace(stop_lines=close)])], "", "")
+    figure.draw_without_rendering()
+    boxes = [Text.get_window_extent(name) for name in figure.axes[0].texts]
+    assert len(boxes) == 4 and all(lower.y1 <= upper.y0 for lower, upper in pairwise(boxes))
+    assert all(figure.bbox.contains(*box.p1) for box in boxes)
+
+
+def test_a_signal_is_named_as_elsewhere(grid):
+    signals = [replace(signal, nodes=(100 + n,)) for n, signal in enumerate(grid.network.signals)]
+    signals[0] = replace(signals[0], id="signal_7")  # the agent's name wins over this
+    mapped = replace(grid, network=replace(grid.network, signals=tuple(signals)))
+    corridor = Corridor(mapped, "node_104", "signal_7")
+    assert corridor.signals(corridor.paths[0]) == [4, 5, 6, 7]
 
 
 def test_the_command_draws_each_policy(grid, tmp_path, monkeypatch):

@@ -11,10 +11,10 @@ import numpy as np
 from tsc_env.errors import InputError
 from tsc_env.evaluation.courses import GIVE_WAY, Crossing, Roads
 from tsc_env.evaluation.traces import Traces
+from tsc_env.inputs.places import find_signal, signal_names
 from tsc_env.network import compass
 from tsc_env.network.model import Network, Turn
 from tsc_env.scenario import Scenario
-from tsc_env.support.checked import choose
 from tsc_env.viz.time_space import Direction, StopLine
 
 TURN_COST = 300.0  # m of detour that is better than leaving the street
@@ -77,12 +77,9 @@ class Corridor:
 
 
 def _signal_number(network: Network, name: str) -> int:
-    """From the agent's name, its number, or the source's id."""
-    agents = {f"signal_{number}": number for number in range(len(network.signals))}
-    known = agents | {signal.id: number for number, signal in enumerate(network.signals)}
-    if name not in known and f"signal_{name}" in agents:
-        return int(name)
-    return known[choose(name, known, "signal")]
+    """Here a signal's number names it too, as on the network's map."""
+    names = {str(number): number for number in range(len(network.signals))} | signal_names(network)
+    return find_signal(names, name, "the corridor")
 
 
 def _onward(network: Network) -> dict[int, dict[int, float]]:

@@ -67,9 +67,9 @@ def movement_rows(scenario: Scenario, traces: Traces, seed: int) -> list[Record]
         found = sorted(compass.movements(network, signal).keys() | passed[number].keys())
         ways = {origin: list(group) for origin, group in groupby(found, lambda way: way[0])}
         approaches = {origin: name[:-1] for (origin, _), name in names.items()}
-        for origin in sorted(ways, key=lambda origin: _rank(approaches.get(origin, ""))):
+        for origin in sorted(ways, key=lambda origin: compass.sheet_order(approaches.get(origin, ""))):
             road, parts = network.segments[origin], []
-            for way in sorted(ways[origin], key=lambda way: _rank(names.get(way, ""))):
+            for way in sorted(ways[origin], key=lambda way: compass.sheet_order(names.get(way, ""))):
                 parts.append(_measured(scenario, traces, passed[number][way], queued[number, origin]))
                 name = names.get(way, f"{road.id} to {network.segments[way[1]].id}")
                 add(number, "movement", name, road.name, parts[-1:])
@@ -77,14 +77,6 @@ def movement_rows(scenario: Scenario, traces: Traces, seed: int) -> list[Record]
             whole += parts
         add(number, "signal", "all", streets_at(network, signal), whole)
     return rows
-
-
-_ORDER = [side + turn for side in ("NB", "SB", "EB", "WB", "NE", "NW", "SE", "SW") for turn in ("", *"ULTR")]
-
-
-def _rank(name: str) -> int:
-    """As on a count sheet, with the nameless last."""
-    return _ORDER.index(name) if name else len(_ORDER)
 
 
 def _measured(scenario: Scenario, traces: Traces, passed: list[Passage], queued: list[Queued]) -> Measured:

@@ -12,12 +12,18 @@ from tsc_env.network.model import Access, Network, Signal, Turn
 
 APPROACHES = {"NB": 0, "EB": 90, "SB": 180, "WB": 270, "NE": 45, "SE": 135, "SW": 225, "NW": 315}  # degrees
 TURNS = {Turn.LEFT: "L", Turn.STRAIGHT: "T", Turn.RIGHT: "R", Turn.U_TURN: "U"}
+_SHEET = [side + turn for side in ("NB", "SB", "EB", "WB", "NE", "SW", "SE", "NW") for turn in ("", *"ULTR")]
 _CARDINAL = ("NB", "EB", "SB", "WB")
 _MOST_SKEW = 65.0  # degrees between an approach and the direction that it is named for
 _CLEAR_LEAD = 4.0  # degrees by which one naming must fit better than the next
 _LOOK_BACK = 20.0  # m from the stop line over which an approach's bearing is taken
 
 Movement = tuple[int, int]  # the segment that it comes from, and the one that it goes to
+
+
+def sheet_order(name: str) -> int:
+    """Sorts approaches and movements as a count sheet lists them, with the nameless last."""
+    return _SHEET.index(name) if name else len(_SHEET)
 
 
 def movement_names(network: Network, signal: Signal) -> dict[Movement, str]:

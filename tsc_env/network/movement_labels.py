@@ -92,7 +92,7 @@ class Labels:
         for ends, (first, *_) in members.items():
             approach = approaches.get(ends[0]) or compass.nearest_approach(self.network, ends[0])
             namesakes[named.get(ends) or approach + compass.TURNS[self.connections[first].turn]].append(ends)
-        for name in sorted(namesakes, key=_usual_order):
+        for name in sorted(namesakes, key=compass.sheet_order):
             sharing = sorted(namesakes[name], key=lambda ends: self._from_the_left(name, members[ends][0]))
             for number, ends in enumerate(sharing, 1):
                 is_plain = len(sharing) == 1 or ends in named
@@ -111,10 +111,6 @@ class Labels:
         stop_line = self.network.lanes[self.network.segments[origin].lanes[0]].shape[-1]
         aside = float(stop_line @ [np.cos(heading), -np.sin(heading)])
         return aside, compass.turn_angle(self.network, origin, destination)
-
-
-def _usual_order(name: str) -> tuple[int, int]:
-    return "NB SB EB WB NE SW SE NW".index(name[:-1]), "ULTR".index(name[-1])
 
 
 def _letter(number: int) -> str:

@@ -12,6 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
+from scipy.optimize import isotonic_regression
 
 from tsc_env.viz.lettering import lettering
 from tsc_env.viz.network import ARTERIAL, INK, PAPER
@@ -24,6 +25,7 @@ BANDS = {
 }  # by Aspect
 ARM = 150.0  # m shown before the first signal and beyond the last
 PANEL = 8.0, 4.2  # inches
+LABEL = 0.35  # inches of height for a signal's name and street
 BAND = 4.0  # points
 
 
@@ -51,7 +53,8 @@ def diagram(runs: Sequence[tuple[str, list[Direction]]], title: str, credit: str
 
 def _figure(runs: Sequence[tuple[str, list[Direction]]], title: str, credit: str) -> Figure:
     rows, signals = len(runs[0][1]), len(runs[0][1][0].stop_lines)
-    size = PANEL[0] * len(runs) + 1.5, max(PANEL[1], 0.5 * signals) * rows + 1
+    height = max(PANEL[1], 1.5 * LABEL * signals)
+    size = PANEL[0] * len(runs) + 1.5, height * rows + 1
     figure = Figure(figsize=size, facecolor=PAPER, layout="constrained")
     grid = figure.subplots(rows, len(runs), sharex=True, squeeze=False)
     for column, (name, directions) in zip(grid.T, runs, strict=True):
@@ -61,14 +64,24 @@ def _figure(runs: Sequence[tuple[str, list[Direction]]], title: str, credit: str
         column[-1].set_xlabel("Time (s)")
     for row, direction in zip(grid, runs[0][1], strict=True):
         row[0].set_ylabel("Distance (m)")
-        lines, names = direction.stop_lines, row[-1].secondary_yaxis("right")
-        names.set_ticks([line.middle for line in lines], [line.label[:40] for line in lines], size=8)
+        _name_signals(row[-1], direction.stop_lines, height)
     figure.suptitle(title[:80], x=0.01, ha="left", size=14, weight="bold", color=INK)
     key = [Line2D([], [], color=colour, linewidth=BAND, label=name) for name, colour in BANDS.items()]
     key.append(Line2D([], [], color=ARTERIAL, linewidth=0.8, label="a vehicle's front"))
     figure.legend(handles=key, loc="outside lower left", ncols=len(key), frameon=False, fontsize=8)
     figure.text(0.99, 0.01, credit, size=8, color=ARTERIAL, ha="right")
     return figure
+
+
+def _name_signals(ax: Axes, stop_lines: list[StopLine], height: float) -> None:
+    """Names of close signals are moved apart, and a line leads from each to its own."""
+    lines = sorted(stop_lines, key=lambda line: line.middle)
+    stacked = np.arange(len(lines)) * np.ptp(ax.get_ylim()) * LABEL / height  # m
+    places = isotonic_regression([line.middle for line in lines] - stacked).x + stacked
+    edge = ax.get_yaxis_transform()
+    leader = {"arrowstyle": "-", "linewidth": 0.6, "color": INK, "relpos": (0, 0.5), "shrinkB": 0}
+    for line, place in zip(lines, places, strict=True):
+        ax.annotate(line.label[:40], (1, line.middle), (1.03, place), edge, edge, leader, size=8, va="center")
 
 
 def _draw(ax: Axes, direction: Direction) -> None:
