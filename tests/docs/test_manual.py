@@ -39,14 +39,15 @@ def commands(text):
 def users_files(tmp_path, monkeypatch):
     """A folder with small stand-ins for the files that the pages name."""
     monkeypatch.chdir(tmp_path)
-    (counts,) = blocks(ROOT / "docs" / "scenarios.md", "csv")
+    (flows,) = blocks(ROOT / "docs" / "scenarios.md", "csv")
     config = (
         '<configuration><n value="my.net.xml"/><r value="my.rou.xml"/><end value="3600"/></configuration>'
     )
     files = {
         "town.osm.pbf": TOWN,  # the content decides the format
         "city.osm.pbf": TOWN,
-        "counts.csv": counts,
+        "flows.csv": flows,
+        "counts.csv": flows,  # its name in the manual of 0.1.0
         "plans.csv": "signal,phase,green\nsignal_0,0,20\n",
         "results/mine/policy.json": (ROOT / "policies" / "ppo.json").read_text(),
     }
