@@ -15,7 +15,7 @@ from tsc_env.envs.functional import Environment
 from tsc_env.envs.observations import detectors
 from tsc_env.errors import InputError
 from tsc_env.inputs.settings import Settings
-from tsc_env.inputs.timings import retimed
+from tsc_env.inputs.signals import with_timings
 from tsc_env.policies.base import Policy, compilable
 from tsc_env.policies.dual_ring import RingTimers, follow_rings, start_rings, with_loops
 from tsc_env.scenario import Scenario
@@ -71,8 +71,8 @@ class FollowsPlan(Policy):
     def _applied_to(self, scenario: Scenario) -> tuple[Scenario, Policy]:
         if self.timings is None:
             return scenario, self
-        weight = from_table(Settings, scenario.settings, scenario.name).plan.permitted_weight
-        network = retimed(scenario.network, self.timings, scenario.model.min_green, weight)
+        settings = from_table(Settings, scenario.settings, scenario.name)
+        network = with_timings(scenario.network, self.timings, settings, scenario.model.min_green)
         network = remembered("timed network", digest(network), lambda: network)
         signals = scenario.settings.get("signals", {}) | {"timings": str(self.timings)}
         retimed_scenario = replace(

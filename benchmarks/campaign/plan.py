@@ -13,10 +13,11 @@ from tsc_env import policies
 from tsc_env.benchmarks.campaign.design import Campaign
 from tsc_env.benchmarks.campaign.map_origin import map_origin
 from tsc_env.benchmarks.campaign.pools.jobs import engine_settings
-from tsc_env.benchmarks.campaign.store.manifest import BASE, Condition, Manifest, Point, Sweep, in_words
+from tsc_env.benchmarks.campaign.store.manifest import BASE, Cell, Condition, Manifest, Point, Sweep, in_words
 from tsc_env.errors import InputError
 from tsc_env.evaluation.provenance import describe, sumo_version, versions
 from tsc_env.inputs.sources import with_absolute_paths
+from tsc_env.policies.base import Policy
 from tsc_env.policies.fixed_time import ClockPlan, FollowsPlan
 from tsc_env.scenario import Scenario, check_runnable, load_scenario
 from tsc_env.support import checked
@@ -32,7 +33,9 @@ TABLES = ("model", "demand", "signals", "network")
 class Plan:
     manifest: Manifest
     scenarios: dict[tuple[str, float], Scenario]  # by variant and arrival rate
-    policies: dict[str, policies.Policy]  # by label
+    policies: dict[str, Policy]  # by label
+    # What each cell runs. A timing sheet is read into its scenario now, so a later edit reaches no run.
+    cells: dict[Cell, tuple[Scenario, Policy]]
 
 
 def plan_campaign(campaign: Campaign) -> Plan:
@@ -60,8 +63,6 @@ def plan_campaign(campaign: Campaign) -> Plan:
         sweeps.append(Sweep(policy, list(grid), points))
 
     base = variants.scenarios[BASE][0]
-    for entrant in lineup.policies.values():
-        entrant._applied_to(base)  # a mistake in its timing sheet shows now
     manifest = Manifest(
         name=campaign.name,
         scenario=base.name,
@@ -74,7 +75,7 @@ def plan_campaign(campaign: Campaign) -> Plan:
             for variant, scenarios in variants.scenarios.items()
             for s, described in zip(scenarios, variants.descriptions[variant], strict=True)
         ],
-        policies={label: _describe_policy(policy) for label, policy in lineup.policies.items()},
+        policies={label: _describe_policy(policy, base) for label, policy in lineup.policies.items()},
         reference=reference,
         seeds=sorted(campaign.seeds),
         confirm_seeds=sorted(campaign.confirm_seeds),
@@ -87,7 +88,11 @@ def plan_campaign(campaign: Campaign) -> Plan:
     if (runs := len(manifest.cells) * (len(campaign.seeds) + len(campaign.confirm_seeds))) > MAX_RUNS:
         raise InputError(f"the campaign has up to {runs:,} runs; the limit is {MAX_RUNS:,}")
     scenarios = {(variant, s.arrival_rate): s for variant, loads in variants.scenarios.items() for s in loads}
-    return Plan(manifest, scenarios, lineup.policies)
+    cells = {
+        cell: lineup.policies[cell.policy]._applied_to(scenarios[cell.variant, cell.arrival_rate])
+        for cell in manifest.cells
+    }
+    return Plan(manifest, scenarios, lineup.policies, cells)
 
 
 class _Lineup:
@@ -95,7 +100,7 @@ class _Lineup:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self.policies: dict[str, policies.Policy] = {}
+        self.policies: dict[str, Policy] = {}
         self._recipes: dict[str, tuple[str, dict[str, Any]]] = {}
 
     def enter(self, entry: str | dict[str, Any]) -> None:
@@ -113,12 +118,12 @@ class _Lineup:
         name, settings = self._recipes.get(swept, (swept, {}))
         policy = policies.make_from(self._folder, name, settings | changes)
         for label, other in self.policies.items():
-            if _describe_policy(other) == _describe_policy(policy):
+            if type(other) is type(policy) and _settings_of(other) == _settings_of(policy):
                 return label
         self._add(label := _label(swept, changes), policy)
         return label
 
-    def _add(self, label: str, policy: policies.Policy) -> None:
+    def _add(self, label: str, policy: Policy) -> None:
         if label in self.policies:
             raise InputError(f"{label!r} appears twice; give one of them a label")
         if len(self.policies) == MAX_POLICIES:
@@ -204,12 +209,14 @@ def _assignments(settings: dict[str, Any]) -> str:
     return in_words(plain(settings))
 
 
-def _describe_policy(policy: policies.Policy) -> dict[str, Any]:
+def _describe_policy(policy: Policy, scenario: Scenario) -> dict[str, Any]:
+    # A scenario's own programs are no fixed plan where they are actuated.
+    fixed = isinstance(policy, ClockPlan) and policy._is_blind(policy._applied_to(scenario)[0])
+    return {"kind": type(policy).__name__, "fixed_plan": fixed, "settings": _settings_of(policy)}
+
+
+def _settings_of(policy: Policy) -> dict[str, Any]:
     settings = {name: value for name, value in plain(policy).items() if name != "name"}
     if isinstance(policy, FollowsPlan) and settings.pop("timings") and policy.timings:
         settings["timings"] = digest(policy.timings.read_bytes())  # so that an edit is noticed
-    return {
-        "kind": type(policy).__name__,
-        "fixed_plan": isinstance(policy, ClockPlan),
-        "settings": settings,
-    }
+    return settings

@@ -42,8 +42,7 @@ def _jobs(plan: Plan, stage: str, missing: dict[Cell, list[int]], pool: Pool) ->
     # Heavy loads come first, so that no worker is left alone with a long job at the end.
     return [
         Job(
-            plan.scenarios[cell.variant, cell.arrival_rate],
-            plan.policies[cell.policy],
+            *plan.cells[cell],
             seeds,
             cell._asdict() | {"stage": stage},
             plan.manifest.versions,

@@ -32,12 +32,7 @@ def rerun(folder: Folder, plan: Plan, cell: Cell, seed: int) -> list[str]:
         then[cell.policy] = then[cell.policy] | {"settings": settings}
     if changes := list(differences(then, now)):
         raise InputError(f"{folder.path} was run with another map or settings: {'; '.join(changes[:4])}")
-    (record,) = simulate(
-        plan.scenarios[cell.variant, cell.arrival_rate],
-        plan.policies[cell.policy],
-        [seed],
-        **folder.manifest.engine,
-    )
+    (record,) = simulate(*plan.cells[cell], [seed], **folder.manifest.engine)
     saved = folder.runs[cell, seed]
     columns = [column for column in saved if column in record and column not in LABELS]
     return list(differences({c: saved[c] for c in columns}, {c: record[c] for c in columns}))

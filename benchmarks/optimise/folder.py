@@ -18,7 +18,7 @@ from tsc_env.benchmarks.optimise import search, trials
 from tsc_env.benchmarks.optimise.settings import Search
 from tsc_env.errors import InputError
 from tsc_env.evaluation.provenance import describe, versions
-from tsc_env.inputs.plan_sheet import sheet_of
+from tsc_env.inputs.plan_sheet import write_sheet
 from tsc_env.network.model import Network
 from tsc_env.policies.coordination import Coordination
 from tsc_env.scenario import Scenario
@@ -74,7 +74,7 @@ def optimise(
 
     start = search.best_cycle(coordination, settings.max_cycle, judge)
     best = search.improved(coordination, start, settings.max_cycle, judge)
-    write_atomically(out / SHEET, sheet_of(coordination.timed(best)))
+    write_sheet(out / SHEET, coordination.timed(best))
     return log
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from tsc_env.benchmarks.campaign.comparisons import best
 from tsc_env.benchmarks.campaign.store.criteria import Criterion
 from tsc_env.benchmarks.campaign.store.manifest import Cell, Manifest
 from tsc_env.benchmarks.report.analysis import Analysis
@@ -41,7 +42,7 @@ class Opening:
             _doubts(analysis, loads),
             [_statement(verdict, manifest) for verdict in loads],
             [_statement(verdict, manifest) for verdict in variants],
-            _on_variants(loads, variants),
+            _on_variants(analysis, variants),
         )
 
 
@@ -140,16 +141,17 @@ def _doubts(analysis: Analysis, loads: list[Verdict]) -> str:
     return f"Reasons for doubt: {', '.join(listed)}." if listed else ""
 
 
-def _on_variants(loads: list[Verdict], variants: list[Verdict]) -> str:
+def _on_variants(analysis: Analysis, variants: list[Verdict]) -> str:
     if not variants:
         return ""
-    unchanged = {verdict.condition.arrival_rate: verdict.ranking for verdict in loads}
+    unchanged = {load.arrival_rate: load for load in analysis.manifest.loads()}
     changed = 0
     for verdict in variants:
-        # A variant runs only the listed policies, and not the points of their sweeps.
+        # A variant runs only the listed policies, and only on the first seeds. So it is set against those.
         here = [gap.policy for gap in verdict.ranking]
-        before = [g.policy for g in unchanged.get(verdict.condition.arrival_rate, []) if g.policy in here]
-        changed += bool(before) and before[0] != here[0]
+        load = unchanged.get(verdict.condition.arrival_rate)
+        before = load and best(analysis.manifest, analysis.runs, load, here)
+        changed += bool(before) and before != here[0]
     cases = f"in {changed} of {len(variants)} cases, another" if changed else "no other"
     return f"That is for the unchanged scenario. In its variants, {cases} policy has the best mean."
 

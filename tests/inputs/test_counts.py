@@ -46,6 +46,31 @@ def test_counts_by_class(tmp_path):
     assert by_type(load(tmp_path, "counts", text)[0]) == {"car": 50, "truck": 4}
 
 
+def test_a_gap_in_one_class_is_named(tmp_path):
+    _, said = load(tmp_path, "counts", "start,end,class,NBT,SBT\n0,900,car,,40\n0,900,truck,4,4")
+    assert "some counts are missing for car NBT" in said
+
+
+@pytest.mark.parametrize("again", ["Car", "", "all"])
+def test_no_vehicle_is_counted_twice(tmp_path, again):
+    with pytest.raises(InputError, match=r"line 3.*has counted NBT"):
+        load(tmp_path, "counts", f"start,end,class,NBT\n0,900,car,40\n0,900,{again},40")
+
+
+@pytest.mark.parametrize(
+    ("kind", "header", "row"),
+    [
+        ("counts", "NBT", "40"),
+        ("flows", "origin_way,destination_way,count", "3,1,40"),
+        ("rates", "count", "40"),
+    ],
+)
+@pytest.mark.parametrize(("starts", "minutes"), [("07:00 17:00", "600"), ("07:00 07:15 07:45", "15")])
+def test_bins_of_a_doubtful_length_are_said(tmp_path, kind, header, row, starts, minutes):
+    text = f"start,{header}\n" + "\n".join(f"{start},{row}" for start in starts.split())
+    assert f"each bin lasts until the next: {minutes}" in load(tmp_path, kind, text)[1]
+
+
 def test_a_movement_that_does_not_exist_is_named(tmp_path):
     scenario, said = load(tmp_path, "counts", "start,end,NBT,NEL,SWL\n0,900,40,7,0")
     assert by_ways(scenario) == {(3, 1): 40} and "signal_0 has no NEL (7 vehicles), which" in said

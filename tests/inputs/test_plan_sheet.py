@@ -11,7 +11,7 @@ from sketch import CROSSROADS
 from tsc_env import cli
 from tsc_env.errors import InputError, NotModelledWarning
 from tsc_env.inputs.places import signal_index
-from tsc_env.inputs.plan_sheet import sheet_of
+from tsc_env.inputs.plan_sheet import sheet_of, write_sheet
 from tsc_env.inputs.timings import retimed
 from tsc_env.network import generated
 from tsc_env.network.fingerprint import fingerprint
@@ -209,3 +209,16 @@ def test_the_command_writes_what_a_scenario_reads(tmp_path):
     before, after = load_scenario(roads), load_scenario(roads, signals={"timings": sheet})
     assert fingerprint(before.network) == fingerprint(after.network)
     assert np.array_equal(before.demand.arrivals.weights, after.demand.arrivals.weights)
+
+
+def test_a_whole_plan_inherits_no_offset(crossroads, read):
+    assert read(with_signal(crossroads, offset=10.0), sheet_of(crossroads)).signals[0].offset == 0
+
+
+def test_writing_a_sheet_loses_no_edits(crossroads, tmp_path):
+    sheet = tmp_path / "plan.csv"
+    for edit in ("first", "second", sheet_of(crossroads)):
+        sheet.write_bytes(edit.encode())
+        write_sheet(sheet, crossroads)
+    found = {path.name: path.read_text() for path in tmp_path.iterdir()}
+    assert found == {"plan.csv": sheet_of(crossroads), "plan-old1.csv": "first", "plan-old2.csv": "second"}

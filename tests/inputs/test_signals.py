@@ -82,3 +82,18 @@ def test_only_the_scenarios_own_plan_plays_a_placeholder_yellow(program, parked)
     plan = policies.make("scenario-plan", decision_interval=1).bind(env)
     # The observation at the instant that a clearance ends already shows the green.
     assert [seconds_of_clearance(plan, time) for time in (np.inf, 0, 40)] == [99, 2, 30]
+
+
+def test_a_sheet_that_is_a_policy_obeys_the_users_minimum_green(tmp_path):
+    (sheet := tmp_path / "offset.csv").write_text("signal,offset\nsignal_0,10")
+    scenario = load_scenario("intersection", model={"min_green": 35})
+    with pytest.warns(NotModelledWarning, match="raised"):
+        timed, _ = policies.make(str(sheet))._applied_to(scenario)
+    assert [phase.green for phase in timed.network.signals[0].phases] == [35, 35]
+
+
+def test_a_sheet_says_when_it_replaces_the_users_yellow(tmp_path):
+    (sheet := tmp_path / "plan.csv").write_text("signal,phase,green,yellow\nsignal_0,0,30,4")
+    with pytest.warns(NotModelledWarning, match="yellow replaces the setting of 6 s"):
+        scenario = load_scenario("intersection", signals={"timings": sheet, "yellow": 6})
+    assert [phase.yellow for phase in scenario.network.signals[0].phases] == [4, 6]

@@ -66,3 +66,30 @@ def test_the_cycle_is_played_exactly(tmp_path, text):
 def test_refusals(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         played(tmp_path, text)
+
+
+def test_phases_are_numbered_alike_throughout_a_table(tmp_path):
+    two = {"roads": "grid", "network": {"options": {"rows": 1, "columns": 2}}}
+    text = "signal,phase,green\nsignal_0,1,50\nsignal_0,2,20\nsignal_1,{},45"
+    scenario, _ = load(tmp_path, "timings", text.format(1), **two)
+    assert [signal.phases[0].green for signal in scenario.network.signals] == [50, 45]
+    with pytest.raises(InputError, match=r"line 4.*not 0: this table counts from 1"):
+        load(tmp_path, "timings", text.format(0), **two)
+
+
+@pytest.mark.parametrize(
+    ("text", "abrupt"),
+    [
+        ("signal,phase,green,yellow,all_red\nS,0,10,0,0\nS,1,30,4,1", True),
+        (
+            "signal,phase,movements,green,yellow,all_red\nS,0,EBL EBT EBR,10,0,0\n"
+            "S,1,EBL EBT EBR (WBL) (WBT) (WBR),30,4,1\nS,2,(NBL) NBT NBR (SBL) SBT SBR,30,4,1",
+            False,
+        ),
+    ],
+)
+def test_only_the_plan_itself_goes_without_a_yellow(tmp_path, text, abrupt):
+    scenario, said = load(tmp_path, "timings", text.replace("S,", "signal_0,"))
+    plans = build_plans(scenario.network, scenario.model)
+    assert (plans.own.yellow[0, 0], plans.yellow[0, 0], plans.green[0, 0]) == (0, 40, 100)
+    assert "other policies get 4 s" in said and ("with no yellow" in said) == abrupt

@@ -44,13 +44,11 @@ def network(
 
         write_atomically(geojson, dumps(to_geojson(roads)))
     if timings is not None:
-        from tsc_env.inputs.plan_sheet import sheet_of
+        from tsc_env.inputs.plan_sheet import write_sheet
 
         if not roads.signals:
             raise InputError(f"{name}: the network has no traffic signals, so there are no timings to write")
-        sheet = sheet_of(roads)
-        # Excel takes a file for UTF-8 only if it has a byte-order mark.
-        write_atomically(timings, sheet if sheet.isascii() else "\ufeff" + sheet)
+        write_sheet(timings, roads)
     summary: dict[str, Any] = {
         "scenario": name,
         "segments": len(roads.segments),

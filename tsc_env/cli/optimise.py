@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
 from typing import TYPE_CHECKING, Annotated
@@ -13,6 +14,7 @@ from tyro.conf import OmitArgPrefixes, arg
 from tsc_env.benchmarks.optimise.settings import Search
 from tsc_env.cli.options import AS_IT_IS, ArrivalRate, ScenarioName, Source, Warmup, Window, Workers
 from tsc_env.cli.report import publish
+from tsc_env.errors import InputError
 from tsc_env.support.checked import from_table
 from tsc_env.support.files import check_folder, own_folder
 
@@ -30,7 +32,9 @@ def optimise(
     against: Annotated[
         tuple[str, ...], arg(metavar="NAME ...", help="The policies that the plan is confirmed against.")
     ] = ("scenario-plan", "webster"),
-    seeds: Annotated[tuple[int, ...], arg(metavar="N [N ...]", help="For that.")] = tuple(range(1, 11)),
+    seeds: Annotated[
+        tuple[int, ...], arg(metavar="N [N ...]", help="The seeds of the confirmation.")
+    ] = tuple(range(1, 11)),
     arrival_rate: ArrivalRate = None,
     warmup: Warmup = None,
     window: Window = None,
@@ -54,14 +58,20 @@ def optimise(
         from tsc_env.cli.terminal import ProgressDisplay
         from tsc_env.scenario import check_runnable
 
-        for name in against:
-            policies.make(name)  # a mistake shows now, and not after the search
+        sheet = out / folder.SHEET
+        if searched := [seed for seed in seeds if folder.FIRST_SEED <= seed < 2 * folder.FIRST_SEED]:
+            raise InputError(f"the seed {searched[0]} is kept for the search, so it cannot confirm the plan")
+        if any(Path(name).resolve() == sheet.resolve() for name in against):
+            raise InputError(f"{sheet} is where the search writes its plan. Give --against a copy of it")
+        rivals = [policies.make(name) for name in against]
         loaded = source.load(scenario, arrival_rate=arrival_rate, warmup=warmup, window=window)
         check_runnable(loaded)
-        sheet = out / folder.SHEET
+        for rival in rivals:
+            rival._applied_to(loaded)  # a mistake in a sheet shows now, and not after the search
         try:
             with own_folder(out, "search"):
                 log = folder.optimise(loaded, out, settings, pool, _Progress(settings))
+                print(_ending(log, settings), file=sys.stderr)
                 design = Campaign(
                     name=f"The optimised plan for {loaded.name}",
                     policies=(
@@ -76,6 +86,8 @@ def optimise(
                 plan = plan_campaign(design.overridden(warmup=warmup, window=window, **vars(source)))
                 # A longer search has another winner, whose runs must not be mixed with this one's.
                 with Folder.open(out / f"confirmation-{len(log.scores) - 1}", plan.manifest) as runs:
+                    # A new rival also runs on the seeds of earlier calls.
+                    plan = replace(plan, manifest=replace(plan.manifest, seeds=runs.manifest.seeds))
                     with ProgressDisplay() as progress:
                         run_campaign(plan, runs, pool, progress)
                     publish(runs, None)
@@ -84,6 +96,13 @@ def optimise(
                 error.add_note("The same command resumes.")
             raise
     print(f"Plan: {sheet.absolute()}")
+
+
+def _ending(log: Log, settings: Search) -> str:
+    done = len(log.scores) - 1
+    limit = "--minutes" if done < settings.generations else "--generations"
+    so_far = f"The plan is from {done} generations, searched for {log.seconds / 60:.1f} minutes in all."
+    return f"{so_far} To go on, give a larger {limit}."
 
 
 class _Progress:

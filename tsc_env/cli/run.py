@@ -89,7 +89,7 @@ def run(
             scenario, arrival_rate=arrival_rate, warmup=warmup, window=window, time_step=time_step
         )
         check_runnable(loaded)
-        controller = controller or policies.make(loaded.default_policy)
+        loaded, controller = (controller or policies.make(loaded.default_policy))._applied_to(loaded)
         settings = engine_settings(engine, sumo_options) | {
             "trips": bool(trips),
             "movements": bool(movements),

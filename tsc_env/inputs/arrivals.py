@@ -13,7 +13,7 @@ from tsc_env.errors import InputError
 from tsc_env.inputs.settings import MAX_RATE, DemandSettings, Peak
 from tsc_env.inputs.synthetic import Floats, segment_ends
 from tsc_env.inputs.table import Table, warn
-from tsc_env.inputs.times import PERIOD_COLUMNS, Day, bin_ends, read_times, required_starts
+from tsc_env.inputs.times import PERIOD_COLUMNS, Day, bin_ends, note_odd_bins, read_times, required_starts
 from tsc_env.inputs.volumes import RATES, VOLUME_COLUMNS, rate_of
 from tsc_env.network.model import Network
 from tsc_env.network.traffic import Demand, RandomArrivals, Timetable
@@ -69,6 +69,8 @@ def _read_rates(path: Path, day: Day) -> list[tuple[float, float]]:
     times = read_times(table, "start", day, prefer_clock=True)  # seconds would begin at 0
     starts = required_starts(table, "start", times)
     next_bin = bin_ends(starts) if volume == "count" else {}
+    if not all(times.ends):
+        note_odd_bins(table, [next_bin])
     ends = [end or next_bin.get(start) for start, end in zip(starts, times.ends, strict=True)]
     periods = sorted(zip(starts, ends, table.rows, strict=True), key=lambda period: period[0])
     profile = [(start, rate_of(row, volume, start, end)) for start, end, row in periods]

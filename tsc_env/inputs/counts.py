@@ -23,8 +23,8 @@ from tsc_env.inputs.settings import DemandSettings
 from tsc_env.inputs.sheets import Sheet, read_sheets
 from tsc_env.inputs.synthetic import Floats, room_needed
 from tsc_env.inputs.table import NOTHING, Row, Table, listed
-from tsc_env.inputs.times import PERIOD_COLUMNS, Day, bin_ends, read_times, required_starts
-from tsc_env.inputs.vehicle_classes import TYPE_COLUMN, row_types
+from tsc_env.inputs.times import PERIOD_COLUMNS, Day, bin_ends, note_odd_bins, read_times, required_starts
+from tsc_env.inputs.vehicle_classes import ANY_TYPE, TYPE_COLUMN, row_types
 from tsc_env.inputs.volumes import COUNT, MOST_LIKELY_RATE, TOO_DENSE, VOLUME_COLUMNS, rate_of
 from tsc_env.network import compass
 from tsc_env.network.model import Network, Turn
@@ -98,6 +98,7 @@ def read_counts(path: Path, network: Network, settings: DemandSettings, fleet: F
     times = np.unique([0.0, *(time for count in counts for time in (count.start, count.end))])
     located(str(path), check_periods, len(times), len(chains) or 1)
 
+    _check_classes(table, counts, times)
     counted = _by_period(counts, movements, times)
     if not chains or not counted:
         raise InputError(
@@ -133,6 +134,8 @@ def _counts(table: Table, network: Network, day: Day, fleet: Fleet) -> Iterator[
     for signal, start in zip(signals, starts, strict=True):
         bins[signal].append(start)
     next_bin = {signal: bin_ends(found) for signal, found in bins.items()}
+    if not all(ends):
+        note_odd_bins(table, next_bin.values())
 
     for row, signal, kind, start, end in zip(
         table.rows, signals, row_types(table, fleet), starts, ends, strict=True
@@ -195,18 +198,35 @@ def _movements(table: Table, network: Network, counts: list[_Count]) -> list[Mov
     return movements
 
 
+def _check_classes(table: Table, counts: list[_Count], times: Floats) -> None:
+    """Refuse vehicles that are counted twice, and note a class that is left out where others are counted."""
+    found: dict[tuple[int, str, int], set[str]] = defaultdict(set)
+    for count in counts:
+        # Two classes of one type, such as cars and vans, add up. A row without a class is of them all.
+        label = "" if count.vehicle_type == ANY_TYPE else plain(count.row.text("type"))
+        for period in range(*times.searchsorted([count.start, count.end])):
+            others = found[count.signal, count.movement, period]
+            if others and (not label or others & {label, ""}):
+                raise count.row.error(f"an earlier row has counted {count.movement} at this signal and time")
+            others.add(label)
+    classes = set().union(*found.values()) - {""}
+    if gaps := {
+        f"{label} {movement}"
+        for (_, movement, _), labels in found.items()
+        if "" not in labels
+        for label in classes - labels
+    }:
+        table.notes.append(
+            f"where other classes are counted, some counts are missing for {listed(sorted(gaps))}"
+        )
+
+
 def _by_period(counts: list[_Count], movements: list[Movement], times: Floats) -> dict[int, Floats]:
     """For each vehicle type, [periods, movements] vehicles an hour, and NaN where there is no count."""
     columns = {(movement.signal, movement.name): index for index, movement in enumerate(movements)}
     flows: dict[int, Floats] = defaultdict(lambda: np.full((len(times) - 1, len(movements)), np.nan))
-    taken: dict[tuple[str, int], set[int]] = defaultdict(set)
     for count in counts:
         if (column := columns.get((count.signal, count.movement))) is not None:
-            periods = range(*times.searchsorted([count.start, count.end]))
-            # Two classes of one type, such as cars and vans, add up.
-            if not (seen := taken[count.row.text("type"), column]).isdisjoint(periods):
-                raise count.row.error(f"an earlier row has counted {count.movement} at this signal and time")
-            seen.update(periods)
-            cells = flows[count.vehicle_type][periods.start : periods.stop, column]
+            cells = flows[count.vehicle_type][slice(*times.searchsorted([count.start, count.end])), column]
             cells[:] = np.nan_to_num(cells) + count.flow
     return dict(flows)

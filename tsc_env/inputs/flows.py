@@ -14,7 +14,15 @@ from tsc_env.inputs.presets import Fleet
 from tsc_env.inputs.settings import DemandSettings
 from tsc_env.inputs.sheets import read_sheets
 from tsc_env.inputs.table import NOTHING, Table
-from tsc_env.inputs.times import PERIOD_COLUMNS, Day, Times, bin_ends, read_times, required_starts
+from tsc_env.inputs.times import (
+    PERIOD_COLUMNS,
+    Day,
+    Times,
+    bin_ends,
+    note_odd_bins,
+    read_times,
+    required_starts,
+)
 from tsc_env.inputs.vehicle_classes import TYPE_COLUMN, class_names, note_stand_ins, row_types
 from tsc_env.inputs.volumes import COUNT, MOST_LIKELY_RATE, RATES, TOO_DENSE, VOLUME_COLUMNS, rate_of
 from tsc_env.network.model import Network
@@ -79,6 +87,8 @@ def _periods(table: Table, volume: str, day: Day) -> list[tuple[float, float]]:
             table.notes.append(f"{table.title('start')!r} is read as the time at which a row's bin starts")
         if volume not in RATES or not begins:
             ends = bin_ends(required_starts(table, "start", times))
+            if volume not in RATES:
+                note_odd_bins(table, [ends])
             return [(start, ends.get(start, inf)) for start in starts]
         if repeats:
             table.notes.append("rates without an end add up. For bins that follow each other, give ends")

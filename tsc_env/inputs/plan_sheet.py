@@ -4,14 +4,20 @@ from __future__ import annotations
 
 import csv
 import io
+import logging
 import re
 from collections.abc import Iterator
+from itertools import count
+from pathlib import Path
 
 from tsc_env.inputs.phase_movements import cell_of, check_mark
 from tsc_env.inputs.places import stable_names
 from tsc_env.inputs.timing_sheet import SHEET_VERSION, as_played
 from tsc_env.network.model import Network
 from tsc_env.network.movement_labels import Labels
+from tsc_env.support.files import write_atomically
+
+log = logging.getLogger(__name__)
 
 HEADER = "number signal streets phase movements green yellow all_red cycle offset notes check sheet_version"
 # What a spreadsheet would take for a formula, or would turn into a date or a rounded number.
@@ -27,6 +33,18 @@ def sheet_of(network: Network) -> str:
     for number, name in enumerate(stable_names(network)):
         writer.writerows(_rows(network, number, name))
     return text.getvalue()
+
+
+def write_sheet(path: Path, network: Network) -> None:
+    """A different file of that name may hold somebody's edits, so it is kept under another."""
+    text = sheet_of(network)
+    # Excel takes a file for UTF-8 only if it has a byte-order mark.
+    data = text.encode("ascii" if text.isascii() else "utf-8-sig", errors="replace")
+    if path.is_file() and (earlier := path.read_bytes()) not in (data, b""):
+        names = (path.with_stem(f"{path.stem}-old{number}") for number in count(1))
+        write_atomically(kept := next(name for name in names if not name.exists()), earlier)
+        log.warning("%s held another plan, which is now in %s", path, kept.name)
+    write_atomically(path, data)
 
 
 def _rows(network: Network, number: int, name: str) -> Iterator[list[object]]:

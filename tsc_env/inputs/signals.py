@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 from tsc_env.errors import NotModelledWarning
-from tsc_env.inputs.settings import Settings
+from tsc_env.inputs.settings import Settings, Timing
 from tsc_env.inputs.timings import retimed
 from tsc_env.network.clearances import with_clearance, with_min_green
 from tsc_env.network.model import Network, Signal
@@ -28,13 +29,32 @@ def with_signal_settings(network: Network, settings: Settings, min_green: float)
             )
         changed = replace(changed, signals=signals)
     if settings.timings:
-        if "min_green" in settings.model:
-            # A sheet shows the raised greens. They must not pass for an edit, which would end the actuation.
-            changed = _with_min_green(changed, settings, min_green, only_actuated=True)
-        changed = retimed(changed, settings.timings, min_green, plan.permitted_weight)
-    if "min_green" in settings.model:
+        changed = with_timings(changed, settings.timings, settings, min_green)
+    elif "min_green" in settings.model:
         changed = _with_min_green(changed, settings, min_green)
     return network if changed is network else remembered("timed network", digest(changed), lambda: changed)
+
+
+def with_timings(
+    network: Network, timings: Path | dict[str, Timing], settings: Settings, min_green: float
+) -> Network:
+    """The timings replace the settings' clearances, but not their minimum green."""
+    plan, has_minimum = settings.plan, "min_green" in settings.model
+    if has_minimum:
+        # A sheet shows the raised greens. They must not pass for an edit, which would end the actuation.
+        network = _with_min_green(network, settings, min_green, only_actuated=True)
+    network = retimed(network, timings, min_green, plan.permitted_weight)
+    for name in ("yellow", "all_red"):
+        if (wanted := getattr(plan, name)) is not None and (
+            others := sum(_has_other(signal, name, wanted) for signal in network.signals)
+        ):
+            _warn(settings, f"at {others} signals, the timings' {name} replaces the setting of {wanted:g} s")
+    return _with_min_green(network, settings, min_green) if has_minimum else network
+
+
+def _has_other(signal: Signal, interval: str, seconds: float) -> bool:
+    """A sheet rounds times up to a tenth."""
+    return any(not -1e-6 < getattr(phase, interval) - seconds < 0.1 for phase in signal.phases)
 
 
 def _with_min_green(

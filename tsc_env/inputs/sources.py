@@ -151,7 +151,8 @@ def overridden(table: Table, changes: Table) -> Table:
 def _merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> Table:
     """Tables merge key by key, and None removes a key."""
     result = dict(table)
-    for key, value in changes.items():
+    for name, value in changes.items():
+        key = str(name)  # a way's id is text in a file, and may be a number in Python
         if isinstance(value, Mapping):
             result[key] = _merged(result[key] if isinstance(result.get(key), Mapping) else {}, value)
         elif value is None:

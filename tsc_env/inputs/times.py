@@ -139,6 +139,16 @@ def bin_ends(starts: Iterable[float]) -> dict[float, float]:
     return {start: start + length for start, length in zip(starts, [*lengths, lengths[-1]], strict=True)}
 
 
+def note_odd_bins(table: Table, series: Iterable[dict[float, float]]) -> None:
+    """`series` are from `bin_ends`. Uneven or long bins may really be short ones with pauses between."""
+    for ends in series:
+        minutes = sorted({round((end - start) / 60, 2) for start, end in ends.items()})
+        if len(minutes) > 1 or max(minutes, default=0) > 60:
+            lengths = listed(f"{length:g}" for length in minutes)
+            table.notes.append(f"with no ends given, each bin lasts until the next: {lengths} min")
+            return
+
+
 def _set_aside_labels(table: Table, column: str) -> None:
     """Under a loose name, such as period, a column may hold "AM peak" or a bin's number, and not its time."""
     if column in table.positions and not table.has_alias(column):

@@ -14,6 +14,7 @@ from tsc_env.inputs.header import Column, plain, spellings
 from tsc_env.inputs.phasing import rephased
 from tsc_env.inputs.places import SIGNAL_COLUMN, find_signal, signal_names
 from tsc_env.inputs.table import Row, Table, warn
+from tsc_env.network.clearances import with_safe_yellows
 from tsc_env.network.model import Network, Phase, Signal
 from tsc_env.network.plans import PlanSettings
 from tsc_env.support.checked import Range
@@ -120,17 +121,25 @@ def read_timings(
                 both = name if other == name else f"{name}, which is the same signal as {other},"
                 raise row.error(f"{both} has two {kind}s for phase {phase}. Give one plan for each signal")
             entry.phases[phase][kind], entry.lines[phase] = _time(row, column), row
+    times_alone = {
+        index: entry
+        for index, entry in entries.items()
+        if not any(row.text("movements") for row in entry.lines.values())
+    }
+    first = _first_phase(network, times_alone)
     signals = {}
     for index, entry in sorted(entries.items()):
         old = network.signals[index]
-        if not any(row.text("movements") for row in entry.lines.values()):
-            signals[index] = _timed(old, _numbered_from_zero(old, entry, bool(wide)), entry)
-            continue
-        phased = rephased(network, old, entry.lines, permitted_weight)
-        new = _timed(phased, [entry.phases[number] for number in sorted(entry.phases)], entry)
-        if _shown(new) != _shown(old):
-            signals[index] = new
-            table.notes += _missing_yellows(new, old, entry)
+        if index in times_alone:
+            phased, numbers = old, _numbers(old, entry, first, bool(wide))
+        else:
+            phased, numbers = rephased(network, old, entry.lines, permitted_weight), sorted(entry.phases)
+            if "offset" in table.positions and old.offset:  # a whole plan inherits none from another
+                phased = replace(phased, offset=0.0)
+        new = _timed(phased, [entry.phases.get(number, {}) for number in numbers], entry)
+        if index in times_alone or _shown(new) != _shown(old):
+            signals[index] = with_safe_yellows(new, phased)
+            table.notes += _on_yellows(signals[index], new, old, entry.row.text("signal"), numbers)
     warn(path, table.remarks())
     return signals
 
@@ -150,8 +159,8 @@ def _shown(signal: Signal) -> object:
     return [phase.aspects for phase in signal.phases], as_played(signal)
 
 
-def _missing_yellows(new: Signal, old: Signal, entry: _Entry) -> list[str]:
-    """A phase may have needed no yellow only because of the phase that used to follow it."""
+def _on_yellows(safe: Signal, new: Signal, old: Signal, name: str, numbers: Sequence[int]) -> list[str]:
+    """Notes. A phase may have needed no yellow only because of the phase that used to follow it."""
 
     def abrupt(signal: Signal) -> dict[tuple[object, object], int]:
         following = (*signal.phases[1:], signal.phases[0])
@@ -162,9 +171,14 @@ def _missing_yellows(new: Signal, old: Signal, entry: _Entry) -> list[str]:
             if not yellow and any(a and not b for a, b in zip(phase.aspects, after.aspects, strict=True))
         }
 
-    name, numbers, before = entry.row.text("signal"), sorted(entry.phases), abrupt(old)
+    before = abrupt(old)
     added = [index for change, index in abrupt(new).items() if change not in before]
-    return [f"{name} stops traffic after phase {numbers[index]} with no yellow" for index in added]
+    return [f"{name} stops traffic after phase {numbers[index]} with no yellow" for index in added] + [
+        f"only scenario-plan keeps the {given.yellow:g} s yellow after phase {number} of {name}, "
+        f"and other policies get {kept.yellow:g} s"
+        for number, given, kept in zip(numbers, new.phases, safe.phases, strict=True)
+        if given != kept
+    ]
 
 
 def _check_version(table: Table) -> None:
@@ -245,17 +259,29 @@ def cycle_of(phases: Sequence[Phase]) -> float:
     return sum(phase.split for phase in phases)
 
 
-def _numbered_from_zero(signal: Signal, entry: _Entry, wide: bool) -> list[dict[str, _Time]]:
-    """Phases count from 1 only where the table has exactly 1 to the last."""
-    count, numbers, name = len(signal.phases), sorted(entry.phases), entry.row.text("signal")
-    first = int(numbers == list(range(1, count + 1)))
-    if wide and numbers and numbers != list(range(first, first + count)):
-        raise entry.row.error(
-            f"{name} has {count} phases, but the columns give {', '.join(map(str, numbers))}"
+def _first_phase(network: Network, entries: dict[int, _Entry]) -> int:
+    """A table counts phases from 1 only if it lists exactly 1 to the last for some signal."""
+    return int(
+        any(
+            sorted(entry.phases) == list(range(1, len(network.signals[index].phases) + 1))
+            for index, entry in entries.items()
         )
-    if numbers and numbers[-1] >= first + count:
-        raise entry.lines[numbers[-1]].error(f"{name} has the phases 0 to {count - 1}, not {numbers[-1]}")
-    return [entry.phases.get(first + index, {}) for index in range(count)]
+    )
+
+
+def _numbers(signal: Signal, entry: _Entry, first: int, wide: bool) -> list[int]:
+    """The table's number for each of the signal's phases."""
+    own, given = list(range(first, first + len(signal.phases))), sorted(entry.phases)
+    name = entry.row.text("signal")
+    if wide and given and given != own:
+        raise entry.row.error(
+            f"{name} has {len(own)} phases, but the columns give {', '.join(map(str, given))}"
+        )
+    for number in given:
+        if number not in own:
+            why = ": this table counts from 1" * first
+            raise entry.lines[number].error(f"{name} has the phases {first} to {own[-1]}, not {number}{why}")
+    return own
 
 
 def _phase(old: Phase, seconds: dict[str, float], exact: bool, row: Row) -> Phase:

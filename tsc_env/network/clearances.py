@@ -46,6 +46,20 @@ def made_safe(phases: Sequence[Phase], not_modelled: Counter[str]) -> tuple[Phas
     return tuple(safe)
 
 
+def with_safe_yellows(signal: Signal, before: Signal) -> Signal:
+    """A yellow that a user has made too short may suit the plan's own order of phases, but no other."""
+    usual = max((phase.yellow for phase in signal.phases if _is_fit(phase.yellow)), default=YELLOW)
+    phases = [
+        replace(phase, yellow=usual, own_clearance=(phase.yellow, phase.all_red))
+        if phase.yellow < SHORTEST_YELLOW
+        and not abs(phase.yellow - old.yellow) < 0.1  # which is NaN for a new phase
+        and any(_greens(phase) - _greens(other) for other in signal.phases)
+        else phase
+        for phase, old in zip(signal.phases, before.phases, strict=True)
+    ]
+    return replace(signal, phases=tuple(phases))
+
+
 def with_clearance(signal: Signal, yellow: float | None, all_red: float | None) -> Signal:
     """One yellow or all-red after every phase, for its own plan too. A timed plan keeps its splits."""
     phases = []

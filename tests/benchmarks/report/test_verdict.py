@@ -110,6 +110,14 @@ def test_each_variant_has_its_own_verdict():
     assert opening.variants[0].result == "At 0.12 arrivals/s with wet, second wins."
 
 
+@pytest.mark.parametrize(("a1", "said"), [([70, 71, 72], "no other"), ([120, 121, 122], "in 1 of 1")])
+def test_a_variant_is_set_against_the_same_policies_also_after_a_confirmation(a1, said):
+    design, runs = tuned()  # a1 beats fixed-time, and is not confirmed
+    variant = {"fixed-time": FIXED, "a1": a1}
+    design = replace(design, conditions=[*design.conditions, Condition("wet", 0.12, {}, list(variant))])
+    assert said in Opening.of(Analysis.of(design, runs | runs_of(variant, variant="wet"))).on_variants
+
+
 def test_the_page_opens_with_the_verdict_and_shows_every_run():
     page = render_page(Analysis.of(*tuned()), {}, None)
     assert page.index("b wins") < page.index("<table>") < page.index("Edge of a sweep")

@@ -37,9 +37,38 @@ def test_turns_are_listed_from_the_drivers_left(load, side, from_the_kerb):
     assert turns == [{Turn.RIGHT}, {Turn.STRAIGHT}, {Turn.LEFT}]
 
 
-def test_arrows_that_no_longer_fit_are_said(load):
-    with pytest.warns(NotModelledWarning, match="turn arrows of way 1"):
-        load({1: {"lanes": 3}})
+@pytest.mark.parametrize(
+    "corrections", [{1: {"lanes": 3}}, {3: {"turns": "left|through", "backward": {"lanes": 3}}}]
+)
+def test_arrows_that_no_longer_fit_are_said(load, corrections):
+    with pytest.warns(NotModelledWarning, match="turn arrows of way"):
+        load(corrections)
+
+
+def test_turns_away_from_a_junction_are_said(load):
+    with pytest.warns(NotModelledWarning, match="turns of way 3, which does not end at a junction"):
+        load({3: {"forward": {"turns": "left|through"}}})
+
+
+def test_a_short_way_that_was_shown_as_part_of_the_corrected_one_is_named(tmp_path):
+    nodes = {1: (0, 0), 2: (-0.00025, 0), 3: (-0.003, 0), 4: (0.003, 0), 5: (0, 0.003)}  # 2 is 28 m from 1
+    text = "".join(f'<node id="{n}" lon="{10 + x}" lat="{y}"/>' for n, (x, y) in nodes.items())
+    for way, (a, b) in {10: (3, 2), 11: (2, 1), 12: (1, 4), 13: (1, 5)}.items():
+        text += f'<way id="{way}"><nd ref="{a}"/><nd ref="{b}"/><tag k="highway" v="primary"/></way>'
+    (roads := tmp_path / "stub.osm").write_text(f'<osm version="0.6">{text}</osm>')
+    with pytest.warns(NotModelledWarning, match="way 10 on the short way 11"):
+        load_scenario(roads, driving_side="right", network={"corrections": {10: {"lanes": 3}}})
+    both = {way: {"lanes": 3} for way in (10, 11)}
+    network = load_scenario(roads, driving_side="right", network={"corrections": both}).network
+    assert not network.report["not_modelled"]
+    assert [len(segment.lanes) for segment in network.segments if segment.id[:2] in ("10", "11")] == [3, 3]
+
+
+def test_corrections_from_python_add_to_those_of_a_file(tmp_path):
+    (tmp_path / "cross.osm").write_text(TAGGED)
+    (tmp_path / "a.toml").write_text('[network]\nmap = "cross.osm"\ncorrections.3.lanes = 2')
+    scenario = load_scenario(tmp_path / "a.toml", network={"corrections": {3: {"speed_limit": "72 km/h"}}})
+    assert roads(scenario.network)["3#0"] == (2, 20)
 
 
 @pytest.mark.parametrize(
@@ -52,6 +81,7 @@ def test_arrows_that_no_longer_fit_are_said(load):
         ({1: {"speed_limit": 30}}, "needs its unit"),
         ({1: {"speed_limit": "900 mph"}}, "way 1 a limit of 900 mph"),
         ({1: {"turns": "lft"}}, "way 1 turns that are not like"),
+        ({1: {"turns": ""}}, "way 1 no turns"),
         ({1: {"lanes": 3, "turns": "left|through"}}, "3 lanes, but turns for 2"),
     ],
 )

@@ -9,7 +9,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from itertools import compress
+from itertools import chain, compress
 from math import inf
 from typing import Any, Literal
 
@@ -25,7 +25,7 @@ from tsc_env.network.osm.access import is_conditional
 from tsc_env.network.osm.barriers import Barriers
 from tsc_env.network.osm.carriageways import TagReader
 from tsc_env.network.osm.controls import Controls, find_controls, is_signal
-from tsc_env.network.osm.corrections import corrected
+from tsc_env.network.osm.corrections import corrected, stubs_left_out, unused_turns, without_lanes
 from tsc_env.network.osm.edge import edge_nodes
 from tsc_env.network.osm.extract import Extract
 from tsc_env.network.osm.junctions import Junction, find_junctions
@@ -65,7 +65,8 @@ def build_network(
     reader = TagReader(keeps_left)
     corrections = corrections or {}
     not_modelled: Counter[str] = Counter()
-    carriageways = corrected(extract.ways, reader.read(extract.ways), corrections, keeps_left, not_modelled)
+    as_mapped = reader.read(extract.ways)
+    carriageways = corrected(extract.ways, as_mapped, corrections, keeps_left, not_modelled)
     barriers = Barriers(extract, list(compress(extract.ways, carriageways)))
     extract, dead_ends = barriers.cut()
     graph = street_graph(extract, carriageways, dead_ends)
@@ -118,8 +119,10 @@ def build_network(
         },
     }
     if corrections:
-        for way in sorted(corrections.keys() - {str(lane.osm_way) for lane in network.lanes}):
-            not_modelled[f"the correction of way {way}, which has no lanes of its own"] += 1
+        not_modelled.update(without_lanes(corrections, extract.ways, trimmed))
+        by_way = {str(way.id): each for way, each in zip(extract.ways, carriageways, strict=True)}
+        not_modelled.update(unused_turns(corrections, by_way, chain(*movements)))
+        not_modelled.update(stubs_left_out(street_graph(extract, as_mapped, dead_ends), graph, corrections))
         report |= {"corrected_ways": len(corrections), "not_modelled": dict(not_modelled)}
     named = tuple(
         replace(signal, nodes=_main_first([junctions[index] for index in cluster], graph, controls))
