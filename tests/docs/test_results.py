@@ -182,9 +182,6 @@ def load_and_green_times():
     yield "ahead of the 60 s plan at all seven loads: by {}% at 0.12, {}% at 1.6 and {}% at 2.4".format(
         *leads
     )
-    long = Cells("long-runs", 1.6)
-    yield f"{long(F60)} s for the fixed plan, {long(M125)} for a maximum of 1.25"
-    yield f"{long(CUT)} for truncation and {long(M300)} for a maximum of 3"
     yield f"{at[0.12].cause('no_arrival')} of its truncations at 0.12"
     yield f"and {at[1.2].cause('no_arrival')} at 1.2"
     yield f"another {at[1.2].cause('slow_start')} cut off a slow start"
@@ -277,10 +274,13 @@ def warm_up():
     yield f"It takes {Cells('green-times', 0.24)(M200)} s a trip"
     yield f"and {Cells('paper-merged', 0.24)(M200)} s after the 32,400 s"
     rises = (*second_and_last(heavy, M200), *second_and_last(heavy, "gap-actuated"))
-    yield "from {} to {}, and from {} to {}".format(*rises)
-    yield f"the lowest median, {shown(np.median(heavy.values('ppo')))} s"
-    yield f"its mean of {heavy('ppo')} is behind"
-    yield f"gap actuation's {heavy('gap-actuated')} and plain actuation's {heavy(M200)}"
+    yield "from {} to {} under `actuated`, and from {} to {} under gap".format(*rises)
+    for policy in (CUT, "webster", "generalist", "max-pressure", "max-pressure-12s", "ppo"):
+        second, last = map(float, second_and_last(heavy, policy))
+        assert (last < 1.1 * second) == (policy in (CUT, "webster", "generalist"))
+    yield f"at 12 s intervals takes {heavy('max-pressure-12s')} s a trip"
+    yield f"behind gap actuation's {heavy('gap-actuated')} and plain actuation's {heavy(M200)}"
+    yield f"`generalist` takes {heavy('generalist')} and `ppo` {heavy('ppo')}"
 
 
 def short_links():
