@@ -1,12 +1,13 @@
 """Coordinated-actuated control: side streets get what they use of a timed plan, and the main street the rest.
 
-The main phase is each signal's longest. It ends only at its yield point, where the plan would end it, and
-only for a call. Any other phase is skipped without a call, and ends at a gap or else at its force-off: again
-where the plan would end it. So the main phase's planned green, and with it the green wave, is never cut.
+The main phase is each signal's longest. It ends only for a call, and no sooner than its yield point, where
+the plan would end it. Any other phase is skipped without a call, and ends at a gap or else at its force-off:
+again where the plan would end it. So the main phase keeps its planned green, and with it the green wave.
 """
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from tsc_env.envs.functional import Environment
 from tsc_env.policies import red_calls
 from tsc_env.policies.coordination import Coordination
 from tsc_env.policies.fixed_time import FollowsPlan
+from tsc_env.scenario import Scenario
 from tsc_env.sim.settings import TENTH
 from tsc_env.sim.tables.lights import build_plans
 
@@ -47,16 +49,24 @@ class CoordinatedActuated(FollowsPlan):
         self._check_applied()
         red_calls.warn_if_misled(self.name, env)
         scenario, plans = env.scenario, env.world.plans
+        _warn_if_uncoordinated(self.name, scenario)
         if all(signal.offset is None for signal in scenario.network.signals):
             coordination = Coordination.of(scenario)
             plans = jax.device_put(build_plans(coordination.timed(coordination.by_formula()), scenario.model))
-        green, minimum, yellow, all_red, offset = (
-            jnp.asarray(tenths) * round(1000 * TENTH)
-            for tenths in (plans.green, plans.min_green, plans.yellow, plans.all_red, plans.offset)
+        own = plans.own or plans.usual
+        times = (
+            plans.green,
+            plans.min_green,
+            plans.yellow + plans.all_red,
+            own.yellow + own.all_red,
+            plans.offset,
         )
-        clearance = yellow + all_red
+        green, minimum, clearance, planned, offset = (jnp.asarray(t) * round(1000 * TENTH) for t in times)
+        # Where the plan's own clearances are unsafe, the main phase pays for safe ones, and the cycle stays.
+        is_main = jnp.arange(len(green))[:, None] == green.argmax(0)
+        green = jnp.where(is_main, jnp.maximum(green + (planned - clearance).sum(0), minimum), green)
         ends, length = jnp.cumsum(green + clearance, 0) - clearance, (green + clearance).sum(0)
-        yield_point = jnp.take_along_axis(ends, green.argmax(0)[None], 0)[0]
+        yield_point = (ends * is_main).sum(0)
         force_off = jnp.where(green > 0, (ends - yield_point - 1) % length + 1, 0)
         return Cycle(
             force_off=force_off,
@@ -88,3 +98,22 @@ class CoordinatedActuated(FollowsPlan):
         ends = seen.may_switch & over
         state = state._replace(now=(now + state.step) % length, occupied=jnp.where(ends, 0, occupied))
         return state, jnp.where(ends, following, seen.phase)
+
+
+def _warn_if_uncoordinated(name: str, scenario: Scenario) -> None:
+    signals = scenario.network.signals
+    untimed = sum(signal.offset is None for signal in signals)
+    cycles = {round(signal.cycle) for signal in signals}
+    if untimed == len(signals):
+        if not scenario.settings.get("signals", {}).get("timings"):
+            return
+        cause = "the timings have no offsets, so it works out a plan of its own, with other greens"
+    elif untimed:
+        cause = f"{untimed} of {len(signals)} signals have no offset, and are not coordinated with the others"
+    elif len(cycles) > 1:
+        cause = (
+            f"the plan's cycles range from {min(cycles)} to {max(cycles)} s, so not all signals keep in step"
+        )
+    else:
+        return
+    warnings.warn(f"{name}: {cause}", stacklevel=3)

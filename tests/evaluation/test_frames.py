@@ -40,6 +40,9 @@ def test_names_policies_and_callables_run_on_the_same_seeds(parked, capsys):
     ("arguments", "cause"),
     [
         ({"policies": "actuated", "seeds": [1, 1]}, "none twice"),
+        ({"policies": "actuated", "seeds": 5}, "must be a list"),
+        ({"policies": {"a": "actuated", "mine": []}}, "for 'mine' is empty"),
+        ({"policies": "actuated", "reward": "qeue"}, "queue"),
         ({"policies": [3]}, "not int"),
         ({"policies": ["actuated", "actuated"]}, "one name"),
         ({"policies": "actuated", "decision_interval": 5}, "is for callables"),
@@ -49,6 +52,14 @@ def test_names_policies_and_callables_run_on_the_same_seeds(parked, capsys):
 def test_bad_arguments(arguments, cause):
     with pytest.raises(tsc_env.InputError, match=cause):
         tsc_env.evaluate("intersection", **arguments)
+
+
+def test_a_sheet_and_a_callable_run_in_the_python_loop(parked, tmp_path):
+    (sheet := tmp_path / "plan.csv").write_text("signal,phase,green\nsignal_0,0,8")
+    methods = {"sheet": sheet, "mine": lambda observations: dict.fromkeys(observations, 0)}
+    settings = {"controlled": ["signal_0"], "engine": "pettingzoo", "progress": False}
+    runs = tsc_env.evaluate(parked("intersection", warmup=0), methods, [1], **settings)
+    assert runs.greens.tolist() == [1, 0] and runs.mean_green_s[0] == 8
 
 
 def table(**values):
@@ -87,3 +98,20 @@ def test_a_mean_over_completed_trips_is_not_compared_in_silence():
 def test_a_seed_that_appears_twice_is_refused():
     with pytest.raises(tsc_env.InputError, match="two runs of seed 0"):
         tsc_env.compare(table(a=[1, 2], b=[[1, 2], [3, 4]]).drop(columns="training"))
+
+
+def test_loads_stay_apart_unless_each_seed_drew_its_own():
+    runs = table(a=[100, 101, 200, 201], b=[90, 91, 210, 211])
+    apart = tsc_env.compare(runs.assign(arrival_rate=[0.2, 0.2, 0.8, 0.8] * 2))
+    assert (apart.arrival_rate.tolist(), apart.difference_s.tolist()) == ([0.2, 0.8], [-10, 10])
+    drawn = tsc_env.compare(runs.assign(arrival_rate=[0.2, 0.3, 0.7, 0.8] * 2))
+    assert (drawn.arrival_rate.tolist(), drawn.pairs.tolist()) == ([0.5], [4])
+
+
+@pytest.mark.parametrize(
+    ("columns", "said"),
+    [({"measured_s": [600, 600, 120, 120]}, "120 s and others 600 s"), ({"seed": range(4)}, "share no seed")],
+)
+def test_runs_that_make_no_pairs_are_said(columns, said):
+    with pytest.warns(UserWarning, match=said):
+        tsc_env.compare(table(a=[1, 2], b=[3, 5]).assign(**columns))

@@ -46,6 +46,11 @@ def test_counts_by_class(tmp_path):
     assert by_type(load(tmp_path, "counts", text)[0]) == {"car": 50, "truck": 4}
 
 
+def test_classes_of_something_else_add_up(tmp_path):
+    scenario, _ = load(tmp_path, "counts", "start,end,class,NBT\n0,900,2,100\n0,900,9,20")
+    assert by_ways(scenario) == {(3, 1): 120}
+
+
 def test_a_gap_in_one_class_is_named(tmp_path):
     _, said = load(tmp_path, "counts", "start,end,class,NBT,SBT\n0,900,car,,40\n0,900,truck,4,4")
     assert "some counts are missing for car NBT" in said

@@ -67,6 +67,11 @@ def test_a_flow_without_a_class_has_the_fleets_shares(tmp_path):
     assert by_type(scenario) == {"car": 85, "bus": 38, "truck": 7}
 
 
+def test_a_total_is_not_added_to_its_classes(tmp_path):
+    with pytest.raises(InputError, match=r"line 2.*total of all classes"):
+        load(tmp_path, "flows", "from way,to way,type,vph\n1,3,all,100\n1,3,truck,20")
+
+
 def test_a_trips_class(tmp_path):
     scenario, _ = load(tmp_path, "trips", "depart,from way,to way,vehicle class\n10,1,3,bus")
     assert by_type(scenario) == {"bus": 1}

@@ -222,3 +222,10 @@ def test_writing_a_sheet_loses_no_edits(crossroads, tmp_path):
         write_sheet(sheet, crossroads)
     found = {path.name: path.read_text() for path in tmp_path.iterdir()}
     assert found == {"plan.csv": sheet_of(crossroads), "plan-old1.csv": "first", "plan-old2.csv": "second"}
+
+
+def test_splits_say_when_they_replace_a_plans_own_yellow(crossroads, read):
+    first, second = crossroads.signals[0].phases
+    odd = with_signal(crossroads, phases=(replace(first, yellow=3.0, own_clearance=(1.0, 1.0)), second))
+    with pytest.warns(NotModelledWarning, match="now has 3 s of yellow, in place of its plan's 1 s"):
+        read(odd, "signal,phase,split\nsignal_0,0,38")

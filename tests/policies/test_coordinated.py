@@ -63,3 +63,29 @@ def test_the_plan_by_formula_has_one_cycle_and_no_green_below_the_minimum():
         assert {round(signal.cycle, 6) for signal in signals} == {max(cycle, coordination.shortest_cycle)}
         assert min(phase.green for signal in signals for phase in signal.phases) >= 7
     assert len(coordination.links) == len(signals) - 1
+
+
+def started(tmp_path, sheet):
+    (tmp_path / "plan.csv").write_text(sheet)
+    pair = {"network": {"options": {"rows": 1, "columns": 2}}, "signals": {"timings": tmp_path / "plan.csv"}}
+    policy = policies.make("coordinated-actuated")
+    return policy.start(tsc_env.make("grid", observation=policy.observation, **pair), None)
+
+
+@pytest.mark.filterwarnings("ignore:.*only scenario-plan keeps")
+def test_a_safe_yellow_does_not_lengthen_the_cycle(tmp_path):
+    sheet = "signal,split_1,split_2,yellow,all_red,offset\nsignal_0,35,25,4,1,0\nsignal_1,35,25,1,1,9"
+    assert started(tmp_path, sheet).force_off.max(0).tolist() == [60_000, 60_000]
+
+
+@pytest.mark.parametrize(
+    ("rows", "said"),
+    [
+        ("signal_0,35,25,", "a plan of its own"),
+        ("signal_0,35,25,0", "1 of 2 signals have no offset"),
+        ("signal_0,35,25,0\nsignal_1,45,45,0", "from 60 to 90 s"),
+    ],
+)
+def test_a_plan_that_cannot_coordinate_is_said(tmp_path, rows, said):
+    with pytest.warns(UserWarning, match=said):
+        started(tmp_path, f"signal,split_1,split_2,offset\n{rows}")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, fields
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from tsc_env.errors import InputError
@@ -49,6 +50,8 @@ def evaluate(
 
     from tsc_env.evaluation.methods import methods_of, runs_of
 
+    if not isinstance(seeds, Iterable):
+        raise InputError(f"seeds must be a list, such as [{seeds}] or range({seeds})")
     seeds = list(seeds)
     scenario, methods, settings = methods_of(scenario, policies, seeds, settings)
     rows: list[dict[str, Any]] = []
@@ -82,7 +85,9 @@ def compare(runs: pd.DataFrame, reference: str | None = None, *, measure: str = 
     """
     import pandas as pd
 
-    runs = pd.DataFrame(runs)
+    if isinstance(runs, str | PathLike):
+        raise InputError(f"compare takes a DataFrame. Read the file with pandas.read_csv({str(runs)!r})")
+    runs = pd.DataFrame(runs).reset_index(drop=True)
     if absent := [name for name in ("policy", "seed") if name not in runs or runs.empty]:
         raise InputError(f"the runs must be records from evaluate, but they have no {absent[0]!r}")
     numbers = [name for name in runs if pd.api.types.is_numeric_dtype(runs[name])]
@@ -92,9 +97,15 @@ def compare(runs: pd.DataFrame, reference: str | None = None, *, measure: str = 
     runs = runs.assign(
         **{name: runs[name].fillna(value) if name in runs else value for name, value in defaults.items()}
     )
-    if runs.groupby(["scenario", "variant", "seed"])["arrival_rate"].nunique().max() == 1:
-        # Each seed may have drawn a rate of its own.
-        runs["arrival_rate"] = runs.groupby(["scenario", "variant"])["arrival_rate"].transform(_one_rate)
+    for _, own in runs.groupby(["scenario", "variant"]):
+        rates = own["arrival_rate"]
+        if (
+            1
+            < rates.nunique()
+            == own["seed"].nunique()
+            == len(own[["seed", "arrival_rate"]].drop_duplicates())
+        ):
+            runs.loc[own.index, "arrival_rate"] = rates.mean()  # each seed drew its own from a range
     rows, scenarios = [], []
     for (scenario, rate, variant), condition in runs.groupby(
         ["scenario", "arrival_rate", "variant"], sort=False
@@ -106,16 +117,14 @@ def compare(runs: pd.DataFrame, reference: str | None = None, *, measure: str = 
             )
         for label in (label for label in tables if label != reference):
             shared = tables[label].columns.intersection(tables[reference].columns)
+            if shared.empty:
+                warnings.warn(f"{label!r} and {reference!r} share no seed that has a {measure}", stacklevel=2)
             figures = paired_figures(tables[label][shared], tables[reference][shared])
             rows.append(Paired("reference", float(rate), label, reference, **figures, variant=variant))
             scenarios.append(scenario)
         _warn_if_unfair(condition, measure)
     table = pd.DataFrame(map(asdict, adjusted(rows)), columns=[field.name for field in fields(Paired)])
     return table.assign(scenario=scenarios, measure=measure)
-
-
-def _one_rate(rates: pd.Series) -> float:
-    return rates.iloc[0] if rates.nunique() == 1 else rates.mean()
 
 
 def _by_training(runs: pd.DataFrame, measure: str) -> pd.DataFrame:
@@ -130,6 +139,9 @@ def _by_training(runs: pd.DataFrame, measure: str) -> pd.DataFrame:
 
 
 def _warn_if_unfair(runs: pd.DataFrame, measure: str) -> None:
+    if "measured_s" in runs and (shortest := runs["measured_s"].min()) < 0.99 * runs["measured_s"].max():
+        message = f"some runs measured {shortest:g} s and others {runs['measured_s'].max():g} s"
+        warnings.warn(f"{message}, so they did not meet the same traffic", stacklevel=3)
     if measure in OF_COMPLETED_TRIPS and "completed" in runs:
         completed = runs.groupby("policy")["completed"].mean()
         if completed.min() < (1 - UNEVEN_COMPLETION) * completed.max():

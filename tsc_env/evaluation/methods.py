@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from tsc_env.envs.functional import check_seed
 from tsc_env.envs.pettingzoo import SignalsEnv, parallel_env
 from tsc_env.envs.records import Record
+from tsc_env.envs.rewards import reward_of
 from tsc_env.errors import InputError
 from tsc_env.evaluation.rollout import Progress, check_movements, simulate
 from tsc_env.evaluation.watcher import Watcher
@@ -51,12 +52,15 @@ def methods_of(
         for label, value in given.items()
         for training, one in enumerate(value if isinstance(value, list | tuple) else [value])
     ]
+    if empty := [label for label, value in given.items() if isinstance(value, list | tuple) and not value]:
+        raise InputError(f"the list of controllers for {empty[0]!r} is empty")
     if not methods:
         raise InputError("policies must hold at least one controller")
     own = {name: value for name, value in settings.items() if name in FOR_CALLABLES | FOR_ALL}
     if not isinstance(own.get("arrival_rate"), tuple | list):  # a range is the environment's
         own.pop("arrival_rate", None)
     rest = {name: value for name, value in settings.items() if name not in own.keys() | WITHOUT_EFFECT}
+    reward_of(own.get("reward", "queue"))  # a policy earns none, but a misspelt name is still a mistake
     unused = own.keys() & FOR_CALLABLES - {"reward"}
     if unused and all(isinstance(method.controller, Policy) for method in methods):
         raise InputError(f"{min(unused)} is for callables. A policy has its own: see policies.make")
@@ -71,16 +75,18 @@ def runs_of(
     scenario: Scenario, controller: Any, seeds: Sequence[int], settings: dict[str, Any], progress: Progress
 ) -> list[Record]:
     for_env = {name: value for name, value in settings.items() if name != "movements"}
+    # Whatever is stepped from here is in the PettingZoo loop already.
+    engine = {"engine": "jax"} if settings.get("engine") == "pettingzoo" else {}
     if not isinstance(controller, Policy):
-        return _stepped(
-            parallel_env(scenario, **for_env, tune_jax=False), controller, seeds, settings, progress
-        )
+        env = parallel_env(scenario, **for_env | engine, tune_jax=False)
+        return _stepped(env, controller, seeds, settings, progress)
+    scenario, controller = controller._applied_to(scenario)
     shared = {name: value for name, value in for_env.items() if name in FOR_ALL}
     if not shared.keys() & {"controlled", "others"}:
         movements = settings.get("movements", False)
         return simulate(scenario, controller, seeds, progress=progress, movements=movements, **shared)
     interval = controller.decision_interval or scenario.model.time_step
-    env = parallel_env(scenario, decision_interval=interval, **shared, tune_jax=False)
+    env = parallel_env(scenario, decision_interval=interval, **shared | engine, tune_jax=False)
     return _stepped(env, controller.bind(env), seeds, settings, progress)
 
 

@@ -24,7 +24,7 @@ from tsc_env.inputs.sheets import Sheet, read_sheets
 from tsc_env.inputs.synthetic import Floats, room_needed
 from tsc_env.inputs.table import NOTHING, Row, Table, listed
 from tsc_env.inputs.times import PERIOD_COLUMNS, Day, bin_ends, note_odd_bins, read_times, required_starts
-from tsc_env.inputs.vehicle_classes import ANY_TYPE, TYPE_COLUMN, row_types
+from tsc_env.inputs.vehicle_classes import ALL_CLASSES, TYPE_COLUMN, row_types
 from tsc_env.inputs.volumes import COUNT, MOST_LIKELY_RATE, TOO_DENSE, VOLUME_COLUMNS, rate_of
 from tsc_env.network import compass
 from tsc_env.network.model import Network, Turn
@@ -203,7 +203,7 @@ def _check_classes(table: Table, counts: list[_Count], times: Floats) -> None:
     found: dict[tuple[int, str, int], set[str]] = defaultdict(set)
     for count in counts:
         # Two classes of one type, such as cars and vans, add up. A row without a class is of them all.
-        label = "" if count.vehicle_type == ANY_TYPE else plain(count.row.text("type"))
+        label = "" if (name := plain(count.row.text("type"))) in ALL_CLASSES else name
         for period in range(*times.searchsorted([count.start, count.end])):
             others = found[count.signal, count.movement, period]
             if others and (not label or others & {label, ""}):

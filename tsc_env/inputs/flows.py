@@ -6,7 +6,7 @@ from math import inf, isclose
 from pathlib import Path
 
 from tsc_env.inputs.counts import has_turning_counts, read_counts
-from tsc_env.inputs.header import Column, Header
+from tsc_env.inputs.header import Column, Header, plain
 from tsc_env.inputs.matrix import unfolded_matrix
 from tsc_env.inputs.own_demand import Flow, OwnDemand, flow_demand, route_rows
 from tsc_env.inputs.places import END_COLUMNS
@@ -23,7 +23,7 @@ from tsc_env.inputs.times import (
     read_times,
     required_starts,
 )
-from tsc_env.inputs.vehicle_classes import TYPE_COLUMN, class_names, note_stand_ins, row_types
+from tsc_env.inputs.vehicle_classes import ALL_CLASSES, TYPE_COLUMN, class_names, note_stand_ins, row_types
 from tsc_env.inputs.volumes import COUNT, MOST_LIKELY_RATE, RATES, TOO_DENSE, VOLUME_COLUMNS, rate_of
 from tsc_env.network.model import Network
 
@@ -59,6 +59,7 @@ def read_flows(path: Path, network: Network, settings: DemandSettings, fleet: Fl
         table.notes.append("it has no times, so its volumes are taken as vehicles an hour")
 
     routes, route = route_rows(table, network, settings, [any(r for _, r in parts) for parts in rates])
+    _refuse_totals_beside_classes(table, list(zip(route, periods, strict=True)))
     flows = [
         Flow(*period, rate, index, kind)
         for period, parts, index in zip(periods, rates, route, strict=True)
@@ -66,6 +67,15 @@ def read_flows(path: Path, network: Network, settings: DemandSettings, fleet: Fl
         if index >= 0
     ]
     return flow_demand(table, flows, routes, network, fleet)
+
+
+def _refuse_totals_beside_classes(table: Table, subjects: list[tuple[int, tuple[float, float]]]) -> None:
+    """`subjects` has each row's route and period. Rows add up, so a total would double its classes."""
+    labels = [plain(row.text("type")) for row in table.rows]
+    classed = {s for s, label in zip(subjects, labels, strict=True) if label not in ("", *ALL_CLASSES)}
+    for row, subject, label in zip(table.rows, subjects, labels, strict=True):
+        if label in ALL_CLASSES and subject in classed and subject[0] >= 0:
+            raise row.error("this total of all classes repeats the traffic of other rows. Delete it or them")
 
 
 def _periods(table: Table, volume: str, day: Day) -> list[tuple[float, float]]:

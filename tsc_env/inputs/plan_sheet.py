@@ -11,8 +11,9 @@ from itertools import count
 from pathlib import Path
 
 from tsc_env.inputs.phase_movements import cell_of, check_mark
+from tsc_env.inputs.phase_times import as_played
 from tsc_env.inputs.places import stable_names
-from tsc_env.inputs.timing_sheet import SHEET_VERSION, as_played
+from tsc_env.inputs.timing_sheet import SHEET_VERSION
 from tsc_env.network.model import Network
 from tsc_env.network.movement_labels import Labels
 from tsc_env.support.files import write_atomically

@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from math import ceil, isnan
+from dataclasses import replace
 from pathlib import Path
 
 from tsc_env.errors import InputError
 from tsc_env.inputs.header import Column, plain, spellings
+from tsc_env.inputs.phase_times import Entry, Time, as_played, with_times
 from tsc_env.inputs.phasing import rephased
 from tsc_env.inputs.places import SIGNAL_COLUMN, find_signal, signal_names
 from tsc_env.inputs.table import Row, Table, warn
 from tsc_env.network.clearances import with_safe_yellows
-from tsc_env.network.model import Network, Phase, Signal
+from tsc_env.network.model import Network, Signal
 from tsc_env.network.plans import PlanSettings
 from tsc_env.support.checked import Range
 
@@ -64,26 +63,6 @@ def _wide_columns() -> dict[str, Column]:
     }
 
 
-@dataclass(frozen=True)
-class _Time:
-    value: float
-    per_cent: bool  # of the cycle
-    title: str = field(compare=False)  # of its column
-
-    def seconds(self, cycle: float) -> float:
-        return self.value * cycle / 100 if self.per_cent else self.value
-
-
-@dataclass
-class _Entry:
-    """What the table says of one signal."""
-
-    row: Row  # its first
-    whole: dict[str, _Time] = field(default_factory=dict)  # cycle and offset
-    phases: dict[int, dict[str, _Time]] = field(default_factory=lambda: defaultdict(dict))
-    lines: dict[int, Row] = field(default_factory=dict)  # where each phase is
-
-
 def read_timings(
     path: Path, network: Network, permitted_weight: float = PlanSettings.permitted_weight
 ) -> dict[int, Signal]:
@@ -98,10 +77,10 @@ def read_timings(
     _set_aside_others(table)
     wide = [(name, match) for name in table.positions if (match := re.fullmatch(r"(.*)_(\d+)", name))]
     names = signal_names(network)
-    entries: dict[int, _Entry] = {}
+    entries: dict[int, Entry] = {}
     for row in table.rows:
         name = row.required("signal")
-        entry = entries.setdefault(find_signal(names, name, row.where), _Entry(row))
+        entry = entries.setdefault(find_signal(names, name, row.where), Entry(row))
         if row.text("movements") and (wide or not row.text("phase")):
             raise row.error("movements need a row for each phase, with its number in the column phase")
         for column in ("cycle", "offset"):
@@ -136,23 +115,13 @@ def read_timings(
             phased, numbers = rephased(network, old, entry.lines, permitted_weight), sorted(entry.phases)
             if "offset" in table.positions and old.offset:  # a whole plan inherits none from another
                 phased = replace(phased, offset=0.0)
-        new = _timed(phased, [entry.phases.get(number, {}) for number in numbers], entry)
+        new = with_times(phased, [entry.phases.get(number, {}) for number in numbers], entry)
         if index in times_alone or _shown(new) != _shown(old):
             signals[index] = with_safe_yellows(new, phased)
             table.notes += _on_yellows(signals[index], new, old, entry.row.text("signal"), numbers)
+            table.notes += _on_lost_clearances(new, phased, entry, numbers)
     warn(path, table.remarks())
     return signals
-
-
-def as_played(signal: Signal) -> tuple[list[tuple[float, ...]], float | None]:
-    """Each phase's green, yellow and all-red under its own plan, and the offset, in whole tenths."""
-    times = [
-        tuple(map(_tenths, (phase.green, *(phase.own_clearance or (phase.yellow, phase.all_red)))))
-        for phase in signal.phases
-    ]
-    cycle = round(10 * sum(map(sum, times)))
-    # Divided as the simulator does it, so that a half is rounded the same way.
-    return times, None if signal.offset is None else round(signal.offset / 0.1) % cycle / 10
 
 
 def _shown(signal: Signal) -> object:
@@ -178,6 +147,16 @@ def _on_yellows(safe: Signal, new: Signal, old: Signal, name: str, numbers: Sequ
         f"and other policies get {kept.yellow:g} s"
         for number, given, kept in zip(numbers, new.phases, safe.phases, strict=True)
         if given != kept
+    ]
+
+
+def _on_lost_clearances(new: Signal, before: Signal, entry: Entry, numbers: Sequence[int]) -> list[str]:
+    """A split or a cycle is worked out with the safe clearance, where the plan had one of its own."""
+    return [
+        f"phase {number} of {entry.row.text('signal')} now has {phase.yellow:g} s of yellow, "
+        f"in place of its plan's {old.own_clearance[0]:g} s"
+        for number, phase, old in zip(numbers, new.phases, before.phases, strict=True)
+        if old.own_clearance and not phase.own_clearance and "yellow" not in entry.phases.get(number, {})
     ]
 
 
@@ -209,57 +188,15 @@ def _set_aside_others(table: Table) -> None:
         )
 
 
-def _time(row: Row, column: str) -> _Time:
+def _time(row: Row, column: str) -> Time:
     text = row.required(column)
     per_cent = text.endswith("%") or row.table.unit(column) == "%"
     if per_cent and column == "cycle":
         raise row.error("the cycle must be in seconds")
-    return _Time(row.number(column, text.removesuffix("%").strip()), per_cent, row.table.title(column))
+    return Time(row.number(column, text.removesuffix("%").strip()), per_cent, row.table.title(column))
 
 
-def _timed(signal: Signal, given: list[dict[str, _Time]], entry: _Entry) -> Signal:
-    for index, (old, new) in enumerate(zip(signal.phases, given, strict=True)):
-        if isnan(old.green) and not ({"yellow", "all_red"} <= new.keys() and new.keys() & {"green", "split"}):
-            number = sorted(entry.phases)[index]
-            raise entry.lines[number].error(
-                f"phase {number} of {entry.row.text('signal')} is new: give its green, yellow and all_red"
-            )
-    cycle = entry.whole["cycle"].value if "cycle" in entry.whole else None
-    times = [time for phase in given for time in phase.values()]
-    if cycle is None and (shares := [time.title for time in times if time.per_cent]):
-        raise entry.row.error(f"{shares[0]!r} is in per cent, so it needs a cycle column")
-    # Greens that fill the whole cycle, as shares, can only be splits.
-    greens = [p["green"] for p in given if "green" in p and "split" not in p]
-    if len(greens) == len(given) and abs(sum(green.value * green.per_cent for green in greens) - 100) <= 1:
-        given = [{"split" if kind == "green" else kind: time for kind, time in p.items()} for p in given]
-    exact = cycle is not None or any("split" in phase for phase in given)
-    exact |= any(time.per_cent for time in entry.whole.values())
-    phases = [
-        _phase(old, {kind: time.seconds(cycle or 0.0) for kind, time in new.items()}, exact, entry.row)
-        for old, new in zip(signal.phases, given, strict=True)
-    ]
-    if cycle is not None:
-        # Whole per cents cannot always add up, as with three times 33.
-        allowed = cycle / 100 if any(time.per_cent for time in times) else 0.0
-        # Nor can the user be asked to foresee how the clearances that stay are rounded.
-        allowed += sum(
-            _tenths(getattr(old, kind)) - getattr(old, kind)
-            for old, new in zip(signal.phases, given, strict=True)
-            for kind in {"yellow", "all_red"} - new.keys()
-            if "split" not in new
-        )
-        phases = _filling(cycle, phases, allowed, entry.row)
-    if "offset" not in entry.whole:
-        return replace(signal, phases=tuple(phases))
-    length = cycle or cycle_of(phases)
-    return replace(signal, phases=tuple(phases), offset=entry.whole["offset"].seconds(length) % length)
-
-
-def cycle_of(phases: Sequence[Phase]) -> float:
-    return sum(phase.split for phase in phases)
-
-
-def _first_phase(network: Network, entries: dict[int, _Entry]) -> int:
+def _first_phase(network: Network, entries: dict[int, Entry]) -> int:
     """A table counts phases from 1 only if it lists exactly 1 to the last for some signal."""
     return int(
         any(
@@ -269,7 +206,7 @@ def _first_phase(network: Network, entries: dict[int, _Entry]) -> int:
     )
 
 
-def _numbers(signal: Signal, entry: _Entry, first: int, wide: bool) -> list[int]:
+def _numbers(signal: Signal, entry: Entry, first: int, wide: bool) -> list[int]:
     """The table's number for each of the signal's phases."""
     own, given = list(range(first, first + len(signal.phases))), sorted(entry.phases)
     name = entry.row.text("signal")
@@ -282,53 +219,3 @@ def _numbers(signal: Signal, entry: _Entry, first: int, wide: bool) -> list[int]
             why = ": this table counts from 1" * first
             raise entry.lines[number].error(f"{name} has the phases {first} to {own[-1]}, not {number}{why}")
     return own
-
-
-def _phase(old: Phase, seconds: dict[str, float], exact: bool, row: Row) -> Phase:
-    """With `exact`, the times that stay are as the signal plays them: rounded up to a tenth."""
-    kept = {kind: getattr(old, kind) for kind in ("green", "yellow", "all_red")}
-    if exact and not isnan(old.green):
-        kept = {kind: _tenths(time) for kind, time in kept.items()}
-    green, yellow, all_red = (seconds.get(kind, time) for kind, time in kept.items())
-    if (split := seconds.get("split")) is not None:
-        if "green" in seconds and "all_red" not in seconds and split >= green + yellow:
-            all_red = round(split - green - yellow, 6)
-        if "green" in seconds and abs(green + yellow + all_red - split) > 0.05:
-            raise row.error(
-                f"{row.text('signal')} has a split of {split:g} s, but its green, yellow and all-red "
-                f"add up to {green:g} + {yellow:g} + {all_red:g} = {green + yellow + all_red:g} s"
-            )
-        yellow, all_red = _tenths(yellow), _tenths(all_red)
-        if (green := round(split - yellow - all_red, 6)) <= 0:
-            raise row.error(f"{row.text('signal')} has a split of {split:g} s, which leaves no green")
-    if old.own_clearance and (yellow, all_red) == tuple(map(_tenths, old.own_clearance)):
-        # The program's own clearance is repeated, and other controllers still need the safe one.
-        return replace(old, green=green, own_clearance=(yellow, all_red))
-    own = None if exact or seconds.keys() - {"green"} else old.own_clearance
-    return replace(old, green=green, yellow=yellow, all_red=all_red, own_clearance=own)
-
-
-def _filling(cycle: float, phases: list[Phase], allowed: float, row: Row) -> list[Phase]:
-    """The phases in whole tenths, which the signal plays. The longest green takes up the rounding."""
-    greens, total = sum(phase.green for phase in phases), cycle_of(phases)
-    if abs(total - cycle) > allowed + 0.05:
-        hint = ". If the greens include the clearances, name the column split" * (abs(greens - cycle) < 0.05)
-        raise row.error(
-            f"{row.text('signal')} has a cycle of {cycle:g} s, but {greens:g} s of green and "
-            f"{total - greens:g} s of yellow and all-red add up to {total:g} s{hint}"
-        )
-    if abs(_tenths(cycle) - cycle) > 1e-6:
-        raise row.error(f"the cycle of {cycle:g} s must be in whole tenths of a second")
-    phases = [
-        replace(p, green=round(p.green, 1), yellow=_tenths(p.yellow), all_red=_tenths(p.all_red))
-        for p in phases
-    ]
-    longest = max(range(len(phases)), key=lambda index: phases[index].green)
-    phases[longest] = replace(
-        phases[longest], green=round(phases[longest].green + cycle - cycle_of(phases), 1)
-    )
-    return phases
-
-
-def _tenths(seconds: float) -> float:
-    return ceil(seconds * 10 - 1e-6) / 10

@@ -7,9 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from tsc_env.errors import InputError, NotModelledWarning
+from tsc_env.inputs.phase_times import cycle_of
 from tsc_env.inputs.places import signal_index, stable_names
 from tsc_env.inputs.settings import Timing
-from tsc_env.inputs.timing_sheet import cycle_of, read_timings
+from tsc_env.inputs.timing_sheet import read_timings
 from tsc_env.network.model import Network, Signal
 from tsc_env.network.plans import PlanSettings
 from tsc_env.network.short_links import with_short_links

@@ -8,6 +8,7 @@ from tsc_env.inputs.table import Table, listed
 from tsc_env.support.checked import choose, located
 
 ANY_TYPE = -1
+ALL_CLASSES = ("all", "allvehicles")  # the plain names of a total
 TYPE_COLUMN = {
     "type": Column(
         ("vehicle type",),
@@ -37,7 +38,7 @@ def row_types(table: Table, fleet: Fleet) -> list[int]:
     if "type" not in table.positions:
         return [ANY_TYPE] * len(table.rows)
     own = {vehicle.name.casefold(): index for index, vehicle in enumerate(fleet)} | {"": ANY_TYPE}
-    names = class_names(fleet) | dict.fromkeys(["all", "allvehicles"], ANY_TYPE)
+    names = class_names(fleet) | dict.fromkeys(ALL_CLASSES, ANY_TYPE)
     cells = [row.cell(table.positions["type"]) for row in table.rows]
     found = {cell: own.get(cell.casefold(), names.get(plain(cell))) for cell in dict.fromkeys(cells)}
     if plain(table.title("type")) == "class" and all(found[cell] is None for cell in found if cell):
