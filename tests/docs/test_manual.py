@@ -46,6 +46,7 @@ def users_files(tmp_path, monkeypatch):
     files = {
         "town.osm.pbf": TOWN,  # the content decides the format
         "city.osm.pbf": TOWN,
+        "corridor.toml": 'network.map = "town.osm.pbf"',  # the page's own would download its box
         "flows.csv": flows,
         "counts.csv": flows,  # its name in the manual of 0.1.0
         "plans.csv": "signal,phase,green\nsignal_0,0,20\n",

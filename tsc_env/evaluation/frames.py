@@ -98,14 +98,8 @@ def compare(runs: pd.DataFrame, reference: str | None = None, *, measure: str = 
         **{name: runs[name].fillna(value) if name in runs else value for name, value in defaults.items()}
     )
     for _, own in runs.groupby(["scenario", "variant"]):
-        rates = own["arrival_rate"]
-        if (
-            1
-            < rates.nunique()
-            == own["seed"].nunique()
-            == len(own[["seed", "arrival_rate"]].drop_duplicates())
-        ):
-            runs.loc[own.index, "arrival_rate"] = rates.mean()  # each seed drew its own from a range
+        if _has_drawn_rates(own):
+            runs.loc[own.index, "arrival_rate"] = own["arrival_rate"].mean()
     rows, scenarios = [], []
     for (scenario, rate, variant), condition in runs.groupby(
         ["scenario", "arrival_rate", "variant"], sort=False
@@ -125,6 +119,12 @@ def compare(runs: pd.DataFrame, reference: str | None = None, *, measure: str = 
         _warn_if_unfair(condition, measure)
     table = pd.DataFrame(map(asdict, adjusted(rows)), columns=[field.name for field in fields(Paired)])
     return table.assign(scenario=scenarios, measure=measure)
+
+
+def _has_drawn_rates(runs: pd.DataFrame) -> bool:
+    """Whether each seed has one rate, which no other seed shares, as when they are drawn from a range."""
+    pairs = runs[["seed", "arrival_rate"]].drop_duplicates()
+    return len(pairs) > 1 and pairs["seed"].is_unique and pairs["arrival_rate"].is_unique
 
 
 def _by_training(runs: pd.DataFrame, measure: str) -> pd.DataFrame:
