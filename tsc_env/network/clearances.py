@@ -16,7 +16,7 @@ SHORTEST_GREEN = 1.0  # s that a longer clearance leaves of a planned green
 
 def made_safe(phases: Sequence[Phase], not_modelled: Counter[str]) -> tuple[Phase, ...]:
     """A program's phases, each with a clearance that suits a change to any other phase."""
-    usual = max((phase.yellow for phase in phases if _is_fit(phase.yellow)), default=YELLOW)
+    usual = _usual_yellow(phases)
     safe, unfit = [], set()
     for phase, following in pairwise([*phases, phases[0]]):
         greens = _greens(phase)
@@ -48,7 +48,7 @@ def made_safe(phases: Sequence[Phase], not_modelled: Counter[str]) -> tuple[Phas
 
 def with_safe_yellows(signal: Signal, before: Signal) -> Signal:
     """A yellow that a user has made too short may suit the plan's own order of phases, but no other."""
-    usual = max((phase.yellow for phase in signal.phases if _is_fit(phase.yellow)), default=YELLOW)
+    usual = _usual_yellow(signal.phases)
     phases = [
         replace(phase, yellow=usual, own_clearance=(phase.yellow, phase.all_red))
         if phase.yellow < SHORTEST_YELLOW
@@ -100,6 +100,10 @@ def with_min_green(signal: Signal, minimum: float) -> Signal:
         )
         signal = replace(signal, actuation=replace(signal.actuation, rings=(first, second)))
     return signal
+
+
+def _usual_yellow(phases: Sequence[Phase]) -> float:
+    return max((phase.yellow for phase in phases if _is_fit(phase.yellow)), default=YELLOW)
 
 
 def _is_fit(yellow: float) -> bool:
