@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tsc_env.envs.observations import DetectorView
-from tsc_env.policies import ppo_checkpoint
+from tsc_env.envs.sensing.observations import DetectorView
 from tsc_env.policies.actuated import Actuated
-from tsc_env.policies.base import Policy
+from tsc_env.policies.common import ppo_checkpoint
+from tsc_env.policies.common.base import Policy
 from tsc_env.policies.coordinated import CoordinatedActuated
 from tsc_env.policies.fixed_time import FixedTime, FollowsPlan, ScenarioPlan
 from tsc_env.policies.gap_actuated import GapActuated
@@ -76,7 +76,7 @@ def make_from(folder: Path, name: Any, settings: dict[str, Any]) -> Policy:
     if ppo_checkpoint.is_checkpoint(name):
         return ppo_checkpoint.load(folder / Path(name).expanduser(), str(name), settings)
     if isinstance(name, str) and ":" in name:
-        from tsc_env.policies.imported import load
+        from tsc_env.policies.common.imported import load
 
         return load(name, settings, folder.absolute())
     policy = _BUILT_IN[choose(name, names(), "policy")]

@@ -10,10 +10,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.envs.functional import Environment
-from tsc_env.envs.observations import DetectorView
 from tsc_env.envs.records import Record
-from tsc_env.policies.base import Policy, compilable
-from tsc_env.sim.settings import TENTH
+from tsc_env.envs.sensing.observations import DetectorView
+from tsc_env.policies.common.base import Policy, compilable
+from tsc_env.signals.model import TENTH
 from tsc_env.support.checked import Positive
 
 

@@ -16,11 +16,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.envs.functional import Environment
-from tsc_env.policies import red_calls
-from tsc_env.policies.coordination import Coordination
+from tsc_env.policies.common import red_calls
+from tsc_env.policies.common.coordination import Coordination
 from tsc_env.policies.fixed_time import FollowsPlan
 from tsc_env.scenario import Scenario
-from tsc_env.sim.settings import TENTH
+from tsc_env.signals.model import TENTH
 from tsc_env.sim.tables.lights import build_plans
 
 
@@ -50,7 +50,7 @@ class CoordinatedActuated(FollowsPlan):
         red_calls.warn_if_misled(self.name, env)
         scenario, plans = env.scenario, env.world.plans
         _warn_if_uncoordinated(self.name, scenario)
-        if all(signal.offset is None for signal in scenario.network.signals):
+        if not any(signal.timed for signal in scenario.network.signals):
             coordination = Coordination.of(scenario)
             plans = jax.device_put(build_plans(coordination.timed(coordination.by_formula()), scenario.model))
         own = plans.own or plans.usual
@@ -72,7 +72,7 @@ class CoordinatedActuated(FollowsPlan):
             force_off=force_off,
             latest_start=jnp.where(green > 0, force_off - minimum, -1),
             clearance=clearance,
-            now=(-jnp.maximum(offset, 0) - yield_point) % length,
+            now=(-offset - yield_point) % length,
             step=jnp.int32(round(1000 * env.decision_interval)),
             passage=jnp.int32(round(1000 * self.passage_time)),
             occupied=jnp.zeros(env.num_agents, jnp.int32),
@@ -102,7 +102,7 @@ class CoordinatedActuated(FollowsPlan):
 
 def _warn_if_uncoordinated(name: str, scenario: Scenario) -> None:
     signals = scenario.network.signals
-    untimed = sum(signal.offset is None for signal in signals)
+    untimed = sum(not signal.timed for signal in signals)
     cycles = {round(signal.cycle) for signal in signals}
     if untimed == len(signals):
         if not scenario.settings.get("signals", {}).get("timings"):

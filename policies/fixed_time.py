@@ -12,15 +12,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.envs.functional import Environment
-from tsc_env.envs.observations import detectors
+from tsc_env.envs.sensing.observations import detectors
 from tsc_env.errors import InputError
 from tsc_env.inputs.settings import Settings
 from tsc_env.inputs.signals import with_timings
-from tsc_env.policies.base import Policy, compilable
-from tsc_env.policies.dual_ring import RingTimers, follow_rings, start_rings, with_loops
+from tsc_env.policies.common.base import Policy, compilable
+from tsc_env.policies.common.dual_ring import RingTimers, follow_rings, start_rings, with_loops
 from tsc_env.scenario import Scenario
+from tsc_env.signals.model import TENTH
 from tsc_env.sim.rules.signals import AS_PLANNED
-from tsc_env.sim.settings import TENTH
 from tsc_env.sim.tables.lights import Change
 from tsc_env.support.cache import remembered
 from tsc_env.support.checked import Positive, from_table
@@ -107,7 +107,7 @@ class ScenarioPlan(ClockPlan, FollowsPlan):
                 "Make the environment with observation=policy.observation",
                 stacklevel=2,
             )
-        clock = start_clock(env, plans.green, plans.own or plans.usual, -jnp.maximum(plans.offset, 0))
+        clock = start_clock(env, plans.green, plans.own or plans.usual, -plans.offset)
         return clock._replace(mark=jnp.int32(AS_PLANNED) if plans.own else None, actuated=start_rings(env))
 
     def _observation_in(self, scenario: Scenario) -> Any:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.envs.snapshot import Snapshot
-from tsc_env.policies.greedy import Greedy, Waits, serve_highest
+from tsc_env.envs.sensing.snapshot import Snapshot
+from tsc_env.policies.common.greedy import Greedy, Waits, serve_highest
 
 
 @dataclass(frozen=True, kw_only=True)

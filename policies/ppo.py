@@ -12,15 +12,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.envs.functional import Environment
-from tsc_env.envs.phase_features import FEATURES, ROOM_FEATURES, SITE_FEATURES, after_timings, feature
-from tsc_env.envs.snapshot import Snapshot
-from tsc_env.policies.greedy import Greedy, Waits, serve_highest
-from tsc_env.policies.imported import find
-from tsc_env.policies.ppo_network import WEIGHT_STEP, Weights, exact_scores, rows_for
+from tsc_env.envs.sensing.phase_features import FEATURES, ROOM_FEATURES, SITE_FEATURES, after_timings, feature
+from tsc_env.envs.sensing.snapshot import Snapshot
+from tsc_env.policies.common.greedy import Greedy, Waits, serve_highest
+from tsc_env.policies.common.imported import find
+from tsc_env.policies.common.ppo_network import WEIGHT_STEP, Weights, exact_scores, rows_for
 from tsc_env.support.checked import choose, located
 
 
-class Memory(NamedTuple):
+class LearnedState(NamedTuple):
     weights: Weights  # here, so that all checkpoints of one width share a compilation
     waits: Waits
 
@@ -64,16 +64,16 @@ class Learned(Greedy):
     def __post_init__(self) -> None:
         """Its observation differs from one checkpoint to another, so it is a field and not the class's."""
 
-    def start(self, env: Environment, key: Array) -> Memory:  # type: ignore[override]
+    def start(self, env: Environment, key: Array) -> LearnedState:  # type: ignore[override]
         weights = jax.tree.map(lambda layer: jnp.float32(layer * WEIGHT_STEP), self.weights)
         waits = super().start(env, key)
         # A user's features do not say who is waiting.
-        return Memory(
+        return LearnedState(
             weights, waits._replace(max_wait=jnp.float32(jnp.inf)) if callable(self.observation) else waits
         )
 
     @staticmethod
-    def act(state: Memory, observation: Array) -> tuple[Memory, Array]:
+    def act(state: LearnedState, observation: Array) -> tuple[LearnedState, Array]:
         rows = rows_for(state.weights, observation, state.waits.step)
         # A turn that is only permitted may wait for ever, so it counts as waiting for its protected phase.
         queued = sum(

@@ -10,14 +10,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from tsc_env.compute.arrays import take
 from tsc_env.envs.functional import Environment
-from tsc_env.envs.layout import movements_of
-from tsc_env.envs.snapshot import Snapshot
-from tsc_env.network.model import Access, Aspect, Network, Signal
-from tsc_env.policies.flows import turn_ratios
-from tsc_env.policies.greedy import Greedy, Waits, serve_highest
+from tsc_env.envs.sensing.layout import movements_of
+from tsc_env.envs.sensing.snapshot import Snapshot
+from tsc_env.network.model import Access, Network
+from tsc_env.policies.common.flows import turn_ratios
+from tsc_env.policies.common.greedy import Greedy, Waits, serve_highest
 from tsc_env.scenario import Scenario
-from tsc_env.sim.kernels.arrays import take
+from tsc_env.signals.model import Aspect, Signal
 from tsc_env.support.checked import Positive
 
 # Turn ratios are counted in whole parts, so that sums are exact and a batch breaks ties as one run does.
@@ -32,7 +33,7 @@ class Turns(NamedTuple):
     ratio: Array  # in RATIO_PARTS
 
 
-class Memory(NamedTuple):
+class PressureState(NamedTuple):
     waits: Waits
     exists: Array  # [phases, agents]
     saturation_flow: Array  # [phases, agents, movements] in lanes, since one lane's flow cancels; 0 at red
@@ -57,7 +58,7 @@ class Varaiya(Greedy):
         current = jnp.arange(snapshot.queued.shape[1]) == snapshot.phase[:, None]
         return jnp.concatenate([current, snapshot.queued, snapshot.movements.approaching], 1)
 
-    def start(self, env: Environment, key: Array) -> Memory:  # type: ignore[override]
+    def start(self, env: Environment, key: Array) -> PressureState:  # type: ignore[override]
         network, width = env.scenario.network, env.layout.movements.stop_lines.shape[1]
         flow = np.zeros((env.num_actions, env.num_agents, width), np.int32)
         for agent, signal in enumerate(network.signals):
@@ -65,17 +66,17 @@ class Varaiya(Greedy):
                 lanes = green_lanes(network, signal, positions)
                 flow[: len(lanes), agent, column] = lanes
         waits = super().start(env, key)
-        return Memory(waits, env.action_mask.T > 0, jnp.asarray(flow), _turns(env.scenario, width))
+        return PressureState(waits, env.action_mask.T > 0, jnp.asarray(flow), _turns(env.scenario, width))
 
     @staticmethod
-    def act(state: Memory, observation: Array) -> tuple[Memory, Array]:
+    def act(state: PressureState, observation: Array) -> tuple[PressureState, Array]:
         phases = len(state.exists)
         current, queued, queues = jnp.split(observation, [phases, 2 * phases], 1)
         waits, wanted = serve_highest(state.waits, pressures(state, queues), current.T > 0, queued.T)
         return state._replace(waits=waits), wanted
 
 
-def pressures(state: Memory, queues: Array) -> Array:
+def pressures(state: PressureState, queues: Array) -> Array:
     """[phases, agents] lanes times vehicles, from queues of [agents, movements]; -inf for padding."""
     queue, turns = queues.astype(jnp.int32).ravel(), state.turns
     fed = jax.ops.segment_sum(turns.ratio * take(queue, turns.downstream), turns.upstream, len(queue))

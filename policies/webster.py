@@ -11,9 +11,10 @@ from jax import Array
 from numpy.typing import NDArray
 
 from tsc_env.envs.functional import Environment
-from tsc_env.network.model import Aspect, Network, Signal, Turn
+from tsc_env.network.model import Network, Turn
+from tsc_env.policies.common.flows import connection_flows
 from tsc_env.policies.fixed_time import Clock, ClockPlan, random_offsets, share_green
-from tsc_env.policies.flows import connection_flows
+from tsc_env.signals.model import Aspect, Signal
 from tsc_env.support.checked import Positive
 
 OPPOSED_TURN = 2.0  # through vehicles that one turn across oncoming traffic is worth, without its own phase

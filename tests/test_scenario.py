@@ -13,10 +13,10 @@ from sketch import CROSSROADS
 from tsc_env.errors import InputError, NotModelledWarning
 from tsc_env.evaluation.provenance import describe
 from tsc_env.inputs import roads
+from tsc_env.inputs.model_settings import ModelSettings
 from tsc_env.network.fingerprint import fingerprint
-from tsc_env.network.imported import Imported
+from tsc_env.network.imported import ImportedFiles
 from tsc_env.scenario import Scenario, load_scenario
-from tsc_env.sim.settings import ModelSettings
 
 
 @pytest.fixture
@@ -35,7 +35,7 @@ def sumo(tmp_path, monkeypatch):
     (tmp_path / "trips.csv").write_text("depart,origin,destination\n" + rows)
     demand = load_scenario("intersection", demand={"trips": tmp_path / "trips.csv"}).demand
     network = replace(network, report={"not_modelled": {"pedestrians": 3, "bus stops": 1}})
-    imported = pickle.dumps(Imported(network, demand, 600.0, {"abandon_after": inf}))
+    imported = pickle.dumps(ImportedFiles(network, demand, 600.0, {"abandon_after": inf}))
     monkeypatch.setattr("tsc_env.network.sumo.load_sumo", lambda path: pickle.loads(imported))
     return tmp_path / "town.sumocfg"
 

@@ -7,7 +7,7 @@ a functional JAX one, and `gymnasium.make("tsc_env/Network-v0")` a Gymnasium one
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from tsc_env.envs import registry as _registry
+from tsc_env.adapters import registry as _registry
 from tsc_env.support import checkout as _checkout
 
 _checkout.find_folders_beside()
@@ -36,13 +36,13 @@ __all__ = [*_HOMES, "policies"]
 
 if TYPE_CHECKING:  # for editors and type checkers
     from tsc_env import policies as policies
+    from tsc_env.adapters.pettingzoo import env as env
+    from tsc_env.adapters.pettingzoo import parallel_env as parallel_env
     from tsc_env.envs.functional import Environment as Environment
     from tsc_env.envs.in_python import in_python as in_python
     from tsc_env.envs.making import make as make
-    from tsc_env.envs.pettingzoo import env as env
-    from tsc_env.envs.pettingzoo import parallel_env as parallel_env
     from tsc_env.envs.restarts import auto_reset as auto_reset
-    from tsc_env.envs.snapshot import Snapshot as Snapshot
+    from tsc_env.envs.sensing.snapshot import Snapshot as Snapshot
     from tsc_env.errors import CapacityError as CapacityError
     from tsc_env.errors import InputError as InputError
     from tsc_env.errors import NotModelledWarning as NotModelledWarning

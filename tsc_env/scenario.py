@@ -13,17 +13,18 @@ from math import inf
 from typing import Any
 
 from tsc_env.errors import InputError, NotModelledWarning
-from tsc_env.inputs import arrivals
+from tsc_env.inputs.demand import arrivals
+from tsc_env.inputs.demand.loading import load_demand, with_choice_as_set
 from tsc_env.inputs.from_sumo_rl import refuse_keywords
+from tsc_env.inputs.model_settings import ModelSettings, changed_model
 from tsc_env.inputs.presets import PRESETS
 from tsc_env.inputs.roads import RoadSource, load_roads
-from tsc_env.inputs.settings import Settings, Table
+from tsc_env.inputs.settings import Keys, Settings
 from tsc_env.inputs.signals import with_signal_settings
-from tsc_env.inputs.sources import BUILT_IN, Request, is_graph, keyword_changes, request_for, settings_of
-from tsc_env.inputs.traffic import load_demand, with_choice_as_set
+from tsc_env.inputs.sources import BUILT_IN, Wanted, is_graph, keyword_changes, request_for, settings_of
+from tsc_env.network.demand import Demand, Timetable
 from tsc_env.network.model import Network
-from tsc_env.network.traffic import Demand, Timetable
-from tsc_env.sim.settings import TENTH, ModelSettings, changed_model
+from tsc_env.signals.model import TENTH
 from tsc_env.support.checked import from_table, located
 
 DEFAULT_WARMUP, DEFAULT_WINDOW = 600.0, 3600.0  # s
@@ -56,7 +57,7 @@ class Scenario:
     window: float  # s
     arrival_rate: float  # vehicles/s; for a timetable or a varying rate, the mean over the window
     default_policy: str = "fixed-time"
-    settings: Table = field(default_factory=dict, repr=False)  # what it was loaded from, as in its TOML
+    settings: Keys = field(default_factory=dict, repr=False)  # what it was loaded from, as in its TOML
 
     def __repr__(self) -> str:
         return (
@@ -144,7 +145,7 @@ def check_runnable(scenario: Scenario) -> None:
         raise InputError(f"{scenario.name}: the scenario has no trips, so there is nothing to simulate")
 
 
-def _settings_so_far(scenario: Scenario) -> Table:
+def _settings_so_far(scenario: Scenario) -> Keys:
     """The settings that it was loaded from or, for one made by hand, those that its fields imply."""
     table = scenario.settings
     if not table:
@@ -160,18 +161,18 @@ def _settings_so_far(scenario: Scenario) -> Table:
 
 def _retimes(scenario: Scenario, old: Settings, new: Settings) -> bool:
     """Whether a new minimum green may change the signals' own plans."""
-    timed = any(signal.offset is not None for signal in scenario.network.signals)
+    timed = any(signal.timed for signal in scenario.network.signals)
     return timed and old.model.get("min_green") != new.model.get("min_green")
 
 
-def _kept(scenario: Scenario, request: Request, model: Mapping[str, Any]) -> tuple[Scenario, float | None]:
+def _kept(scenario: Scenario, request: Wanted, model: Mapping[str, Any]) -> tuple[Scenario, float | None]:
     """`_built`, for a loaded scenario whose roads and traffic stay. A caller may have replaced them."""
     from_file = isinstance(scenario.demand.arrivals, Timetable) or request.settings.demand.file
     span = scenario.warmup + scenario.window if from_file else None
     return replace(scenario, model=changed_model(scenario.model, model, f"{request.where}: model")), span
 
 
-def _roads(source: Any, old: Settings | None, request: Request) -> RoadSource:
+def _roads(source: Any, old: Settings | None, request: Wanted) -> RoadSource:
     """Read from the map or graph. `old` is the settings of a source that is a loaded scenario."""
     new = request.settings
     if is_graph(source) or new.network.names_roads:
@@ -188,7 +189,7 @@ def _roads(source: Any, old: Settings | None, request: Request) -> RoadSource:
     return RoadSource(source.network, demand=source.demand if own_trips else None)
 
 
-def _built(roads: RoadSource, request: Request) -> tuple[Scenario, float | None]:
+def _built(roads: RoadSource, request: Wanted) -> tuple[Scenario, float | None]:
     """The model, signal timings and demand; and the seconds that the demand spans, if it is from a file."""
     settings, where = request.settings, request.where
     changes = roads.model | PRESETS[settings.preset].model | settings.model
@@ -210,7 +211,7 @@ def _built(roads: RoadSource, request: Request) -> tuple[Scenario, float | None]
     return scenario, span
 
 
-def _timed(scenario: Scenario, span: float | None, request: Request) -> Scenario:
+def _timed(scenario: Scenario, span: float | None, request: Wanted) -> Scenario:
     """Settle the times and the rate. Without a window of its own, a run ends where a file's `span` does."""
     settings, where, demand = request.settings, request.where, scenario.demand
     warmup = scenario.warmup if settings.warmup is None else settings.warmup

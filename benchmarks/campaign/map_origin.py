@@ -7,7 +7,7 @@ import re
 
 from tsc_env.inputs.roads import file_format, map_file
 from tsc_env.inputs.settings import Settings
-from tsc_env.network.osm.download import osmnx_settings
+from tsc_env.network.osm.online.download import osmnx_settings
 from tsc_env.scenario import Scenario
 from tsc_env.support.checked import from_table
 

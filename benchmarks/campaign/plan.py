@@ -13,11 +13,19 @@ from tsc_env import policies
 from tsc_env.benchmarks.campaign.design import Campaign
 from tsc_env.benchmarks.campaign.map_origin import map_origin
 from tsc_env.benchmarks.campaign.pools.jobs import engine_settings
-from tsc_env.benchmarks.campaign.store.manifest import BASE, Cell, Condition, Manifest, Point, Sweep, in_words
+from tsc_env.benchmarks.campaign.store.manifest import (
+    BASE,
+    Cell,
+    Condition,
+    Manifest,
+    Sweep,
+    SweepPoint,
+    in_words,
+)
 from tsc_env.errors import InputError
 from tsc_env.evaluation.provenance import describe, sumo_version, versions
 from tsc_env.inputs.sources import with_absolute_paths
-from tsc_env.policies.base import Policy
+from tsc_env.policies.common.base import Policy
 from tsc_env.policies.fixed_time import ClockPlan, FollowsPlan
 from tsc_env.scenario import Scenario, check_runnable, load_scenario
 from tsc_env.support import checked
@@ -30,7 +38,7 @@ TABLES = ("model", "demand", "signals", "network")
 
 
 @dataclass(frozen=True)
-class Plan:
+class Agenda:
     manifest: Manifest
     scenarios: dict[tuple[str, float], Scenario]  # by variant and arrival rate
     policies: dict[str, Policy]  # by label
@@ -38,7 +46,7 @@ class Plan:
     cells: dict[Cell, tuple[Scenario, Policy]]
 
 
-def plan_campaign(campaign: Campaign) -> Plan:
+def plan_campaign(campaign: Campaign) -> Agenda:
     """Build every scenario and policy now, so that a mistake shows before the first run."""
     engine = engine_settings(campaign.engine, campaign.sumo_options)
     lineup = _Lineup(campaign.folder)
@@ -59,7 +67,7 @@ def plan_campaign(campaign: Campaign) -> Plan:
                 label = checked.located(f"sweep {number}", variants.vary, changes)
             else:
                 label = checked.located(f"sweep {number}", lineup.vary, policy, changes)
-            points.append(Point(plain(values), label))
+            points.append(SweepPoint(plain(values), label))
         sweeps.append(Sweep(policy, list(grid), points))
 
     base = variants.scenarios[BASE][0]
@@ -92,7 +100,7 @@ def plan_campaign(campaign: Campaign) -> Plan:
         cell: lineup.policies[cell.policy]._applied_to(scenarios[cell.variant, cell.arrival_rate])
         for cell in manifest.cells
     }
-    return Plan(manifest, scenarios, lineup.policies, cells)
+    return Agenda(manifest, scenarios, lineup.policies, cells)
 
 
 class _Lineup:

@@ -7,15 +7,15 @@ from dataclasses import replace
 from math import ceil
 
 from tsc_env.benchmarks.campaign import tuning
-from tsc_env.benchmarks.campaign.plan import Plan
-from tsc_env.benchmarks.campaign.pools.jobs import Job, Pool, Progress, batches, run_jobs
+from tsc_env.benchmarks.campaign.plan import Agenda
+from tsc_env.benchmarks.campaign.pools.jobs import Job, Pool, StageProgress, batches, run_jobs
 from tsc_env.benchmarks.campaign.store.folder import Folder
 from tsc_env.benchmarks.campaign.store.manifest import BASE, Cell
 from tsc_env.benchmarks.campaign.store.street_map import MAP, StreetMap
 from tsc_env.support.files import write_atomically
 
 
-def run_campaign(plan: Plan, folder: Folder, pool: Pool, progress: Progress) -> None:
+def run_campaign(plan: Agenda, folder: Folder, pool: Pool, progress: StageProgress) -> None:
     def complete(stage: str, cells: Iterable[Cell], seeds: Sequence[int]) -> None:
         missing = {cell: lacking for cell in cells if (lacking := folder.missing(cell, seeds))}
         if missing:
@@ -37,7 +37,7 @@ def run_campaign(plan: Plan, folder: Folder, pool: Pool, progress: Progress) -> 
     complete("confirmation", finalists, manifest.confirm_seeds)
 
 
-def _jobs(plan: Plan, stage: str, missing: dict[Cell, list[int]], pool: Pool) -> list[Job]:
+def _jobs(plan: Agenda, stage: str, missing: dict[Cell, list[int]], pool: Pool) -> list[Job]:
     workers, largest = pool.shape()
     # Heavy loads come first, so that no worker is left alone with a long job at the end.
     return [

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from tsc_env.benchmarks.campaign.plan import Plan
+from tsc_env.benchmarks.campaign.plan import Agenda
 from tsc_env.benchmarks.campaign.store.folder import Folder
 from tsc_env.benchmarks.campaign.store.manifest import Cell
 from tsc_env.errors import InputError
 from tsc_env.evaluation.rollout import simulate
-from tsc_env.sim.settings import ModelSettings
+from tsc_env.inputs.model_settings import ModelSettings
 from tsc_env.support.fingerprints import differences, plain
 
 LABELS = (*Cell._fields, "stage")  # given to a record by the campaign
 
 
-def rerun(folder: Folder, plan: Plan, cell: Cell, seed: int) -> list[str]:
+def rerun(folder: Folder, plan: Agenda, cell: Cell, seed: int) -> list[str]:
     """How the new record differs from the saved one, in the columns that both have."""
     if cell not in plan.manifest.cells:
         raise InputError(f"the campaign {plan.manifest.name} does not run {cell.policy} at {cell.condition}")

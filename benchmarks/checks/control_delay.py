@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
 
-from tsc_env.benchmarks.checks.crossroads import SEEDS, Crossroads, Drivers, states
+from tsc_env.benchmarks.checks.crossroads import SEEDS, Behaviour, Crossroads, states
 from tsc_env.benchmarks.checks.finding import Finding, Target
 from tsc_env.benchmarks.checks.webster import (
     GREEN,
@@ -26,7 +26,7 @@ LEAD_IN = 120.0  # s watched before the window, so that those who queue as it op
 
 
 def control_delay(
-    drivers: Drivers, saturations: Sequence[float] = SATURATIONS, window: float = WINDOW
+    drivers: Behaviour, saturations: Sequence[float] = SATURATIONS, window: float = WINDOW
 ) -> list[Finding]:
     junction = Crossroads(drivers.cars_only(), GREEN, flow=0)
     capacity, green = capacity_and_green(junction)

@@ -12,12 +12,13 @@ from tsc_env import policies
 from tsc_env.benchmarks.checks.sampling import environment, sampled_states
 from tsc_env.envs.functional import Environment
 from tsc_env.envs.records import Record
+from tsc_env.inputs.model_settings import ModelSettings, changed_model
 from tsc_env.inputs.presets import Preset
+from tsc_env.network.demand import Demand, RandomArrivals, Routes, VehicleType
 from tsc_env.network.generated import intersection
-from tsc_env.network.model import Aspect, Connection, Network, Turn
-from tsc_env.network.traffic import Demand, RandomArrivals, Routes, VehicleType
+from tsc_env.network.model import Connection, Network, Turn
 from tsc_env.scenario import Scenario
-from tsc_env.sim.settings import ModelSettings, changed_model
+from tsc_env.signals.model import Aspect
 from tsc_env.sim.state import State
 
 ARM = 300.0  # m
@@ -28,17 +29,17 @@ _PLAN = policies.make("scenario-plan")
 
 
 @dataclass(frozen=True)
-class Drivers:
+class Behaviour:
     model: ModelSettings
     fleet: tuple[VehicleType, ...]
 
     @classmethod
-    def of(cls, preset: Preset, time_step: float = ModelSettings.time_step) -> Drivers:
+    def of(cls, preset: Preset, time_step: float = ModelSettings.time_step) -> Behaviour:
         return cls(
             changed_model(ModelSettings(), preset.model | {"time_step": time_step}, "model"), preset.fleet
         )
 
-    def cars_only(self) -> Drivers:
+    def cars_only(self) -> Behaviour:
         return replace(self, fleet=tuple(replace(v, share=float(v.name == "car")) for v in self.fleet))
 
 
@@ -46,7 +47,7 @@ class Drivers:
 class Crossroads:
     """Two phases with equal greens. The cycle starts with the green of the main street."""
 
-    drivers: Drivers
+    drivers: Behaviour
     green: float  # s
     flow: float  # vehicles/h on each approach in use
     arms: int = 2  # in use: the main street has the first two
@@ -91,7 +92,7 @@ def _roads() -> Network:
 def _timed(green: float) -> Network:
     (signal,) = _roads().signals
     phases = tuple(replace(phase, green=green) for phase in signal.phases)
-    return replace(_roads(), signals=(replace(signal, phases=phases, offset=0.0),))
+    return replace(_roads(), signals=(replace(signal, phases=phases, timed=True),))
 
 
 @cache

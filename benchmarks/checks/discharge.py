@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from tsc_env.benchmarks.checks.crossroads import Crossroads, Drivers, states
+from tsc_env.benchmarks.checks.crossroads import Behaviour, Crossroads, states
 from tsc_env.benchmarks.checks.finding import Finding, Target
 from tsc_env.benchmarks.checks.lane_overlaps import front_tracks
 from tsc_env.benchmarks.checks.sampling import green_start
@@ -62,7 +62,7 @@ class Discharge:
         return 3600 / self.headway
 
 
-def saturation(drivers: Drivers, preset: str) -> list[Finding]:
+def saturation(drivers: Behaviour, preset: str) -> list[Finding]:
     cars, mixed = discharge(drivers.cars_only()), discharge(drivers)
     headway, car_flow, mixed_flow, _ = TARGETS[preset]
     spread = f"SD {cars.deviation:.3f}, {cars.queues} queues"
@@ -73,13 +73,13 @@ def saturation(drivers: Drivers, preset: str) -> list[Finding]:
     ]
 
 
-def start_up(drivers: Drivers, preset: str) -> list[Finding]:
+def start_up(drivers: Behaviour, preset: str) -> list[Finding]:
     loss = discharge(drivers.cars_only()).start_up_loss
     return [Finding("Start-up lost time, cars only (s)", loss, ".2f", "close to 0", TARGETS[preset][-1])]
 
 
 @cache
-def discharge(drivers: Drivers) -> Discharge:
+def discharge(drivers: Behaviour) -> Discharge:
     return Discharge.of(_queues(Crossroads(drivers, GREEN, FLOW)))
 
 

@@ -13,10 +13,10 @@ from tsc_env.benchmarks.checks.finding import ZERO, Finding, Target
 from tsc_env.benchmarks.checks.lane_overlaps import Bodies, Overlap, bodies, overlapping
 from tsc_env.benchmarks.checks.sampling import environment, sampled_states
 from tsc_env.envs.functional import run_of
+from tsc_env.network.tracks import build_tracks
 from tsc_env.policies import Policy
 from tsc_env.scenario import Scenario
-from tsc_env.sim.tables.tracks import build_tracks
-from tsc_env.viz.camera import Camera, Vehicles
+from tsc_env.viz.camera import Camera, Outlines
 from tsc_env.viz.scenery import VEHICLE_WIDTH
 
 DEEP = 0.5  # m
@@ -55,7 +55,7 @@ def overlaps(scenario: Scenario, policy: Policy, seed: int) -> list[Finding]:
     ]
 
 
-def touching(vehicles: Vehicles) -> list[Overlap]:
+def touching(vehicles: Outlines) -> list[Overlap]:
     """Pairs of rectangles that overlap. The depth is the shortest move that parts them."""
     centre, span = (vehicles.front + vehicles.rear) / 2, vehicles.front - vehicles.rear
     length = np.hypot(*span.T)

@@ -10,7 +10,7 @@ from tsc_env import policies
 from tsc_env.benchmarks.checks import discharge
 from tsc_env.benchmarks.checks.baseline import baseline
 from tsc_env.benchmarks.checks.control_delay import control_delay
-from tsc_env.benchmarks.checks.crossroads import Drivers
+from tsc_env.benchmarks.checks.crossroads import Behaviour
 from tsc_env.benchmarks.checks.finding import Finding
 from tsc_env.benchmarks.checks.instrumentation import instrumentation
 from tsc_env.benchmarks.checks.overlaps import overlaps
@@ -37,8 +37,8 @@ class Subject:
         return self.scenario.model.time_step
 
     @cached_property
-    def drivers(self) -> Drivers:
-        return Drivers.of(PRESETS[self.preset], self.time_step)
+    def drivers(self) -> Behaviour:
+        return Behaviour.of(PRESETS[self.preset], self.time_step)
 
 
 PAPERS_CHECKS: dict[str, Callable[[Subject], list[Finding]]] = {
@@ -52,5 +52,5 @@ PAPERS_CHECKS: dict[str, Callable[[Subject], list[Finding]]] = {
 }
 CHECKS = PAPERS_CHECKS | {
     # The manual's formula is about real drivers, whom only this preset is fitted to.
-    "control-delay": lambda s: control_delay(Drivers.of(PRESETS["calibrated"], s.time_step)),
+    "control-delay": lambda s: control_delay(Behaviour.of(PRESETS["calibrated"], s.time_step)),
 }

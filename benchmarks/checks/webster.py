@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsc_env.benchmarks.checks.crossroads import SPEED_LIMIT, Crossroads, Drivers, states
+from tsc_env.benchmarks.checks.crossroads import SPEED_LIMIT, Behaviour, Crossroads, states
 from tsc_env.benchmarks.checks.discharge import discharge
 from tsc_env.benchmarks.checks.finding import Finding, Target
 from tsc_env.benchmarks.checks.lane_overlaps import front_tracks
@@ -54,7 +54,7 @@ def webster_delay(cycle: float, green: float, capacity: float, saturation: float
 
 
 def webster(
-    drivers: Drivers, saturations: Sequence[float] = SATURATIONS, window: float = WINDOW
+    drivers: Behaviour, saturations: Sequence[float] = SATURATIONS, window: float = WINDOW
 ) -> list[Finding]:
     junction = Crossroads(drivers.cars_only(), GREEN, flow=0)
     cycle, (capacity, green) = junction.cycle, capacity_and_green(junction)

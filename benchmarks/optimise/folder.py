@@ -18,11 +18,11 @@ from tsc_env.benchmarks.optimise import search, trials
 from tsc_env.benchmarks.optimise.settings import Search
 from tsc_env.errors import InputError
 from tsc_env.evaluation.provenance import describe, versions
-from tsc_env.inputs.plan_sheet import write_sheet
+from tsc_env.inputs.model_settings import changed_model
+from tsc_env.inputs.sheets.writing import write_sheet
 from tsc_env.network.model import Network
-from tsc_env.policies.coordination import Coordination
+from tsc_env.policies.common.coordination import Coordination
 from tsc_env.scenario import Scenario
-from tsc_env.sim.settings import changed_model
 from tsc_env.support.checked import Range, from_table
 from tsc_env.support.files import write_atomically
 from tsc_env.support.fingerprints import differences

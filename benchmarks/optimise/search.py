@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tsc_env.network.model import Network
-from tsc_env.policies.coordination import Coordination, Plan
+from tsc_env.policies.common.coordination import Coordination, Plan
 
 CYCLES, POPULATION = 16, 16  # plans in the scan, and in each generation
 FIRST_SPREAD = 0.1  # the standard deviation of each coordinate of a `Space`

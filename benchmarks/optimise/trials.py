@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tsc_env.benchmarks.campaign.pools.jobs import Job, Pool
-from tsc_env.benchmarks.campaign.store.tables import Row
+from tsc_env.benchmarks.campaign.store.tables import RunRow
 from tsc_env.evaluation import rollout
 from tsc_env.evaluation.provenance import versions
 from tsc_env.network.model import Network
@@ -26,7 +26,7 @@ class Trials(Job):
 
     plans: Sequence[Plans] = ()
 
-    def run(self, progress: Callable[[float], None]) -> list[Row]:
+    def run(self, progress: Callable[[float], None]) -> list[RunRow]:
         configure_jax()
         base, records = rollout.environment(self.scenario, self.policy), []
         for plans in self.plans:

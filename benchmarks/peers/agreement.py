@@ -34,7 +34,7 @@ HEADER = (
 )
 
 
-class Trips(NamedTuple):
+class TripMeans(NamedTuple):
     """Means over seeds."""
 
     duration: float  # s
@@ -43,10 +43,10 @@ class Trips(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Agreement:
     name: str
-    sumo: Trips
-    ours: Trips
+    sumo: TripMeans
+    ours: TripMeans
 
     @property
     def differences(self) -> tuple[float, float]:
@@ -68,7 +68,7 @@ class Comparison:
         ]
 
 
-def compare(config: Path, seeds: Sequence[int], seconds: float | None = None) -> Comparison:
+def compare(config: Path, seeds: Sequence[int], seconds: float | None = None) -> Agreement:
     say(config.stem)
     scenario = load_scenario(config, window=seconds)
     with ThreadPoolExecutor(1) as beside:  # nothing is timed, so SUMO may have a core of its own
@@ -76,10 +76,12 @@ def compare(config: Path, seeds: Sequence[int], seconds: float | None = None) ->
         records = simulate(scenario, policies.make("scenario-plan"), seeds)
         sumo = [(run.mean_duration, run.completed, run.teleports) for run in runs]
     ours = [(record["mean_travel_time_s"], record["completed"], record["removed"]) for record in records]
-    return Comparison(config.stem, *(Trips(*np.array(side, float).mean(0).tolist()) for side in (sumo, ours)))
+    return Agreement(
+        config.stem, *(TripMeans(*np.array(side, float).mean(0).tolist()) for side in (sumo, ours))
+    )
 
 
-def rankings(plans: Sequence[Comparison]) -> tuple[list[int], list[int]]:
+def rankings(plans: Sequence[Agreement]) -> tuple[list[int], list[int]]:
     """The total greens from the shortest mean duration to the longest, in SUMO and here."""
     sumo, ours = np.argsort([(plan.sumo.duration, plan.ours.duration) for plan in plans], 0).T
     return [TOTAL_GREENS[index] for index in sumo], [TOTAL_GREENS[index] for index in ours]

@@ -20,12 +20,12 @@ from tsc_env import policies
 from tsc_env.benchmarks.peers.command import run_command
 from tsc_env.benchmarks.peers.timing import timed
 from tsc_env.benchmarks.report.markdown import markdown_table
+from tsc_env.compute.fusion import STAGES
 from tsc_env.envs.functional import run_of
 from tsc_env.evaluation import rollout
 from tsc_env.runtime import configure_jax
 from tsc_env.scenario import load_scenario
 from tsc_env.sim import tick
-from tsc_env.sim.kernels.fusion import STAGES
 from tsc_env.sim.state import State
 from tsc_env.sim.world import World
 from tsc_env.support.cores import one_core

@@ -16,8 +16,8 @@ from tsc_env.envs.capacity import expected_capacity, free_flow_population
 from tsc_env.envs.functional import Environment
 from tsc_env.envs.making import make
 from tsc_env.evaluation import rollout
+from tsc_env.inputs.model_settings import ModelSettings
 from tsc_env.scenario import load_scenario
-from tsc_env.sim.settings import ModelSettings
 
 # Junctions along a side, and vehicles at free flow. The second has exactly ten times the lanes.
 SMALL, LARGE = (6, 100), (20, 1000)

@@ -7,9 +7,9 @@ from importlib.util import find_spec
 from math import ceil
 from pathlib import Path
 
+from tsc_env.adapters.pettingzoo import SignalsEnv, parallel_env
 from tsc_env.benchmarks.peers.sumo_rl_episode import DECISION_INTERVAL, steps_per_second, timed_steps
 from tsc_env.benchmarks.peers.timing import Rows, alternated, fresh_process
-from tsc_env.envs.pettingzoo import SignalsEnv, parallel_env
 from tsc_env.errors import InputError
 from tsc_env.scenario import load_scenario
 

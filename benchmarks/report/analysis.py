@@ -21,7 +21,7 @@ from tsc_env.benchmarks.campaign.store.records import (
     defined,
     of_cell,
 )
-from tsc_env.benchmarks.campaign.store.tables import Row
+from tsc_env.benchmarks.campaign.store.tables import RunRow
 from tsc_env.benchmarks.report import diagnostics
 from tsc_env.benchmarks.report.cautions import Caution, cautions
 
@@ -30,9 +30,9 @@ from tsc_env.benchmarks.report.cautions import Caution, cautions
 class Analysis:
     manifest: Manifest  # with the measure of this analysis
     runs: Runs
-    summary: dict[Cell, Row]  # every cell of the design, run or not
-    confirmed: dict[Cell, Row]  # the finalists, on the confirmation seeds
-    superseded: dict[Cell, Row]  # other cells that have runs on those seeds
+    summary: dict[Cell, RunRow]  # every cell of the design, run or not
+    confirmed: dict[Cell, RunRow]  # the finalists, on the confirmation seeds
+    superseded: dict[Cell, RunRow]  # other cells that have runs on those seeds
     comparisons: list[Comparison]
     best_fixed: list[Comparison]
     folders_measure: str
@@ -42,7 +42,7 @@ class Analysis:
         """On the folder's own measure, unless another is given."""
         manifest = replace(saved, measure=measure or saved.measure)
 
-        def summarised(cells: list[Cell], stage: str, seeds: list[int]) -> dict[Cell, Row]:
+        def summarised(cells: list[Cell], stage: str, seeds: list[int]) -> dict[Cell, RunRow]:
             return {
                 cell: _summarise(cell, stage, of_cell(runs, cell, seeds), manifest.measure) for cell in cells
             }
@@ -72,12 +72,12 @@ class Analysis:
         return self.manifest.measure != self.folders_measure
 
     @property
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[RunRow]:
         """summary.csv"""
         return [*self.summary.values(), *self.confirmed.values()]
 
     @property
-    def truncating(self) -> dict[Cell, Row]:
+    def truncating(self) -> dict[Cell, RunRow]:
         """The cells of the summary in which greens were truncated, for known causes."""
         return {
             cell: row
@@ -92,7 +92,7 @@ class Analysis:
         policy = comparisons.best(self.manifest, self.runs, condition, condition.policies)
         return None if policy is None else condition.cell(policy)
 
-    def best_first(self, rows: dict[Cell, Row]) -> dict[Cell, Row]:
+    def best_first(self, rows: dict[Cell, RunRow]) -> dict[Cell, RunRow]:
         """Sorted within each condition. Cells with no result come last."""
         places = {(c.variant, c.arrival_rate): n for n, c in enumerate(self.manifest.conditions)}
 
@@ -120,11 +120,11 @@ class Analysis:
         )
 
 
-def _summarise(cell: Cell, stage: str, records: list[Row], measure: str) -> Row:
-    def means(fields: Iterable[str]) -> Row:
+def _summarise(cell: Cell, stage: str, records: list[RunRow], measure: str) -> RunRow:
+    def means(fields: Iterable[str]) -> RunRow:
         return {f: float(np.mean(found)) if (found := defined(records, f)) else nan for f in fields}
 
-    def spread(field: str) -> Row:
+    def spread(field: str) -> RunRow:
         values = defined(records, field)
         return {
             f"median_{field}": float(np.median(values)) if values else nan,

@@ -9,7 +9,7 @@ from tsc_env.benchmarks.campaign import tuning
 from tsc_env.benchmarks.campaign.store.criteria import TIME_SPENT
 from tsc_env.benchmarks.campaign.store.manifest import BASE, Cell, Manifest
 from tsc_env.benchmarks.campaign.store.records import Runs
-from tsc_env.benchmarks.campaign.store.tables import Row
+from tsc_env.benchmarks.campaign.store.tables import RunRow
 from tsc_env.benchmarks.report import diagnostics
 from tsc_env.evaluation.frames import UNEVEN_COMPLETION
 from tsc_env.evaluation.paired import OF_COMPLETED_TRIPS
@@ -24,7 +24,11 @@ class Caution(NamedTuple):
 
 
 def cautions(
-    manifest: Manifest, runs: Runs, summary: dict[Cell, Row], confirmed: dict[Cell, Row], folders_measure: str
+    manifest: Manifest,
+    runs: Runs,
+    summary: dict[Cell, RunRow],
+    confirmed: dict[Cell, RunRow],
+    folders_measure: str,
 ) -> Iterator[Caution]:
     rows = [*summary.items(), *confirmed.items()]
     fresh_seeds = len(manifest.confirm_seeds)
@@ -84,7 +88,7 @@ def name_cells(cells: Iterable[Cell]) -> str:
     return "; ".join(names[:MOST_NAMED]) + (f"; and {more} more" if more > 0 else "")
 
 
-def _completing_fewer(rows: list[tuple[Cell, Row]]) -> list[Cell]:
+def _completing_fewer(rows: list[tuple[Cell, RunRow]]) -> list[Cell]:
     compared: dict[tuple[str, str], dict[Cell, float]] = {}
     for cell, row in rows:
         if row["completed"] >= 0:  # not NaN

@@ -10,7 +10,7 @@ import numpy as np
 from tsc_env.benchmarks.campaign.comparisons import cell_mean
 from tsc_env.benchmarks.campaign.store.manifest import BASE, Cell, Manifest, Sweep
 from tsc_env.benchmarks.campaign.store.records import Runs
-from tsc_env.benchmarks.campaign.store.tables import Row
+from tsc_env.benchmarks.campaign.store.tables import RunRow
 from tsc_env.evaluation import statistics
 
 GRIDLOCK_LOSS = 0.02  # of offered trips; the paper's free-flowing cells lose about half of this
@@ -29,17 +29,17 @@ class Response:
     references: list[float]  # the reference policy's under the same conditions
 
 
-def gridlocked(record: Row) -> bool:
+def gridlocked(record: RunRow) -> bool:
     return (record["removed"] or 0) + (record["abandoned"] or 0) > GRIDLOCK_LOSS * (record["offered"] or 0)
 
 
-def unsettled(record: Row) -> bool:
+def unsettled(record: RunRow) -> bool:
     population = record.get("population") or []
     rise, p = statistics.trend(population)
     return bool(p < RUN_LEVEL and abs(rise) > DRIFT * np.mean(population))
 
 
-def drifting(records: Sequence[Row]) -> bool:
+def drifting(records: Sequence[RunRow]) -> bool:
     """Whether a cell's runs move the same way. Seeds are independent, however correlated each run is."""
     series = [r["population"] for r in records if len(r.get("population") or []) >= statistics.FEWEST_SAMPLES]
     rise = statistics.student([statistics.trend(population)[0] for population in series])

@@ -21,7 +21,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 from tsc_env.benchmarks.campaign.store.criteria import TIME_SPENT, Criterion
 from tsc_env.benchmarks.campaign.store.manifest import BASE, Cell, Sweep, in_words
 from tsc_env.benchmarks.campaign.store.records import mean_population, of_cell
-from tsc_env.benchmarks.campaign.store.tables import Row
+from tsc_env.benchmarks.campaign.store.tables import RunRow
 from tsc_env.benchmarks.report import diagnostics, published
 from tsc_env.benchmarks.report.analysis import Analysis
 
@@ -60,7 +60,7 @@ STYLE: Any = {
 }
 
 
-def policy_sweeps(analysis: Analysis, paper: dict[Cell, Row]) -> bytes:
+def policy_sweeps(analysis: Analysis, paper: dict[Cell, RunRow]) -> bytes:
     """The paper's figure: for each swept setting, the measure as a ratio to the reference's."""
     manifest = analysis.manifest
     panels = [(s, n) for s in manifest.sweeps if s.policy is not None for n in range(len(s.settings))]
@@ -161,7 +161,7 @@ def _ratio_label(criterion: Criterion) -> str:
     return "Time-spent ratio" if criterion.field == TIME_SPENT else f"{criterion.title} (ratio)"
 
 
-def _published_ratio(paper: dict[Cell, Row], rate: float, policy: str) -> float:
+def _published_ratio(paper: dict[Cell, RunRow], rate: float, policy: str) -> float:
     row = paper.get(Cell(BASE, rate, policy))
     return row[TIME_SPENT] / paper[Cell(BASE, rate, published.REFERENCE)][TIME_SPENT] if row else nan
 

@@ -19,7 +19,7 @@ from tsc_env.benchmarks.campaign.store.street_map import StreetMap
 from tsc_env.benchmarks.report.analysis import Analysis
 from tsc_env.benchmarks.report.figures import canvas, short
 from tsc_env.benchmarks.report.numbers import number
-from tsc_env.benchmarks.report.parts import Picture, Table
+from tsc_env.benchmarks.report.parts import PageTable, Picture
 
 MOST_LOADS, WORST = 4, 8
 LARGEST_DISC = 420  # square points
@@ -30,7 +30,7 @@ class AtLoad(NamedTuple):
     arrival_rate: float
     policies: list[str]
     maps: Picture | None  # if the folder has the network's drawing
-    worst: Table
+    worst: PageTable
 
 
 def by_load(analysis: Analysis, street_map: StreetMap | None) -> list[AtLoad]:
@@ -72,7 +72,7 @@ def _at_load(
     rows = [[f"signal_{n}", streets[n], *cells([column[n] for column in columns])] for n in worst]
     rows.append(["All signals", "", *cells([column.sum() for column in columns])])
     header = ["Agent", "Streets", *delays, *["Difference"] * (len(delays) - 1)]
-    table = Table(f"The most stopped delay at {rate}", header, rows, names=2)
+    table = PageTable(f"The most stopped delay at {rate}", header, rows, names=2)
     return AtLoad(load.arrival_rate, list(delays), maps, table)
 
 

@@ -11,11 +11,11 @@ from tsc_env.benchmarks.campaign.comparisons import Comparison
 from tsc_env.benchmarks.campaign.store.criteria import Criterion
 from tsc_env.benchmarks.campaign.store.manifest import Cell
 from tsc_env.benchmarks.campaign.store.records import TRUNCATION_CAUSES, mean_population, of_cell
-from tsc_env.benchmarks.campaign.store.tables import Row
+from tsc_env.benchmarks.campaign.store.tables import RunRow
 from tsc_env.benchmarks.report import published
 from tsc_env.benchmarks.report.analysis import Analysis
 from tsc_env.benchmarks.report.numbers import interval, number, p_value
-from tsc_env.benchmarks.report.parts import Entry, Table
+from tsc_env.benchmarks.report.parts import PageTable, RichCell
 
 PARTS = 10
 # Columns of the summary, each with its heading and format
@@ -36,7 +36,7 @@ TELEMETRY = {
 }
 
 
-def results(analysis: Analysis, paper: dict[Cell, Row]) -> Iterator[Table]:
+def results(analysis: Analysis, paper: dict[Cell, RunRow]) -> Iterator[PageTable]:
     """A table for each variant, with the loads side by side and the best mean rank first."""
     criterion = analysis.criterion
     caption = "Seconds" if criterion.unit == "s" else criterion.label
@@ -48,31 +48,33 @@ def results(analysis: Analysis, paper: dict[Cell, Row]) -> Iterator[Table]:
         for policy in sorted(
             conditions[0].policies, key=lambda p: sum(places[c.cell(p)] for c in conditions)
         ):
-            row: list[str | Entry] = [policy]
+            row: list[str | RichCell] = [policy]
             for cell in (condition.cell(policy) for condition in conditions):
                 ours = analysis.summary[cell]
                 mean = _beside(ours, paper.get(cell, {}), criterion.field, criterion.spec, bold=cell in best)
                 row += [mean, number(ours[criterion.median], criterion.spec)]
             rows.append(row)
         header = [name for c in conditions for name in (f"Mean at {c.arrival_rate:.4g}/s", "Median")]
-        yield Table(caption + (variant and f", with {variant}"), ["Policy", *header], rows)
+        yield PageTable(caption + (variant and f", with {variant}"), ["Policy", *header], rows)
 
 
-def rank_correlations(analysis: Analysis, paper: dict[Cell, Row]) -> Table:
+def rank_correlations(analysis: Analysis, paper: dict[Cell, RunRow]) -> PageTable:
     found = published.rank_correlations(paper, analysis.summary)
     header = ["Against", *(f"At {rate:.4g}/s" for rate in found)]
     caption = (
         "Spearman rank correlation of the eight means: 1 is the same order, and \N{MINUS SIGN}1 its reverse"
     )
-    return Table(caption, header, [["The paper", *(number(value, ".2f") for value in found.values())]])
+    return PageTable(caption, header, [["The paper", *(number(value, ".2f") for value in found.values())]])
 
 
-def means(analysis: Analysis, paper: dict[Cell, Row], columns: dict[str, tuple[str, str]]) -> Iterator[Table]:
+def means(
+    analysis: Analysis, paper: dict[Cell, RunRow], columns: dict[str, tuple[str, str]]
+) -> Iterator[PageTable]:
     for condition in analysis.manifest.conditions:
         cells = list(
             analysis.best_first({c: analysis.summary[c] for c in map(condition.cell, condition.policies)})
         )
-        rows: list[list[str | Entry]] = [
+        rows: list[list[str | RichCell]] = [
             [cell.policy]
             + [
                 _beside(analysis.summary[cell], paper.get(cell, {}), k, spec)
@@ -80,26 +82,28 @@ def means(analysis: Analysis, paper: dict[Cell, Row], columns: dict[str, tuple[s
             ]
             for cell in cells
         ]
-        yield Table(cells[0].condition, ["Policy", *(heading for heading, _ in columns.values())], rows)
+        yield PageTable(cells[0].condition, ["Policy", *(heading for heading, _ in columns.values())], rows)
 
 
-def accounting(analysis: Analysis, paper: dict[Cell, Row]) -> Iterator[Table]:
+def accounting(analysis: Analysis, paper: dict[Cell, RunRow]) -> Iterator[PageTable]:
     criterion = analysis.criterion
     first = {} if criterion.field in ACCOUNTING else {criterion.field: (criterion.label, criterion.spec)}
     return means(analysis, paper, first | ACCOUNTING)
 
 
-def truncations(analysis: Analysis) -> Table:
+def truncations(analysis: Analysis) -> PageTable:
     rows = []
     for cell, row in analysis.truncating.items():
         truncated = sum(row[cause] for cause in TRUNCATION_CAUSES)
         shares = [truncated / row["greens"], *(row[cause] / truncated for cause in TRUNCATION_CAUSES)]
         rows.append([cell.policy, cell.condition, *(number(share, ".1%") for share in shares)])
     header = ["Policy", "At", "Truncated", *TRUNCATION_CAUSES.values()]
-    return Table("The share of greens that were truncated, and each cause's share of those", header, rows, 2)
+    return PageTable(
+        "The share of greens that were truncated, and each cause's share of those", header, rows, 2
+    )
 
 
-def population(analysis: Analysis) -> Table:
+def population(analysis: Analysis) -> PageTable:
     """It shows how long a warm-up needs to be, when the campaign has none."""
     manifest, rows = analysis.manifest, []
     for cell in analysis.best_first(analysis.summary):
@@ -108,10 +112,10 @@ def population(analysis: Analysis) -> Table:
                 [cell.policy, cell.condition, *(number(p.mean()) for p in np.array_split(mean, PARTS))]
             )
     header = ["Policy", "At", *(f"To {manifest.window * (n + 1) / PARTS:,g} s" for n in range(PARTS))]
-    return Table("Mean vehicles present, in each tenth of the window", header, rows, names=2)
+    return PageTable("Mean vehicles present, in each tenth of the window", header, rows, names=2)
 
 
-def confirmed(analysis: Analysis, fresh: dict[Cell, Row]) -> Iterator[Table]:
+def confirmed(analysis: Analysis, fresh: dict[Cell, RunRow]) -> Iterator[PageTable]:
     """Each cell's results on the tuning seeds and on the fresh ones."""
     criterion = analysis.criterion
     family = {label: name for name, labels in tuning.families(analysis.manifest).items() for label in labels}
@@ -123,12 +127,12 @@ def confirmed(analysis: Analysis, fresh: dict[Cell, Row]) -> Iterator[Table]:
             [cell.policy, family[cell.policy], *(number(v, criterion.spec) for v in values), str(row["runs"])]
         )
     for heading, rows in groups.items():
-        yield Table(heading, [*header, "Fresh runs"], rows, names=2)
+        yield PageTable(heading, [*header, "Fresh runs"], rows, names=2)
 
 
 def paired(
-    comparisons: Sequence[Comparison], criterion: Criterion, paper: dict[Cell, Row]
-) -> Iterator[Table]:
+    comparisons: Sequence[Comparison], criterion: Criterion, paper: dict[Cell, RunRow]
+) -> Iterator[PageTable]:
     with_unit, spec = criterion.with_unit, criterion.spec
     header = [
         "Policy",
@@ -139,16 +143,16 @@ def paired(
         with_unit("Median"),
     ]
     header += ["Pairs", "p", "Holm p", "Sign-flip p", "Holm p"]
-    groups: dict[str, list[list[str | Entry]]] = {c.cell.condition: [] for c in comparisons}
+    groups: dict[str, list[list[str | RichCell]]] = {c.cell.condition: [] for c in comparisons}
     for c in sorted(comparisons, key=lambda c: criterion.sign * c.difference_s if c.pairs else np.inf):
         theirs = published.difference(paper, c.cell, c.reference)
         in_paper = interval(theirs["ci_low_s"], theirs["ci_high_s"], ",g") if theirs else ""
         groups[c.cell.condition].append(
             [
-                Entry(c.policy, bold=c.p_holm < 0.05),
+                RichCell(c.policy, bold=c.p_holm < 0.05),
                 c.reference,
                 _beside(vars(c), theirs, "difference_s", "+" + spec),
-                Entry(interval(c.ci_low_s, c.ci_high_s, spec), paper=in_paper),
+                RichCell(interval(c.ci_low_s, c.ci_high_s, spec), paper=in_paper),
                 _beside(vars(c), theirs, "percent", "+.1f"),
                 number(c.median_difference_s, "+" + spec),
                 str(c.pairs),
@@ -156,9 +160,9 @@ def paired(
             ]
         )
     for heading, rows in groups.items():
-        yield Table(heading, header, rows, names=2)
+        yield PageTable(heading, header, rows, names=2)
 
 
-def _beside(ours: Row, theirs: Row, column: str, spec: str, bold: bool = False) -> Entry:
+def _beside(ours: RunRow, theirs: RunRow, column: str, spec: str, bold: bool = False) -> RichCell:
     paper = "" if theirs.get(column) is None else number(theirs[column], spec)
-    return Entry(number(ours[column], spec), bold, paper)
+    return RichCell(number(ours[column], spec), bold, paper)

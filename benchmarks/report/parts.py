@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Entry:
+class RichCell:
     """A table's cell that is more than text."""
 
     text: str
@@ -17,10 +17,10 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     caption: str
     header: Sequence[str]
-    rows: Sequence[Sequence[str | Entry]]
+    rows: Sequence[Sequence[str | RichCell]]
     names: int = 1  # so many columns hold words, and the rest numbers
 
 

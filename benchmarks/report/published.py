@@ -16,7 +16,7 @@ import numpy as np
 
 from tsc_env.benchmarks.campaign.store.criteria import TIME_SPENT
 from tsc_env.benchmarks.campaign.store.manifest import BASE, Cell, Manifest
-from tsc_env.benchmarks.campaign.store.tables import Row, read_value
+from tsc_env.benchmarks.campaign.store.tables import RunRow, read_value
 
 CITATION = (
     "N. Aharoni, “Timing Sensitivity in Actuated Traffic Signal Control: "
@@ -32,7 +32,7 @@ RETIMED = {
 RETIMED_PAIR = ("actuated-truncating", "fixed-green40")
 
 
-def for_campaign(manifest: Manifest) -> dict[Cell, Row]:
+def for_campaign(manifest: Manifest) -> dict[Cell, RunRow]:
     """The paper's cells at each of its loads at which the campaign runs its eight policies in its city.
 
     There are none for another measure than the paper's.
@@ -44,14 +44,14 @@ def for_campaign(manifest: Manifest) -> dict[Cell, Row]:
     return {cell: row for cell, row in _published().items() if cell.arrival_rate not in lacking}
 
 
-def difference(paper: dict[Cell, Row], cell: Cell, reference: str) -> Row:
+def difference(paper: dict[Cell, RunRow], cell: Cell, reference: str) -> RunRow:
     """The paper's paired difference between a cell and a reference, where it gives one."""
     if cell in paper and reference == REFERENCE != cell.policy:
         return paper[cell]
     return RETIMED[cell.arrival_rate] if cell in paper and (cell.policy, reference) == RETIMED_PAIR else {}
 
 
-def rank_correlations(paper: dict[Cell, Row], summary: dict[Cell, Row]) -> dict[float, float]:
+def rank_correlations(paper: dict[Cell, RunRow], summary: dict[Cell, RunRow]) -> dict[float, float]:
     """Spearman's, between our eight means and the paper's, by load. NaN if one is missing or all are tied."""
     found = {}
     for rate in dict.fromkeys(cell.arrival_rate for cell in paper):
@@ -99,7 +99,7 @@ def _ranks(values: np.ndarray) -> np.ndarray:
 
 
 @cache
-def _published() -> dict[Cell, Row]:
+def _published() -> dict[Cell, RunRow]:
     lines = (files("tsc_env.benchmarks.report") / "published.csv").read_text().splitlines()
     rows = [{column: read_value(cell) for column, cell in row.items()} for row in csv.DictReader(lines)]
     return {Cell(BASE, row["arrival_rate"], row["policy"]): row for row in rows}

@@ -15,7 +15,7 @@ from tsc_env.benchmarks.report.analysis import Analysis
 from tsc_env.evaluation.paired import paired_figures
 
 LEVEL = 0.05
-Outcome = Literal["win", "lead", "tie", "none"]
+Certainty = Literal["win", "lead", "tie", "none"]
 
 
 class Gap(NamedTuple):
@@ -51,7 +51,7 @@ class Verdict:
     lacking: list[str]  # policies without a result on some seed
 
     @property
-    def outcome(self) -> Outcome:
+    def outcome(self) -> Certainty:
         """A win must hold against every other policy, since the leader was picked from them all."""
         if len(self.ranking) < 2:
             return "none"

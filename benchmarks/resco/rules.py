@@ -21,13 +21,13 @@ SENSOR_RANGE = 200.0  # m, on the incoming lanes
 OPTIONS = {"default.departlane": "first", "default.departspeed": "0", "time-to-teleport": "-1"}
 
 
-class Timing(NamedTuple):
+class StepTiming(NamedTuple):
     decision_interval: float  # s
     yellow: float  # s, out of that interval
 
 
-def timing_of(config: Path) -> Timing:
-    return Timing(5.0, 2.0) if config.stem == "arterial4x4" else Timing(10.0, 3.0)
+def timing_of(config: Path) -> StepTiming:
+    return StepTiming(5.0, 2.0) if config.stem == "arterial4x4" else StepTiming(10.0, 3.0)
 
 
 def with_rules(config: Path, *, own_plan: bool = False, **settings: Any) -> Scenario:

@@ -10,8 +10,8 @@ from pathlib import Path
 from statistics import fmean
 from xml.etree import ElementTree
 
-from tsc_env.benchmarks.campaign.pools.jobs import Job, Pool, Progress, run_jobs
-from tsc_env.benchmarks.campaign.store.tables import Row
+from tsc_env.benchmarks.campaign.pools.jobs import Job, Pool, StageProgress, run_jobs
+from tsc_env.benchmarks.campaign.store.tables import RunRow
 from tsc_env.benchmarks.report.numbers import number
 from tsc_env.benchmarks.resco.rules import SCENARIOS, timing_of, with_rules
 from tsc_env.errors import InputError
@@ -66,7 +66,7 @@ def plan_runs(configs: Sequence[Path], policies: Sequence[str], seeds: Sequence[
     return jobs
 
 
-def scored(jobs: Sequence[Job], pool: Pool, progress: Progress) -> Iterator[Row]:
+def scored(jobs: Sequence[Job], pool: Pool, progress: StageProgress) -> Iterator[RunRow]:
     """A line for each run, as it ends."""
     for (record,) in run_jobs(jobs, pool, "main", progress):
         line = {name: record[name] for name in ("scenario", "policy", "seed")}
@@ -91,7 +91,7 @@ def published() -> dict[str, dict[str, float]]:
     return table
 
 
-def table(runs: Sequence[Row], policies: Sequence[str]) -> tuple[list[str], list[list[str]]]:
+def table(runs: Sequence[RunRow], policies: Sequence[str]) -> tuple[list[str], list[list[str]]]:
     """Its header, and a row for each scenario. Several policies get a column each, and one for their mean."""
     own = [name for name in dict.fromkeys(policies) if name != FIXED]
     columns = (

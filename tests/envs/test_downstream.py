@@ -5,7 +5,7 @@ import pytest
 from scenes import ACROSS, Scenes
 
 import tsc_env
-from tsc_env.envs.downstream import room_beyond
+from tsc_env.envs.sensing.downstream import room_beyond
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 import tsc_env
-from tsc_env.envs.phase_features import ARRIVAL_TIMES, FEATURES, by_phase, phases_and_site
-from tsc_env.network.model import Aspect, Turn
-from tsc_env.sim.rules.detectors import read_detectors
+from tsc_env.envs.sensing.detectors import read_detectors
+from tsc_env.envs.sensing.phase_features import ARRIVAL_TIMES, FEATURES, by_phase, phases_and_site
+from tsc_env.network.model import Turn
+from tsc_env.signals.model import Aspect
 from tsc_env.training.reward import LOST_TRIP, STANDING, delay, with_neighbours
 
 ARRIVING = [f"arriving_{time}s" for time in ARRIVAL_TIMES]

@@ -9,8 +9,8 @@ import pytest
 
 import tsc_env
 from tsc_env import policies, runtime
-from tsc_env.envs import programs
-from tsc_env.envs.programs import Program
+from tsc_env.compute import cached_jit as programs
+from tsc_env.compute.cached_jit import CachedJit
 from tsc_env.evaluation import rollout
 
 SEEDS = np.uint32([1])
@@ -28,7 +28,7 @@ def compilations(tmp_path, monkeypatch):
 def max_green(factor=2.0, time_step=0.1):
     """By a new Program, as another process would make it."""
     env = tsc_env.make("intersection", model={"time_step": time_step}, decision_interval=1)
-    program = Program(rollout._start_policy, static=1, notice=lambda *_: "the timers")
+    program = CachedJit(rollout._start_policy, static=1, notice=lambda *_: "the timers")
     timers = program(policies.make("actuated", max_green_factor=factor), replace(env, capacity=0), SEEDS)
     return float(timers.max_green[0, 0, 0]) + time_step / 2
 
@@ -49,7 +49,7 @@ def test_other_settings_source_or_processor_get_their_own(compilations, monkeypa
     assert max_green(factor=1.0, time_step=0.5) == pytest.approx(planned)
     monkeypatch.setattr(programs, "_processor", lambda: "another")
     max_green(factor=1.0)
-    monkeypatch.setattr(programs.disk, "code_digest", lambda names: "edited")
+    monkeypatch.setattr(programs.disk, "installation_digest", lambda: "edited")
     max_green(factor=1.0)
     with jax.threefry_partitionable(False):
         max_green(factor=1.0)
@@ -76,7 +76,7 @@ def test_a_users_function_is_known_by_what_it_computes_and_not_by_its_name(compi
         def apply(function, values):
             return function(values)
 
-        return int(Program(apply, static=1)(weighted, np.int32(5)))
+        return int(CachedJit(apply, static=1)(weighted, np.int32(5)))
 
     assert call() == call() == 10 and len(compilations) == 1
     monkeypatch.setitem(globals(), "WEIGHT", 3)
@@ -84,7 +84,7 @@ def test_a_users_function_is_known_by_what_it_computes_and_not_by_its_name(compi
 
 
 def test_users_functions_that_differ_only_in_the_argument_that_they_read_are_told_apart(compilations):
-    first, second = Program(lambda a, b: a + 1), Program(lambda a, b: b + 1)
+    first, second = CachedJit(lambda a, b: a + 1), CachedJit(lambda a, b: b + 1)
     assert [int(program(np.int32(10), np.int32(20))) for program in (first, second)] == [11, 21]
 
 
@@ -93,7 +93,7 @@ def test_a_program_that_calls_back_to_python_runs_in_each_process(compilations):
         def add(values):
             return jax.pure_callback(lambda value: np.int32(value + offset), values, values)
 
-        return int(Program(add)(np.int32(1)))
+        return int(CachedJit(add)(np.int32(1)))
 
     assert (call(1), call(2)) == (2, 3)
 
@@ -109,7 +109,7 @@ def test_an_xla_that_fails_on_whole_loops_gets_the_other_form_with_a_message(
     monkeypatch.setattr(runtime, "_whole_loops_failed", False)
     monkeypatch.setattr(jax, "clear_caches", lambda: None)  # other tests would have to compile again
     monkeypatch.setattr(programs, "_compile", compile_or_fail)
-    assert Program(lambda values: jnp.cumsum(values))(np.arange(4)).tolist() == [0, 1, 3, 6]
+    assert CachedJit(lambda values: jnp.cumsum(values))(np.arange(4)).tolist() == [0, 1, 3, 6]
     assert "cannot compile the fast form (INTERNAL: Invalid LLVM IR)" in caplog.text
 
 

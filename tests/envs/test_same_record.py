@@ -10,7 +10,8 @@ from driving import CAPACITY, busy_demo, drive, driven, every_tick
 
 import tsc_env
 from tsc_env import policies
-from tsc_env.envs import episode, sizing
+from tsc_env.adapters import episode
+from tsc_env.envs import sizing
 from tsc_env.evaluation import rollout
 
 POLICY = "actuated-truncating"

@@ -10,9 +10,9 @@ from driving import busy_demo, clock_and_crowd, every_tick
 
 import tsc_env
 from tsc_env import InputError, policies
-from tsc_env.envs.observations import sumo_rl
-from tsc_env.envs.rewards import REWARDS
-from tsc_env.network.model import Aspect
+from tsc_env.envs.sensing.observations import sumo_rl
+from tsc_env.envs.sensing.rewards import REWARDS
+from tsc_env.signals.model import Aspect
 
 
 @cache

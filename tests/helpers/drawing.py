@@ -9,8 +9,9 @@ import networkx as nx
 import numpy as np
 import shapely
 
-from tsc_env.network.model import Aspect, Turn
+from tsc_env.network.model import Turn
 from tsc_env.network.osm import load_network
+from tsc_env.signals.model import Aspect
 
 BERLIN, LONDON = (13.4, 52.5), (-0.12, 51.5)
 

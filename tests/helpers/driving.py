@@ -10,10 +10,11 @@ import pytest
 
 import tsc_env
 from tsc_env import policies, runtime
-from tsc_env.envs import episode, functional, sizing
-from tsc_env.envs.programs import Program
+from tsc_env.adapters import episode
+from tsc_env.compute.cached_jit import CachedJit
+from tsc_env.envs import functional, sizing
 from tsc_env.evaluation import rollout
-from tsc_env.network.model import Aspect
+from tsc_env.signals.model import Aspect
 from tsc_env.sim.accounting import charge_time
 from tsc_env.sim.rules.arrivals import offer_trips
 from tsc_env.sim.rules.signals import switch_signals
@@ -107,7 +108,7 @@ def quick_compiling(monkeypatch):
     """
     for module in (episode, rollout):
         for program in vars(module).values():
-            if isinstance(program, Program):
+            if isinstance(program, CachedJit):
                 monkeypatch.setattr(program, "_compiled", _QUICK_PROGRAMS[program])
     monkeypatch.setattr(sizing, "_SIZERS", _QUICK_SIZERS)
     jax.config.update("jax_disable_most_optimizations", True)

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 from sketch import CROSSROADS
 
-from tsc_env.network.traffic import Timetable
+from tsc_env.network.demand import Timetable
 from tsc_env.scenario import load_scenario
 
 

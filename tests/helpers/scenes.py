@@ -7,20 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 
 import tsc_env
-from tsc_env.network.model import (
-    Access,
-    Aspect,
-    Conflict,
-    Connection,
-    Lane,
-    Network,
-    Phase,
-    Segment,
-    Signal,
-    Turn,
-)
-from tsc_env.network.traffic import Demand, Normal, Routes, Timetable, VehicleType
-from tsc_env.sim.settings import ModelSettings
+from tsc_env.inputs.model_settings import ModelSettings
+from tsc_env.network.demand import Demand, Normal, Routes, Timetable, VehicleType
+from tsc_env.network.model import Access, Conflict, Connection, Lane, Network, Segment, Turn
+from tsc_env.signals.model import Aspect, Phase, Signal
 
 LIMIT = 14.0  # m/s
 ACROSS = 10.0  # m, a connection's length

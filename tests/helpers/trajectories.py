@@ -6,8 +6,8 @@ import numpy as np
 
 from tsc_env.evaluation.courses import Roads
 from tsc_env.evaluation.traces import Driver, Sightings, Traces
-from tsc_env.network.model import Aspect
-from tsc_env.network.traffic import Routes
+from tsc_env.network.demand import Routes
+from tsc_env.signals.model import Aspect
 from tsc_env.viz.scenery import controlled
 
 SPEED = 10.0  # m/s that every driver wants

@@ -6,8 +6,8 @@ import pytest
 from own_tables import bins, by_route, by_type, by_ways, load
 
 from tsc_env.errors import InputError
-from tsc_env.inputs.count_fit import fit, geh
-from tsc_env.inputs.count_routes import Chain
+from tsc_env.inputs.demand.count_fit import fit, geh
+from tsc_env.inputs.demand.count_routes import Chain
 from tsc_env.network.compass import movement_names
 
 NAMES = "NBL,NBT,NBR,SBL,SBT,SBR,EBL,EBT,EBR,WBL,WBT,WBR"

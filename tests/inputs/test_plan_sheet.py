@@ -11,16 +11,17 @@ from sketch import CROSSROADS
 from tsc_env import cli
 from tsc_env.errors import InputError, NotModelledWarning
 from tsc_env.inputs.places import signal_index
-from tsc_env.inputs.plan_sheet import sheet_of, write_sheet
-from tsc_env.inputs.timings import retimed
+from tsc_env.inputs.sheets.timings import retimed
+from tsc_env.inputs.sheets.writing import sheet_of, write_sheet
 from tsc_env.network import generated
 from tsc_env.network.fingerprint import fingerprint
-from tsc_env.network.model import Actuation, Aspect, RingPhase, Turn
+from tsc_env.network.model import Turn
 from tsc_env.network.movement_labels import Labels
 from tsc_env.network.osm import load_network
 from tsc_env.network.short_links import with_short_links
 from tsc_env.network.sumo import load_sumo_network
 from tsc_env.scenario import load_scenario
+from tsc_env.signals.model import Actuation, Aspect, RingPhase
 
 HEADER = "signal,phase,movements,green,yellow,all_red,cycle\n"
 NORTH_SOUTH, EAST_WEST = "(NBL) NBT NBR (SBL) SBT SBR", "(EBL) EBT EBR (WBL) WBT WBR"

@@ -7,8 +7,8 @@ import pytest
 from sketch import sketch
 
 from tsc_env.errors import InputError
-from tsc_env.inputs import synthetic as module
-from tsc_env.inputs.synthetic import Mix, TripSettings, random_demand
+from tsc_env.inputs.demand import synthetic as module
+from tsc_env.inputs.demand.synthetic import Mix, TripSettings, random_demand
 from tsc_env.network import generated
 from tsc_env.network.model import Access, Conflict, Turn
 from tsc_env.network.osm import load_network

@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tsc_env.errors import InputError
-from tsc_env.inputs import table as module
-from tsc_env.inputs.header import Column
-from tsc_env.inputs.table import Table
-from tsc_env.inputs.times import read_times
+from tsc_env.inputs.tables import table as module
+from tsc_env.inputs.tables.header import Column
+from tsc_env.inputs.tables.table import Table
+from tsc_env.inputs.tables.times import read_times
 from tsc_env.support.checked import Range
 
 COLUMNS = {"road_name": Column(), "start": Column(("start s",), Range()), "lon": Column((), Range(-180, 180))}

@@ -8,7 +8,7 @@ from cityflow_files import VEHICLE, flow, roadnet
 from tsc_env.errors import InputError
 from tsc_env.network.cityflow import load_cityflow
 from tsc_env.network.cityflow.flows import idm_headway
-from tsc_env.network.model import Aspect
+from tsc_env.signals.model import Aspect
 
 R, g, G = Aspect.RED, Aspect.PERMITTED, Aspect.PROTECTED
 

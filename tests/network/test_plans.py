@@ -5,8 +5,9 @@ from drawing import Drawing, crossroads, ways_of
 
 from tsc_env.errors import InputError
 from tsc_env.network import generated
-from tsc_env.network.model import Aspect, Turn
+from tsc_env.network.model import Turn
 from tsc_env.network.plans import PlanSettings
+from tsc_env.signals.model import Aspect
 
 
 def shown(network, phase):

@@ -5,8 +5,9 @@ import pytest
 from sketch import sketch
 
 from tsc_env.network import routing
-from tsc_env.network.model import Access, Conflict, Signal, Turn
+from tsc_env.network.model import Access, Conflict, Turn
 from tsc_env.network.routing import TurnPenalties, fastest_routes
+from tsc_env.signals.model import Signal
 
 DIAMOND = [(0, 1), (0, 2), (1, 3), (2, 3)]
 

@@ -5,9 +5,10 @@ import pytest
 from cityflow_files import flow, roadnet
 from sketch import sketch
 
-from tsc_env.network.model import Access, Aspect, Conflict, Phase, Signal, Turn
+from tsc_env.network.model import Access, Conflict, Turn
 from tsc_env.network.short_links import find_short_links, with_short_links
 from tsc_env.scenario import load_scenario
+from tsc_env.signals.model import Aspect, Phase, Signal
 
 
 def signal(*phases, controls=None):

@@ -9,9 +9,10 @@ from sketch import sketch
 
 import tsc_env
 from tsc_env import policies
-from tsc_env.network.model import Aspect, Phase, Signal, Turn
-from tsc_env.network.traffic import Demand, RandomArrivals, Routes, Timetable
+from tsc_env.network.demand import Demand, RandomArrivals, Routes, Timetable
+from tsc_env.network.model import Turn
 from tsc_env.policies import webster
+from tsc_env.signals.model import Aspect, Phase, Signal
 
 
 def asked(name, rows, **settings):

@@ -9,7 +9,7 @@ from driving import detector_row, three_phases
 
 import tsc_env
 from tsc_env import policies
-from tsc_env.policies.coordination import Coordination
+from tsc_env.policies.common.coordination import Coordination
 
 CYCLE = 85
 

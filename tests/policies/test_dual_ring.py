@@ -12,10 +12,10 @@ from scenes import Scenes
 
 import tsc_env
 from tsc_env import policies
-from tsc_env.envs.loops import LONG_AGO
-from tsc_env.network.model import Actuation, Loop, RingPhase
+from tsc_env.envs.sensing.loop_detectors import LONG_AGO
+from tsc_env.inputs.model_settings import ModelSettings
+from tsc_env.signals.model import Actuation, Loop, RingPhase
 from tsc_env.sim.rules.signals import switch_signals
-from tsc_env.sim.settings import ModelSettings
 
 PAIRS = (*product((0, 1), (0, 1)), *product((2, 3), (2, 3)))
 NAMES = [f"{first + 1}+{second + 5}" for first, second in PAIRS]

@@ -11,7 +11,7 @@ from driving import CAPACITY, busy_demo, clock_and_crowd, driven, every_tick
 
 import tsc_env
 from tsc_env import policies
-from tsc_env.envs import episode
+from tsc_env.adapters import episode
 from tsc_env.evaluation import rollout
 
 SOURCE = '''

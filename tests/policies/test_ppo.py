@@ -12,10 +12,10 @@ import tsc_env
 from tsc_env import policies
 from tsc_env.benchmarks.campaign.design import load_campaign
 from tsc_env.benchmarks.campaign.plan import plan_campaign
-from tsc_env.envs.phase_features import FEATURES
+from tsc_env.envs.sensing.phase_features import FEATURES
 from tsc_env.errors import InputError
-from tsc_env.policies.ppo_checkpoint import learned, to_json
-from tsc_env.policies.ppo_network import WEIGHT_STEP, Weights, exact_scores, scores, shapes
+from tsc_env.policies.common.ppo_checkpoint import learned, to_json
+from tsc_env.policies.common.ppo_network import WEIGHT_STEP, Weights, exact_scores, scores, shapes
 
 SHIPPED = ROOT / "policies" / "ppo.json"
 

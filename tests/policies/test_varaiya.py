@@ -11,12 +11,12 @@ from scenes import Scenes
 
 import tsc_env
 from tsc_env import policies
+from tsc_env.envs.sensing.detectors import read_detectors
 from tsc_env.evaluation import rollout
 from tsc_env.network.model import Access, Turn
-from tsc_env.policies.flows import turn_ratios
+from tsc_env.policies.common.flows import turn_ratios
 from tsc_env.policies.varaiya import green_lanes, pressures
 from tsc_env.sim.rules.arrivals import offer_trips
-from tsc_env.sim.rules.detectors import read_detectors
 
 
 @cache

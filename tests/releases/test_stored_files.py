@@ -11,7 +11,7 @@ import tsc_env
 from tsc_env import policies
 from tsc_env.benchmarks.campaign.store.folder import Folder
 from tsc_env.cli import main
-from tsc_env.envs.phase_features import FEATURES
+from tsc_env.envs.sensing.phase_features import FEATURES
 
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
 

@@ -8,7 +8,7 @@ import traffic_log
 from traffic_log import NETWORKS, TICKS, reset
 
 import tsc_env
-from tsc_env.sim.kernels.counters import add, exact
+from tsc_env.compute.counters import add, exact
 
 WARMUP, WINDOW = 600, 2000  # ticks
 

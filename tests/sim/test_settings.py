@@ -14,8 +14,8 @@ import pytest
 from scenes import CAR, LIMIT, Scenes, exactly
 
 import tsc_env
+from tsc_env.inputs.model_settings import ModelSettings
 from tsc_env.network.model import Access, Turn
-from tsc_env.sim.settings import ModelSettings
 
 # The default, and another value. Defaults are from the paper's table of parameters, but for those marked.
 VALUES = {

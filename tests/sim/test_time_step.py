@@ -9,8 +9,8 @@ from scenes import Scenes
 
 import tsc_env
 from tsc_env import policies
+from tsc_env.inputs.model_settings import ModelSettings
 from tsc_env.network.model import Turn
-from tsc_env.sim.settings import ModelSettings
 
 GREEN, YELLOW, ALL_RED = (20.3, 12.4), (3.3, 4.2), (1.4, 2.1)
 CYCLE = sum(GREEN + YELLOW + ALL_RED)  # 43.7 s; with every time rounded up to a second it would be 48

@@ -11,7 +11,7 @@ import pytest
 
 import tsc_env
 from tsc_env import policies
-from tsc_env.envs.observations import OBSERVATIONS
+from tsc_env.envs.sensing.observations import OBSERVATIONS
 from tsc_env.sumo import process
 from tsc_env.sumo.export import Names
 from tsc_env.sumo.places import Places

@@ -16,9 +16,9 @@ from cityflow_files import flow, roadnet
 
 import tsc_env
 from tsc_env import InputError, NotModelledWarning, cli
-from tsc_env.network.model import Aspect
+from tsc_env.network.demand import RouteChoice
 from tsc_env.network.sumo import load_sumo_network
-from tsc_env.network.traffic import RouteChoice
+from tsc_env.signals.model import Aspect
 from tsc_env.sim.rules.arrivals import offer_trips
 from tsc_env.sim.tick import empty_roads
 from tsc_env.sim.world import build_world

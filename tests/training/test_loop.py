@@ -12,10 +12,12 @@ from tsc_env import policies
 from tsc_env.cli import main
 from tsc_env.errors import InputError
 from tsc_env.training import experience, loop
-from tsc_env.training.settings import Budget, Settings
+from tsc_env.training.settings import Budget, TrainingSettings
 from tsc_env.training.update import new_learner
 
-SETTINGS = Settings(validation_seeds=(7, 8), validations=3, width=16, minibatches=16, minibatch_size=256)
+SETTINGS = TrainingSettings(
+    validation_seeds=(7, 8), validations=3, width=16, minibatches=16, minibatch_size=256
+)
 BUDGET = Budget(iterations=30)
 
 

@@ -2,13 +2,13 @@ import jax
 import numpy as np
 import pytest
 
-from tsc_env.envs.phase_features import FEATURES
-from tsc_env.policies.ppo_network import rows_for, scores
+from tsc_env.envs.sensing.phase_features import FEATURES
+from tsc_env.policies.common.ppo_network import rows_for, scores
 from tsc_env.training.experience import Rollout
-from tsc_env.training.settings import Budget, Settings
+from tsc_env.training.settings import Budget, TrainingSettings
 from tsc_env.training.update import advantages, draw_samples, new_learner, update, value
 
-SETTINGS = Settings(width=8, minibatches=16, discount=1e-6, learning_rate=0.01)
+SETTINGS = TrainingSettings(width=8, minibatches=16, discount=1e-6, learning_rate=0.01)
 
 
 def test_advantages_are_the_decayed_mean_of_the_n_step_returns():

@@ -10,9 +10,9 @@ from tsc_env import policies
 from tsc_env.errors import InputError
 from tsc_env.evaluation.recording import frame_ticks, record
 from tsc_env.evaluation.rollout import simulate
-from tsc_env.network.model import Aspect
+from tsc_env.signals.model import Aspect
 from tsc_env.viz import scenery
-from tsc_env.viz.camera import Vehicles
+from tsc_env.viz.camera import Outlines
 
 
 def test_a_recording_is_the_run_that_is_measured(scenario, moments):
@@ -24,7 +24,7 @@ def test_a_recording_is_the_run_that_is_measured(scenario, moments):
 
 def test_bodies_follow_the_road(scenario, moments):
     network = scenario.network
-    seen = Vehicles(*map(np.concatenate, zip(*(s.vehicles for s in moments), strict=True)))
+    seen = Outlines(*map(np.concatenate, zip(*(s.vehicles for s in moments), strict=True)))
     lanes = shapely.MultiLineString([lane.shape for lane in network.lanes])
     roads = lanes | shapely.MultiLineString([connection.shape for connection in network.connections])
     inside = np.hypot(*(seen.front - network.signals[0].position).T) < 150

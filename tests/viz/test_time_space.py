@@ -12,7 +12,7 @@ from trajectories import drawn, stopping, with_routes
 import tsc_env
 from tsc_env.cli import main
 from tsc_env.evaluation.corridor import Corridor
-from tsc_env.network.model import Aspect
+from tsc_env.signals.model import Aspect
 from tsc_env.viz.time_space import _figure, diagram
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from tyro.conf import arg
 
-from tsc_env.cli.options import AS_IT_IS, ArrivalRate, ScenarioName, Source, TimeStep, Warmup, Window
+from tsc_env.cli.options import AS_IT_IS, ArrivalRate, ScenarioName, Source, TimeStepOption, Warmup, Window
 
 
 def export(
@@ -18,7 +18,7 @@ def export(
     arrival_rate: ArrivalRate = None,
     warmup: Warmup = None,
     window: Window = None,
-    time_step: TimeStep = None,
+    time_step: TimeStepOption = None,
     source: Source = AS_IT_IS,
 ) -> None:
     """Write a scenario as files that run in plain SUMO."""

@@ -44,7 +44,7 @@ def network(
 
         write_atomically(geojson, dumps(to_geojson(roads)))
     if timings is not None:
-        from tsc_env.inputs.plan_sheet import write_sheet
+        from tsc_env.inputs.sheets.writing import write_sheet
 
         if not roads.signals:
             raise InputError(f"{name}: the network has no traffic signals, so there are no timings to write")

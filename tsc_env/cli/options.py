@@ -27,7 +27,7 @@ Warmup = Annotated[
     float | None, arg(metavar="S", help="Seconds simulated before measuring.", help_behavior_hint="")
 ]
 Window = Annotated[float | None, arg(metavar="S", help="Seconds measured.", help_behavior_hint="")]
-TimeStep = Annotated[
+TimeStepOption = Annotated[
     float | None, arg(metavar="S", help="Seconds in a step of the simulator.", help_behavior_hint="")
 ]
 Workers = Annotated[

@@ -13,7 +13,7 @@ from tsc_env.cli.options import (
     ArrivalRate,
     ScenarioName,
     Source,
-    TimeStep,
+    TimeStepOption,
     Warmup,
     Window,
     optional,
@@ -37,7 +37,7 @@ def replay(
     arrival_rate: ArrivalRate = None,
     warmup: Warmup = None,
     window: Window = None,
-    time_step: TimeStep = None,
+    time_step: TimeStepOption = None,
     start: Annotated[
         float | None, optional("S", "The first second shown. Default: the warm-up's end.")
     ] = None,

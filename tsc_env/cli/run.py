@@ -13,7 +13,7 @@ from tsc_env.cli.options import (
     ScenarioName,
     Source,
     SumoOptions,
-    TimeStep,
+    TimeStepOption,
     Warmup,
     Window,
     Workers,
@@ -41,7 +41,7 @@ def run(
     arrival_rate: ArrivalRate = None,
     warmup: Warmup = None,
     window: Window = None,
-    time_step: TimeStep = None,
+    time_step: TimeStepOption = None,
     engine: Annotated[
         Literal["jax", "pettingzoo", "sumo"], arg(help="Compiled whole runs, the Python loop, or SUMO.")
     ] = "jax",

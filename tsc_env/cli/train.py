@@ -14,19 +14,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from tyro.conf import OmitArgPrefixes, Positional, arg
 
-from tsc_env.cli.options import AS_IT_IS, Source, TimeStep, Warmup, Window, optional
+from tsc_env.cli.options import AS_IT_IS, Source, TimeStepOption, Warmup, Window, optional
 from tsc_env.errors import InputError, NotModelledWarning
 from tsc_env.support.checked import from_table
 from tsc_env.support.files import check_folder
-from tsc_env.training.settings import Budget, Settings
+from tsc_env.training.settings import Budget, TrainingSettings
 
 if TYPE_CHECKING:
     from tsc_env.scenario import Scenario
-    from tsc_env.training.curve import Point
+    from tsc_env.training.curve import CurvePoint
 
 LONGEST_WARMUP = 900.0  # s, for steady demand, unless another is asked for
 LINE_EVERY = 5.0  # s
-_BUDGET, _SETTINGS = Budget(), Settings()
+_BUDGET, _SETTINGS = Budget(), TrainingSettings()
 
 
 def train(
@@ -40,12 +40,12 @@ def train(
     ] = None,
     warmup: Warmup = None,
     window: Window = None,
-    time_step: TimeStep = None,
+    time_step: TimeStepOption = None,
     resco: Annotated[
         bool, arg(help="Train under RESCO's rules, which set the decision interval too.")
     ] = False,
     budget: OmitArgPrefixes[Budget] = _BUDGET,
-    learning: OmitArgPrefixes[Settings] = _SETTINGS,
+    learning: OmitArgPrefixes[TrainingSettings] = _SETTINGS,
     source: Source = AS_IT_IS,
 ) -> None:
     """Learn one policy for all signals with PPO."""
@@ -53,7 +53,7 @@ def train(
 
     budget, settings = (
         from_table(Budget, vars(budget), "train"),
-        from_table(Settings, vars(learning), "train"),
+        from_table(TrainingSettings, vars(learning), "train"),
     )
     check_seeds(settings.validation_seeds)
     check_folder(out, "training")
@@ -66,7 +66,7 @@ def train(
     from tsc_env.runtime import configure_jax
 
     configure_jax()
-    from tsc_env.policies.ppo_checkpoint import CHECKPOINT
+    from tsc_env.policies.common.ppo_checkpoint import CHECKPOINT
     from tsc_env.training import loop
     from tsc_env.training.curve import best_of
     from tsc_env.training.folder import RESUME
@@ -100,8 +100,8 @@ def train(
 
 
 def _under_resco_rules(
-    names: Sequence[str], loaded: list[Scenario], settings: Settings, time_step: float | None
-) -> tuple[list[Scenario], Settings]:
+    names: Sequence[str], loaded: list[Scenario], settings: TrainingSettings, time_step: float | None
+) -> tuple[list[Scenario], TrainingSettings]:
     from tsc_env.benchmarks.resco.rules import timing_of, with_rules
 
     intervals = {timing_of(Path(name)).decision_interval for name in names}
@@ -137,7 +137,7 @@ class _Log:
     def __init__(self) -> None:
         self._printed = -LINE_EVERY
 
-    def __call__(self, point: Point, spent: float) -> None:
+    def __call__(self, point: CurvePoint, spent: float) -> None:
         if point.validation_s is None and time.monotonic() - self._printed < LINE_EVERY:
             return
         self._printed = time.monotonic()

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.errors import InputError
-from tsc_env.sim.settings import TENTH, ModelSettings
+from tsc_env.inputs.model_settings import ModelSettings
+from tsc_env.signals.model import TENTH
 from tsc_env.sim.state import Signals
 from tsc_env.sim.tables.lights import Plans
 from tsc_env.support.checked import Positive, from_table

@@ -9,10 +9,10 @@ import jax
 import numpy as np
 from jax import Array
 
+from tsc_env.compute.arrays import total
 from tsc_env.errors import CapacityError
-from tsc_env.network.traffic import Timetable
+from tsc_env.network.demand import Timetable
 from tsc_env.scenario import Scenario
-from tsc_env.sim.kernels.arrays import total
 from tsc_env.sim.kernels.keys import MOST_SLOTS
 from tsc_env.sim.kernels.view_cache import empty_view_cache
 from tsc_env.sim.state import State, free_slots

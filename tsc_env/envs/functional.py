@@ -12,19 +12,19 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from tsc_env.compute.random_keys import Use, key_for
 from tsc_env.envs.actions import HOLD, Actions
 from tsc_env.envs.capacity import Size, resize
-from tsc_env.envs.layout import Ids, Layout, source_ids
-from tsc_env.envs.observations import Observer
 from tsc_env.envs.others import Others
 from tsc_env.envs.records import Record, agent_names, junction_records, run_record
-from tsc_env.envs.rewards import Reward, shape_of
-from tsc_env.envs.snapshot import SignalPlans, Snapshot, signal_plans
+from tsc_env.envs.sensing.layout import Ids, Layout, source_ids
+from tsc_env.envs.sensing.observations import Observer
+from tsc_env.envs.sensing.rewards import Reward, shape_of
+from tsc_env.envs.sensing.sensors import as_sensed
+from tsc_env.envs.sensing.snapshot import SignalPlans, Snapshot, signal_plans
 from tsc_env.envs.trip_rows import trip_rows
 from tsc_env.errors import InputError
 from tsc_env.scenario import Scenario
-from tsc_env.sim.kernels.draws import Use, key_for
-from tsc_env.sim.rules.sensors import as_sensed
 from tsc_env.sim.state import State
 from tsc_env.sim.tick import empty_roads, run_ticks
 from tsc_env.sim.world import World

@@ -9,9 +9,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from tsc_env.envs.lanes import Lanes
-from tsc_env.envs.movements import Movements
-from tsc_env.envs.snapshot import Snapshot
+from tsc_env.envs.sensing.lanes import Lanes
+from tsc_env.envs.sensing.movements import Movements
+from tsc_env.envs.sensing.snapshot import Snapshot
 from tsc_env.errors import InputError
 
 

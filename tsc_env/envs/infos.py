@@ -9,7 +9,7 @@ from jax import Array
 
 from tsc_env.envs.functional import Environment
 from tsc_env.envs.records import Record
-from tsc_env.envs.rewards import average_speed
+from tsc_env.envs.sensing.rewards import average_speed
 from tsc_env.sim.state import State
 
 

@@ -15,15 +15,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from tsc_env.compute.pinning import Pinned, is_ours, pinned
 from tsc_env.envs.actions import HOLD, actions_of
 from tsc_env.envs.capacity import MOST_SLOTS, SIZES, free_flow_population, round_up
 from tsc_env.envs.functional import Environment, bare
-from tsc_env.envs.layout import build_layout
-from tsc_env.envs.observations import Observer, detectors, observer_of
 from tsc_env.envs.others import Others, with_constants_known
-from tsc_env.envs.pinning import Pinned, is_ours, pinned
-from tsc_env.envs.rewards import Reward, parts_of, queue, reward_of, shape_of, time_spent
-from tsc_env.envs.snapshot import Snapshot
+from tsc_env.envs.sensing.layout import build_layout
+from tsc_env.envs.sensing.observations import Observer, detectors, observer_of
+from tsc_env.envs.sensing.rewards import Reward, parts_of, queue, reward_of, shape_of, time_spent
+from tsc_env.envs.sensing.snapshot import Snapshot
 from tsc_env.envs.trip_rows import most_trips
 from tsc_env.errors import InputError
 from tsc_env.inputs.places import signal_index

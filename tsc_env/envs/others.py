@@ -12,11 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from tsc_env.envs.layout import Layout
-from tsc_env.envs.observations import Observer
-from tsc_env.envs.snapshot import Snapshot
-from tsc_env.sim.kernels.arrays import choose, when
-from tsc_env.sim.rules.sensors import as_sensed
+from tsc_env.compute.arrays import choose, when
+from tsc_env.envs.sensing.layout import Layout
+from tsc_env.envs.sensing.observations import Observer
+from tsc_env.envs.sensing.sensors import as_sensed
+from tsc_env.envs.sensing.snapshot import Snapshot
 from tsc_env.sim.state import State
 from tsc_env.sim.tick import run_ticks
 from tsc_env.sim.world import World

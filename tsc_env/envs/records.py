@@ -8,12 +8,12 @@ from typing import Any
 import jax
 import numpy as np
 
+from tsc_env.compute.counters import DIGIT, exact
 from tsc_env.envs.truncation import Cause
 from tsc_env.errors import CapacityError
 from tsc_env.scenario import Scenario
-from tsc_env.sim.kernels.counters import DIGIT, exact
+from tsc_env.signals.model import TENTH
 from tsc_env.sim.measures import DELAY, MEASURES, WAITING, in_whole_units
-from tsc_env.sim.settings import TENTH
 from tsc_env.sim.state import State, Totals
 from tsc_env.sim.tally import BINS, NO_WAIT, Outcome, bin_of, trips_so_far
 

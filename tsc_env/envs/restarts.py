@@ -14,18 +14,18 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from tsc_env.compute.arrays import choose, when
+from tsc_env.compute.random_keys import Use, key_for
 from tsc_env.envs.capacity import larger
 from tsc_env.envs.functional import Environment, TimeStep, as_key, bare, policy_key, run_of
 from tsc_env.envs.making import policy_act, with_observer
-from tsc_env.envs.observations import DetectorView
 from tsc_env.envs.records import Record, figures
+from tsc_env.envs.sensing.observations import DetectorView
 from tsc_env.errors import InputError
-from tsc_env.sim.kernels.arrays import choose, when
-from tsc_env.sim.kernels.draws import Use, key_for
 from tsc_env.sim.state import State
 
 if TYPE_CHECKING:
-    from tsc_env.policies.base import Policy
+    from tsc_env.policies.common.base import Policy
 
 
 class AutoResetStep(NamedTuple):

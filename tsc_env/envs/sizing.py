@@ -10,8 +10,8 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
+from tsc_env.compute.cached_jit import signature
 from tsc_env.envs.capacity import MOST_SLOTS, SIZES, Size, round_up, too_many_vehicles
-from tsc_env.envs.programs import signature
 from tsc_env.sim.state import State
 
 GROWTH, MOST_ADDED = 4, 1536  # times the slots, but beyond that many more an empty slot is too dear

@@ -7,7 +7,7 @@ import numpy as np
 
 from tsc_env.envs.records import Record, check_not_overflowed, window_of
 from tsc_env.errors import CapacityError, InputError
-from tsc_env.network.traffic import Timetable
+from tsc_env.network.demand import Timetable
 from tsc_env.scenario import Scenario
 from tsc_env.sim.state import State
 from tsc_env.sim.tally import Outcome, Trips, trips_so_far

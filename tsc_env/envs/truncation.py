@@ -11,8 +11,8 @@ from enum import IntEnum
 import jax.numpy as jnp
 from jax import Array, lax
 
-from tsc_env.sim.kernels.arrays import NOBODY, take
-from tsc_env.sim.kernels.scatter import least
+from tsc_env.compute.arrays import NOBODY, take
+from tsc_env.compute.scatter import least
 from tsc_env.sim.rules.right_of_way import AT_GATE, CONFLICT
 from tsc_env.sim.rules.signals import clock
 from tsc_env.sim.state import State

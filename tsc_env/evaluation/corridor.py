@@ -15,7 +15,7 @@ from tsc_env.inputs.places import find_signal, signal_names
 from tsc_env.network import compass
 from tsc_env.network.model import Network, Turn
 from tsc_env.scenario import Scenario
-from tsc_env.viz.time_space import Direction, StopLine
+from tsc_env.viz.time_space import OneWay, StopLine
 
 TURN_COST = 300.0  # m of detour that is better than leaving the street
 
@@ -37,10 +37,10 @@ class Corridor:
     def signals(self, path: list[int]) -> list[int]:
         return [crossing.signal for crossing in self._crossings(path)]
 
-    def directions(self, traces: Traces) -> list[Direction]:
+    def directions(self, traces: Traces) -> list[OneWay]:
         """All are measured along the first, from the middle of its first signal."""
         network, tracks, seen = self._roads.network, self._roads.tracks, traces.sightings
-        found: list[Direction] = []
+        found: list[OneWay] = []
         axis = np.zeros(0)
         for path in self.paths:
             course, crossings = self._roads.course(path), self._crossings(path)
@@ -69,7 +69,7 @@ class Corridor:
                 for one, middle in zip(crossings, axis, strict=True)
             ]
             on_it = [line for line in lines if np.isfinite(line[:, 1]).any()]
-            found.append(Direction(_title(network, crossings), traces.time, on_it, stop_lines))
+            found.append(OneWay(_title(network, crossings), traces.time, on_it, stop_lines))
         return found
 
     def _crossings(self, path: list[int]) -> list[Crossing]:

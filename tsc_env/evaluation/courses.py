@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tsc_env.network.tracks import build_tracks
 from tsc_env.scenario import Scenario
-from tsc_env.sim.tables.tracks import build_tracks
 from tsc_env.viz.scenery import controlled
 
 GIVE_WAY = -1  # in place of a signal's number

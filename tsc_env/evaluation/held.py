@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.envs.functional import Environment
-from tsc_env.policies.base import Policy
+from tsc_env.policies.common.base import Policy
 
 
 @dataclass(frozen=True, kw_only=True)

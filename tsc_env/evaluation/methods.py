@@ -6,16 +6,16 @@ from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Any, NamedTuple
 
+from tsc_env.adapters.pettingzoo import SignalsEnv, parallel_env
 from tsc_env.envs.functional import check_seed
-from tsc_env.envs.pettingzoo import SignalsEnv, parallel_env
 from tsc_env.envs.records import Record
-from tsc_env.envs.rewards import reward_of
+from tsc_env.envs.sensing.rewards import reward_of
 from tsc_env.errors import InputError
 from tsc_env.evaluation.rollout import Progress, check_movements, simulate
 from tsc_env.evaluation.watcher import Watcher
 from tsc_env.policies import make
-from tsc_env.policies.base import Policy
-from tsc_env.policies.imported import takes_masks
+from tsc_env.policies.common.base import Policy
+from tsc_env.policies.common.imported import takes_masks
 from tsc_env.runtime import tune_or_explain
 from tsc_env.scenario import Scenario, check_runnable, load_scenario
 from tsc_env.sumo.source import for_sumo, options_of

@@ -38,7 +38,7 @@ class Paired:
     variant: str
 
 
-Row = TypeVar("Row", bound=Paired)
+AnyPaired = TypeVar("Row", bound=Paired)
 
 
 def paired_figures(ours: ArrayLike, theirs: ArrayLike) -> dict[str, Any]:
@@ -61,7 +61,7 @@ def paired_figures(ours: ArrayLike, theirs: ArrayLike) -> dict[str, Any]:
     }
 
 
-def adjusted(family: Sequence[Row]) -> list[Row]:
+def adjusted(family: Sequence[AnyPaired]) -> list[AnyPaired]:
     student = statistics.holm([row.p for row in family]).tolist()
     flips = statistics.holm([row.p_signflip for row in family]).tolist()
     return [

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-import hashlib
 from functools import cache
 from importlib import metadata
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 from tsc_env.inputs.settings import Settings
 from tsc_env.network.fingerprint import demand_fingerprint, fingerprint
 from tsc_env.scenario import Scenario
 from tsc_env.support.checked import from_table
+from tsc_env.support.checkout import code_digest
 from tsc_env.support.fingerprints import plain
 
-SIMULATOR = ("tsc_env.sim", "tsc_env.envs", "tsc_env.policies", "tsc_env.evaluation.rollout")
+# All that lies between a scenario and its record, on either engine
+SIMULATOR = (
+    *("compute", "signals", "network/tracks.py", "traffic", "sim", "envs"),
+    *("sumo", "policies", "making.py", "adapters", "evaluation"),
+)
 
 
 def describe(scenario: Scenario) -> dict[str, Any]:
@@ -42,7 +45,10 @@ def describe(scenario: Scenario) -> dict[str, Any]:
 
 @cache
 def versions() -> dict[str, str]:
-    return {"simulator": _source_hash()} | {name: _installed(name) for name in ("tsc-env", "jax", "jaxlib")}
+    """A release number does not change when someone edits a rule in their own checkout, hence the digest."""
+    return {"simulator": code_digest(*SIMULATOR)} | {
+        name: _installed(name) for name in ("tsc-env", "jax", "jaxlib")
+    }
 
 
 def sumo_version() -> dict[str, str]:
@@ -54,15 +60,3 @@ def _installed(name: str) -> str:
         return metadata.version(name)
     except metadata.PackageNotFoundError:  # run from a checkout
         return "unknown"
-
-
-def _source_hash() -> str:
-    """A release number does not change when someone edits a rule in their own checkout."""
-    hashed = hashlib.sha256()
-    for module in SIMULATOR:
-        spec = find_spec(module)
-        assert spec is not None and spec.origin is not None
-        origin = Path(spec.origin)
-        for path in sorted(origin.parent.rglob("*.py")) if spec.submodule_search_locations else [origin]:
-            hashed.update(path.read_text("utf-8").encode())  # as text, so that line ends do not count
-    return hashed.hexdigest()[:16]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tsc_env.network.model import Aspect
+from tsc_env.signals.model import Aspect
 
 QUEUED_SPEED = 2.2  # m/s, or 5 mph
 LONGEST_GAP = 50.0  # m. A slow vehicle this far behind the queue is held up by something else

@@ -7,7 +7,7 @@ from math import isfinite
 
 from tsc_env.errors import InputError
 from tsc_env.evaluation import rollout
-from tsc_env.policies.base import Policy
+from tsc_env.policies.common.base import Policy
 from tsc_env.scenario import Scenario
 from tsc_env.viz.camera import Camera, Moment
 

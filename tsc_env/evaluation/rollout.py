@@ -13,11 +13,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from tsc_env.adapters.controller import with_policy_fields
+from tsc_env.compute.arrays import when
+from tsc_env.compute.cached_jit import CachedJit
+from tsc_env.compute.pinning import is_ours
 from tsc_env.envs.capacity import Size, expected_capacity, has_room, resize
 from tsc_env.envs.functional import Environment, as_key, check_seed, policy_key, run_of, without_capacity
 from tsc_env.envs.making import make, policy_act
-from tsc_env.envs.pinning import is_ours
-from tsc_env.envs.programs import Program
 from tsc_env.envs.records import Record
 from tsc_env.envs.sizing import Sizer, sizer_for, steps_between_fits
 from tsc_env.envs.truncation import count_causes, no_causes
@@ -26,11 +28,9 @@ from tsc_env.evaluation.held import Held
 from tsc_env.evaluation.movements import movement_rows
 from tsc_env.evaluation.traces import INTERVAL, Tracer, Traces
 from tsc_env.evaluation.watcher import Watcher
-from tsc_env.policies.base import COMPILABLE_STARTS, Policy
-from tsc_env.policies.controller import with_policy_fields
+from tsc_env.policies.common.base import COMPILABLE_STARTS, Policy
 from tsc_env.runtime import batch_size
 from tsc_env.scenario import Scenario
-from tsc_env.sim.kernels.arrays import when
 from tsc_env.sim.state import State
 from tsc_env.support.checked import choose
 
@@ -124,7 +124,7 @@ def _sample_steps(env: Environment) -> list[int]:
 def _step_by_step(
     scenario: Scenario, policy: Policy, seed: int, report: Progress, movements: bool, settings: dict[str, Any]
 ) -> Record:
-    from tsc_env.envs.pettingzoo import parallel_env
+    from tsc_env.adapters.pettingzoo import parallel_env
 
     env = parallel_env(
         scenario,
@@ -351,6 +351,6 @@ def _notice(act: Callable, truncating: Callable | None, env: Environment, runs: 
     return f"the simulator for up to {runs.state.capacity:,} vehicles"
 
 
-_START_POLICY = Program(_start_policy, static=1)
-_FIRST_DECISION = Program(_first_decision, static=1)
-_SCAN = Program(_scan, static=2, notice=_notice)
+_START_POLICY = CachedJit(_start_policy, static=1)
+_FIRST_DECISION = CachedJit(_first_decision, static=1)
+_SCAN = CachedJit(_scan, static=2, notice=_notice)

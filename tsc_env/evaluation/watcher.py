@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from tsc_env.envs.episode import Episode
+from tsc_env.adapters.episode import Episode
 from tsc_env.envs.records import Record
 from tsc_env.errors import InputError
 from tsc_env.evaluation.movements import movement_rows

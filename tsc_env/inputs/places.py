@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tsc_env.errors import InputError
-from tsc_env.inputs.header import Column, spellings
-from tsc_env.inputs.table import Row
+from tsc_env.inputs.tables.header import Column, spellings
+from tsc_env.inputs.tables.table import Row
 from tsc_env.network.model import Network
 from tsc_env.support.checked import Range, choose, located
 

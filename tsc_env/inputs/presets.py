@@ -7,16 +7,16 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from tsc_env.errors import InputError
-from tsc_env.network.traffic import PAPER_FLEET, Normal, VehicleType
+from tsc_env.network.demand import PAPER_FLEET, Normal, VehicleType
 from tsc_env.support.checked import Range, choose, from_table
 
-Fleet = tuple[VehicleType, ...]
+VehicleTypes = tuple[VehicleType, ...]
 
 
 @dataclass(frozen=True)
 class Preset:
     model: dict[str, float] = field(default_factory=dict)
-    fleet: Fleet = PAPER_FLEET
+    fleet: VehicleTypes = PAPER_FLEET
 
 
 _CAR, *_HEAVY = PAPER_FLEET
@@ -36,7 +36,9 @@ _VEHICLE_RANGES = {
 }
 
 
-def changed_fleet(fleet: Fleet, changes: Mapping[str, Any], where: str, *, closed: bool = False) -> Fleet:
+def changed_fleet(
+    fleet: VehicleTypes, changes: Mapping[str, Any], where: str, *, closed: bool = False
+) -> VehicleTypes:
     """Change types by name, or add types that start from the first. A closed fleet takes no new ones."""
     if not changes:
         return fleet

@@ -11,10 +11,10 @@ from typing import Any, Literal, get_type_hints
 
 from tsc_env.errors import InputError
 from tsc_env.inputs.settings import NetworkSettings
+from tsc_env.network.demand import Demand
 from tsc_env.network.model import Network
 from tsc_env.network.plans import PlanSettings
 from tsc_env.network.short_links import with_short_links
-from tsc_env.network.traffic import Demand
 from tsc_env.support.cache import cached, remembered
 from tsc_env.support.checked import from_table
 from tsc_env.support.fingerprints import digest
@@ -112,7 +112,7 @@ def map_file(settings: NetworkSettings) -> Path:
 
 
 def _download(settings: NetworkSettings) -> Path:
-    from tsc_env.network.osm.download import download_map
+    from tsc_env.network.osm.online.download import download_map
 
     date = str(settings.date) if settings.date else None
     return download_map(place=settings.place, bbox=None if settings.place else settings.bbox, date=date)

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from tsc_env.errors import InputError
+from tsc_env.inputs.demand.synthetic import TripSettings
 from tsc_env.inputs.presets import PRESETS
-from tsc_env.inputs.synthetic import TripSettings
 from tsc_env.network.corrections import Correction
 from tsc_env.network.plans import PlanSettings
 from tsc_env.support.checked import Positive, Range, Signed, choose, from_table, located
@@ -18,7 +18,7 @@ from tsc_env.support.checked import Positive, Range, Signed, choose, from_table,
 VERSION = 1
 MAX_RATE = 100.0  # vehicles/s
 TRAFFIC_FILES = ("trips", "flows", "counts")
-Table = dict[str, Any]
+Keys = dict[str, Any]
 Rate = Annotated[float, Range(high=MAX_RATE)]
 Longitude = Annotated[float, Range(low=-180, high=180)]
 Latitude = Annotated[float, Range(low=-90, high=90)]

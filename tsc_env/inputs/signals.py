@@ -8,9 +8,10 @@ from pathlib import Path
 
 from tsc_env.errors import NotModelledWarning
 from tsc_env.inputs.settings import Settings, Timing
-from tsc_env.inputs.timings import retimed
-from tsc_env.network.clearances import with_clearance, with_min_green
-from tsc_env.network.model import Network, Signal
+from tsc_env.inputs.sheets.timings import retimed
+from tsc_env.network.model import Network
+from tsc_env.signals.clearances import with_clearance, with_min_green
+from tsc_env.signals.model import Signal
 from tsc_env.support.cache import remembered
 from tsc_env.support.fingerprints import digest
 
@@ -20,7 +21,7 @@ def with_signal_settings(network: Network, settings: Settings, min_green: float)
     if (plan.yellow, plan.all_red) != (None, None):
         signals = tuple(with_clearance(signal, plan.yellow, plan.all_red) for signal in network.signals)
         longer = sum(
-            old.offset is not None and not old.actuation and new.cycle > old.cycle + 0.01
+            old.timed and not old.actuation and new.cycle > old.cycle + 0.01
             for old, new in zip(network.signals, signals, strict=True)
         )
         if longer:
@@ -63,7 +64,7 @@ def _with_min_green(
     """A timed plan may ask for less than the default minimum, but not for less than the user's."""
 
     def applies(signal: Signal) -> bool:
-        return signal.offset is not None and (signal.actuation is not None or not only_actuated)
+        return signal.timed and (signal.actuation is not None or not only_actuated)
 
     signals = tuple(with_min_green(s, minimum) if applies(s) else s for s in network.signals)
     raised = sum(new != old for old, new in zip(network.signals, signals, strict=True))

@@ -11,7 +11,7 @@ from typing import Any
 
 from tsc_env.errors import InputError
 from tsc_env.inputs.roads import file_format
-from tsc_env.inputs.settings import TRAFFIC_FILES, VERSION, Settings, Table
+from tsc_env.inputs.settings import TRAFFIC_FILES, VERSION, Keys, Settings
 from tsc_env.support.checked import choose, from_table
 from tsc_env.support.text import read_toml
 
@@ -20,15 +20,15 @@ _FILE_KEYS = {"network": ("map",), "demand": (*TRAFFIC_FILES, "rates"), "signals
 
 
 @dataclass(frozen=True)
-class Request:
+class Wanted:
     """What a scenario is to be built from."""
 
     settings: Settings
-    table: Table  # the same settings as in a TOML file, without the defaults
+    table: Keys  # the same settings as in a TOML file, without the defaults
     where: str  # how messages name the scenario
 
 
-def keyword_changes(values: Table, tables: Table, roads: Table) -> Table:
+def keyword_changes(values: Keys, tables: Keys, roads: Keys) -> Keys:
     """`load_scenario`'s keywords as a table. `roads` are those that stand for keys of `[network]`."""
     for name, value in _given(tables).items():
         if not isinstance(value, Mapping):
@@ -37,7 +37,7 @@ def keyword_changes(values: Table, tables: Table, roads: Table) -> Table:
     return with_absolute_paths(_given(values | tables) | {"network": network}, Path())
 
 
-def request_for(source: Any, own: Table, changes: Table, where: str) -> Request:
+def request_for(source: Any, own: Keys, changes: Keys, where: str) -> Wanted:
     """Lay the changes over the source's own settings, and check the result."""
     table = overridden(own, changes)
     settings = from_table(Settings, table, where)
@@ -52,14 +52,14 @@ def request_for(source: Any, own: Table, changes: Table, where: str) -> Request:
         if network.map or network.place or network.generator:
             raise InputError("give a graph, or a map, place or generator, but not both")
         table["network"].pop("bbox", None)  # a later override must not take it for a box to download
-    return Request(settings, table, where)
+    return Wanted(settings, table, where)
 
 
-def _given(values: Table) -> Table:
+def _given(values: Keys) -> Keys:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def settings_of(source: Any) -> tuple[Table, str]:
+def settings_of(source: Any) -> tuple[Keys, str]:
     """The source's own settings, and how messages name it."""
     if source is None or is_graph(source):
         return {}, "the scenario"
@@ -82,7 +82,7 @@ def is_graph(source: Any) -> bool:
     return hasattr(source, "nodes") and hasattr(source, "edges")
 
 
-def _read(path: Path) -> Table:
+def _read(path: Path) -> Keys:
     """A scenario file as a checked table, with its file names made absolute."""
     table = read_toml(path)
     version = table.get("version", VERSION)
@@ -95,8 +95,8 @@ def _read(path: Path) -> Table:
     return table
 
 
-def with_absolute_paths(table: Table, folder: Path) -> Table:
-    changes: Table = {}
+def with_absolute_paths(table: Keys, folder: Path) -> Keys:
+    changes: Keys = {}
     for section, keys in _FILE_KEYS.items():
         for key in keys:
             name = table[section].get(key) if isinstance(table.get(section), Mapping) else None
@@ -119,7 +119,7 @@ def _absolute(name: Any, folder: Path) -> Any:
     return (folder / os.path.expanduser(os.fspath(name).replace("\\", "/"))).absolute()
 
 
-def overridden(table: Table, changes: Table) -> Table:
+def overridden(table: Keys, changes: Keys) -> Keys:
     """Lay changes over a table, dropping what only described the roads or the traffic that they replace."""
     network, demand = (changes.get(key) or {} for key in ("network", "demand"))
     path, place, generator = map(network.get, ("map", "place", "generator"))
@@ -128,7 +128,7 @@ def overridden(table: Table, changes: Table) -> Table:
         file_format(path) in ("sumo", "cityflow") or network.get("routes")
     )
 
-    stale: Table = {}
+    stale: Keys = {}
     leaves_generator = was_generator and (path or network.get("bbox"))
     if leaves_generator or place or brings_traffic or generator not in (None, was_generator):
         stale["network"] = dict.fromkeys(
@@ -148,7 +148,7 @@ def overridden(table: Table, changes: Table) -> Table:
     return _merged(_merged(table, stale), changes)
 
 
-def _merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> Table:
+def _merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> Keys:
     """Tables merge key by key, and None removes a key."""
     result = dict(table)
     for name, value in changes.items():

@@ -10,15 +10,13 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from tsc_env.network.model import Access
+from tsc_env.network.demand import Demand, RandomArrivals, RouteChoice, Routes
+from tsc_env.network.model import Access, SegmentPath
 from tsc_env.network.routing import Router
-from tsc_env.network.traffic import Demand, RandomArrivals, RouteChoice, Routes
 
 MOST_OPTIONS = 6
 PATTERNS = 12  # of queues
 SLOWDOWNS = (0.3, 1.0, 3.0)  # the mean extra time on a segment in one pattern or the next, over its free time
-
-Path = tuple[int, ...]
 
 
 def with_route_choice(demand: Demand, routers: Mapping[Access, Router], free: NDArray[np.bool_]) -> Demand:
@@ -42,7 +40,7 @@ def with_route_choice(demand: Demand, routers: Mapping[Access, Router], free: ND
     if (options == options[:, :1]).all():
         return demand
 
-    def turning_time(path: Path, access: Access) -> float:
+    def turning_time(path: SegmentPath, access: Access) -> float:
         moves = routers[access].moves if access in routers else {}
         return sum(moves.get(before, {}).get(after, 0.0) for before, after in pairwise(path))
 
@@ -58,12 +56,12 @@ def with_route_choice(demand: Demand, routers: Mapping[Access, Router], free: ND
     return Demand(demand.vehicle_types, Routes.of(*zip(*known, strict=True)), arrivals, choice)
 
 
-def _alternatives(router: Router, paths: list[Path]) -> list[list[Path]]:
+def _alternatives(router: Router, paths: list[SegmentPath]) -> list[list[SegmentPath]]:
     """For each path, the others between its ends that are most often the fastest."""
     rng = np.random.default_rng(0)  # the same for every seed
     origins, destinations = [path[0] for path in paths], [path[-1] for path in paths]
     free_time = np.where(router.usable, router.drive, 0)
-    found: list[Counter[Path]] = [Counter() for _ in paths]
+    found: list[Counter[SegmentPath]] = [Counter() for _ in paths]
     for pattern in range(PATTERNS):
         delay = (
             free_time * SLOWDOWNS[pattern % len(SLOWDOWNS)] * rng.exponential(size=len(free_time)) ** 2 / 2

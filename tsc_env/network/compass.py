@@ -8,7 +8,8 @@ from math import atan2, degrees
 
 import numpy as np
 
-from tsc_env.network.model import Access, Network, Signal, Turn
+from tsc_env.network.model import Access, Network, Turn
+from tsc_env.signals.model import Signal
 
 APPROACHES = {"NB": 0, "EB": 90, "SB": 180, "WB": 270, "NE": 45, "SE": 135, "SW": 225, "NW": 315}  # degrees
 TURNS = {Turn.LEFT: "L", Turn.STRAIGHT: "T", Turn.RIGHT: "R", Turn.U_TURN: "U"}

@@ -11,7 +11,7 @@ from tsc_env.support.checked import Range
 
 
 @dataclass(frozen=True)
-class Change:
+class LaneCorrection:
     """To one direction of a way. What is None stays as it is."""
 
     lanes: Annotated[int, Range(low=1, high=12)] | None = None  # open to cars
@@ -25,8 +25,8 @@ class Change:
 
 
 @dataclass(frozen=True)
-class Correction(Change):
+class Correction(LaneCorrection):
     """To each direction of a way, and then to one alone. Forward is the way in which it is drawn."""
 
-    forward: Change | None = None
-    backward: Change | None = None
+    forward: LaneCorrection | None = None
+    backward: LaneCorrection | None = None

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from tsc_env.network.demand import Demand
 from tsc_env.network.model import Network
-from tsc_env.network.traffic import Demand
 
 
 def fingerprint(network: Network) -> str:
@@ -21,7 +21,7 @@ def fingerprint(network: Network) -> str:
         network.driving_side,
         sorted(network.forbidden_paths),
         [(segment.lanes, segment.road_class, segment.is_entry, segment.is_exit) for segment in segments],
-        [(signal.connections, len(signal.phases), signal.offset is None) for signal in signals],
+        [(signal.connections, len(signal.phases), not signal.timed) for signal in signals],
         [(phase.aspects, sorted(phase.interrupted)) for phase in phases],
     ]
     own: list[list] = [

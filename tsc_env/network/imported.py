@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 
 from tsc_env.errors import InputError
 from tsc_env.network.alternatives import with_route_choice
-from tsc_env.network.model import Access, Aspect, Conflict, Connection, Network, Phase, Signal
+from tsc_env.network.demand import Demand, Normal, Routes, Timetable, VehicleType
+from tsc_env.network.model import Access, Conflict, Connection, Network
 from tsc_env.network.plans import PlanSettings
 from tsc_env.network.routing import Router
-from tsc_env.network.traffic import Demand, Normal, Routes, Timetable, VehicleType
+from tsc_env.signals.model import Aspect, Phase, Signal
 
 MAX_DEPARTURES = 5_000_000  # rows of a timetable
 MAX_TIME = 1e12  # s; beyond it, float64 loses milliseconds
@@ -29,7 +30,7 @@ MAX_CROSSING = 2000.0  # m of path across a junction; finding conflicts costs it
 
 
 @dataclass(frozen=True, eq=False)
-class Imported:
+class ImportedFiles:
     network: Network  # report["not_modelled"] counts what the files hold and the simulator leaves out
     demand: Demand  # a timetable, counted from the start of the file's time span
     duration: float  # s
@@ -37,7 +38,7 @@ class Imported:
 
 
 @dataclass(frozen=True, eq=False)
-class Departures:
+class TripSeries:
     """Trips that differ only in when they set off. The fields mean what `Timetable`'s do."""
 
     times: NDArray[np.float64]
@@ -51,7 +52,7 @@ class Departures:
     chooses: bool = False  # drivers may take another route between the same ends
 
 
-def to_demand(groups: Sequence[Departures], routers: Mapping[Access, Router] | None = None) -> Demand:
+def to_demand(groups: Sequence[TripSeries], routers: Mapping[Access, Router] | None = None) -> Demand:
     """One timetable, with each route and vehicle type listed once. Equal times keep their order.
 
     `routers` find the alternatives for drivers who choose.

@@ -17,7 +17,8 @@ import numpy as np
 
 from tsc_env.network import compass
 from tsc_env.network.compass import Movement
-from tsc_env.network.model import Network, Signal
+from tsc_env.network.model import Network
+from tsc_env.signals.model import Signal
 
 Positions = tuple[int, ...]  # among the signal's connections
 

@@ -10,7 +10,8 @@ from math import cos, isfinite, radians
 import numpy as np
 
 from tsc_env.errors import InputError
-from tsc_env.network.model import Aspect, Conflict, Network, Phase, Signal, Turn
+from tsc_env.network.model import Conflict, Network, Turn
+from tsc_env.signals.model import Aspect, Phase, Signal
 
 OPPOSING_ANGLE = 130.0  # degrees between the headings of approaches that face each other
 PARALLEL_ANGLE = 25.0  # degrees between those of approaches that run side by side

@@ -15,24 +15,23 @@ from math import floor
 from typing import Any, NamedTuple
 
 from tsc_env.network.coordinates import converter
-from tsc_env.network.model import Access, Aspect, Network, Polyline, Turn
-from tsc_env.network.traffic import VehicleType
+from tsc_env.network.demand import VehicleType
+from tsc_env.network.model import Access, Network, Polyline, SegmentPath, Turn
+from tsc_env.signals.model import Aspect
 
 STOP_MARGIN = 1.0  # m by which the first driver stops short of the line
 # At a saturation headway of 2 s these fill a link within 15 s, so most of an ordinary green is wasted.
 MAX_CARS = 7
-
-Path = tuple[int, ...]  # segments
 
 
 @dataclass(frozen=True)
 class ShortLink:
     signal: int  # of the first stop line
     next_signal: int  # of the second; often the same
-    segments: Path  # between the lines
+    segments: SegmentPath  # between the lines
     room: float  # m in which cars can stand
-    approaches: Path  # the segments from which the affected movements come
-    exits: Path  # and those to which they go
+    approaches: SegmentPath  # the segments from which the affected movements come
+    exits: SegmentPath  # and those to which they go
 
     @property
     def cars(self) -> int:
@@ -122,7 +121,7 @@ class _CarNetwork:
         self.forbidden = set(network.forbidden_paths)
         self.beginnings = {path[:end] for path in self.forbidden for end in range(2, len(path))}
 
-    def to_red_lights(self, approach: int, first: _Movement) -> Iterator[tuple[Path, float, int]]:
+    def to_red_lights(self, approach: int, first: _Movement) -> Iterator[tuple[SegmentPath, float, int]]:
         """The short ways from a green to a line that does not share it: path, room, and that line's signal.
 
         A path begins before the first line and ends beyond the last. Between them it may cross lines of the
@@ -130,7 +129,7 @@ class _CarNetwork:
         """
         order = count()
         # `shared`: the phases that serve every line so far. `later`: every line but the first, if any.
-        heap: list[tuple[float, int, Path, frozenset[int], frozenset[int] | None]]
+        heap: list[tuple[float, int, SegmentPath, frozenset[int], frozenset[int] | None]]
         heap = [(self.lengths[first.to], next(order), (approach, first.to), first.greens, None)]
         seen = set()
         while heap:
@@ -156,12 +155,12 @@ class _CarNetwork:
                 elif later is None or rest:  # else the link begins at a later line, and is found from there
                     yield onward, room, movement.signal
 
-    def _memory(self, path: Path) -> Path:
+    def _memory(self, path: SegmentPath) -> SegmentPath:
         """As much of the path as decides where it may go next."""
         return next((ending for ending in _endings(path) if ending in self.beginnings), path[-1:])
 
 
-def _endings(path: Path) -> Iterator[Path]:
+def _endings(path: SegmentPath) -> Iterator[SegmentPath]:
     return (path[start:] for start in range(len(path)))
 
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.sim.kernels.arrays import take, when
-from tsc_env.sim.kernels.counters import add, count_both, difference
-from tsc_env.sim.kernels.fusion import stage
-from tsc_env.sim.kernels.scatter import scatter
+from tsc_env.compute.arrays import take, when
+from tsc_env.compute.counters import add, count_both, difference
+from tsc_env.compute.fusion import stage
+from tsc_env.compute.scatter import scatter
 from tsc_env.sim.state import Junctions, State, Totals
 from tsc_env.sim.tally import Outcome, trips_so_far, with_ended
 from tsc_env.sim.world import World

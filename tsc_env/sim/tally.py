@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from tsc_env.sim.kernels.arrays import repeat
-from tsc_env.sim.kernels.counters import add
-from tsc_env.sim.kernels.scatter import scatter
+from tsc_env.compute.arrays import repeat
+from tsc_env.compute.counters import add
+from tsc_env.compute.scatter import scatter
 from tsc_env.sim.measures import DELAY, STOPS, WAITING, in_whole_units
 from tsc_env.sim.state import State, Tally
 from tsc_env.sim.world import World

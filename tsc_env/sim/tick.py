@@ -10,21 +10,21 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from tsc_env.compute.sparse import run_by_run
+from tsc_env.envs.sensing.detectors import read_detectors
+from tsc_env.envs.sensing.sensors import sense
 from tsc_env.sim.accounting import charge_time, end_trips
 from tsc_env.sim.kernels.backlog import call_forward, in_road_slots
 from tsc_env.sim.kernels.leaders import find_leaders
 from tsc_env.sim.kernels.occupancy import locate
-from tsc_env.sim.kernels.sparse import run_by_run
 from tsc_env.sim.kernels.view_cache import empty_view_cache, look_ahead
 from tsc_env.sim.rules.arrivals import first_arrivals, offer_trips
 from tsc_env.sim.rules.braking import road_acceleration
-from tsc_env.sim.rules.detectors import read_detectors
 from tsc_env.sim.rules.following import followers
 from tsc_env.sim.rules.lane_change import choose_lanes
 from tsc_env.sim.rules.movement import drive
 from tsc_env.sim.rules.right_of_way import weigh_gates
 from tsc_env.sim.rules.route_choice import free_speeds, sample_speeds
-from tsc_env.sim.rules.sensors import sense
 from tsc_env.sim.rules.signals import first_signals, switch_signals
 from tsc_env.sim.state import Detectors, Junctions, State, Totals, free_slots
 from tsc_env.sim.tables.views import view_of

@@ -10,17 +10,16 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from tsc_env.compute.arrays import Values, take
 from tsc_env.errors import InputError
+from tsc_env.inputs.model_settings import ModelSettings
+from tsc_env.network.demand import Demand, Routes
 from tsc_env.network.model import Network, Turn
-from tsc_env.network.traffic import Demand, Routes
+from tsc_env.network.tracks import Tracks, build_tracks
 from tsc_env.sim.kernels import keys
-from tsc_env.sim.kernels.arrays import take
-from tsc_env.sim.settings import ModelSettings
-from tsc_env.sim.tables import Column
 from tsc_env.sim.tables.choices import Choices, build_choices
 from tsc_env.sim.tables.lights import STATE_BITS, Lights, Plans, build_lights, build_plans
 from tsc_env.sim.tables.paths import build_paths
-from tsc_env.sim.tables.tracks import Tracks, build_tracks
 from tsc_env.sim.tables.trips import (
     Departures,
     Fleet,
@@ -43,23 +42,23 @@ jax.tree_util.register_dataclass(
 SHORTEST_VEHICLE, LONGEST_CELL = 1.0, 4.0  # m
 
 
-class RoadTables(NamedTuple, Generic[Column]):
+class RoadTables(NamedTuple, Generic[Values]):
     """The network and its routes, as arrays."""
 
-    length: Column  # [tracks] m
-    speed_limit: Column  # [tracks] m/s
-    is_gate: Column  # [tracks]
-    is_stop_line: Column  # [tracks]
-    is_incoming: Column  # [tracks] a lane that ends at a stop line
-    first_foe: Column  # [tracks]
-    foes: Column  # [tracks, row] as in tables.tracks
-    turn: Column  # [tracks] Turn
-    zone: Column  # [tracks] the signal that answers for vehicles here
-    first_track: Column  # [connections]
-    next_waypoint: Column  # [waypoints]
-    views: Views[Column]
-    lights: Lights[Column]
-    origins: Origins[Column]
+    length: Values  # [tracks] m
+    speed_limit: Values  # [tracks] m/s
+    is_gate: Values  # [tracks]
+    is_stop_line: Values  # [tracks]
+    is_incoming: Values  # [tracks] a lane that ends at a stop line
+    first_foe: Values  # [tracks]
+    foes: Values  # [tracks, row] as in tables.tracks
+    turn: Values  # [tracks] Turn
+    zone: Values  # [tracks] the signal that answers for vehicles here
+    first_track: Values  # [connections]
+    next_waypoint: Values  # [waypoints]
+    views: Views[Values]
+    lights: Lights[Values]
+    origins: Origins[Values]
 
 
 @dataclass(frozen=True)
@@ -146,7 +145,7 @@ def _shared_roads(
 
     def load() -> Any:
         key = geometry, routes, lengths, horizon
-        roads, sizes = cached("roads", key, lambda: _build_roads(*key), code=("network", "sim"))
+        roads, sizes = cached("roads", key, lambda: _build_roads(*key))
         return (
             jax.device_put(roads),
             sizes,

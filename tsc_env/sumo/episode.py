@@ -15,12 +15,12 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
-from tsc_env.envs.bundle import Bundle, bundled, unbundled
+from tsc_env.adapters.episode import Episode, Outcome, outcome_of, packed, unpacked
+from tsc_env.compute.bundle import Bundle, bundled, unbundled
+from tsc_env.compute.cached_jit import CachedJit
 from tsc_env.envs.capacity import MOST_SLOTS, Size, resize, too_many_vehicles
-from tsc_env.envs.episode import Episode, Outcome, outcome_of, packed, unpacked
 from tsc_env.envs.functional import Environment, without_capacity
 from tsc_env.envs.making import make
-from tsc_env.envs.programs import Program
 from tsc_env.envs.records import Record
 from tsc_env.envs.truncation import Cause
 from tsc_env.errors import InputError
@@ -31,7 +31,7 @@ from tsc_env.sim.tables.views import Views
 from tsc_env.sumo import lights, records
 from tsc_env.sumo.places import Places, no_views
 from tsc_env.sumo.process import Sumo, check_installed
-from tsc_env.sumo.source import Source, for_sumo, options_of
+from tsc_env.sumo.source import SumoFiles, for_sumo, options_of
 from tsc_env.sumo.traffic import Traffic, absorb, padded
 
 FIRST_SLOTS, GROWTH = 256, 4
@@ -106,7 +106,7 @@ class SumoEpisode(Episode):
     def _make(self, scenario: Any, settings: dict[str, Any]) -> None:
         own = {name: value for name, value in settings.items() if name in signature(make).parameters}
         scenario = for_sumo(scenario, self._options, **{n: v for n, v in settings.items() if n not in own})
-        self._source, self._settings = Source.of(scenario, self._options), settings
+        self._source, self._settings = SumoFiles.of(scenario, self._options), settings
         own |= {"capacity": FIRST_SLOTS, "trips": False}
         self.env, self.starts = make(scenario, **own), None
         self._places = None
@@ -152,7 +152,7 @@ class SumoEpisode(Episode):
         lengths = np.array([len(leg) for leg in legs] + [0] * (most - len(legs)), np.int32)
         return self._call(_ABSORB, (), state, wanted, padded(looks, most, self._slots), lengths)
 
-    def _call(self, program: Program, constants: tuple, *arguments: Any) -> Any:
+    def _call(self, program: CachedJit, constants: tuple, *arguments: Any) -> Any:
         """Looking a program up takes longer than SUMO's step, so each is held until a size changes."""
         sizes = [len(each.flat["int32"]) for each in arguments if isinstance(each, Bundle)]
         key = program, len(self._stepper.world.roads.views.track), *sizes
@@ -242,5 +242,5 @@ def _finish(infos: bool, env: Environment, before: Bundle, after: Bundle) -> tup
     )
 
 
-_REQUEST, _FORESEE, _ABSORB = Program(_request), Program(_foresee), Program(_absorb)
-_FINISH = Program(_finish, static=1)
+_REQUEST, _FORESEE, _ABSORB = CachedJit(_request), CachedJit(_foresee), CachedJit(_absorb)
+_FINISH = CachedJit(_finish, static=1)

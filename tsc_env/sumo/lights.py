@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from tsc_env.network.model import Aspect, Network, Signal
+from tsc_env.network.model import Network
+from tsc_env.signals.model import Aspect, Signal
 from tsc_env.sim.tables.lights import GREEN, INTERVALS, YELLOW
 
 _LETTERS = {Aspect.RED: "r", Aspect.PERMITTED: "g", Aspect.PROTECTED: "G"}

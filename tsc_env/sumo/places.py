@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tsc_env.compute.arrays import FAR
 from tsc_env.errors import InputError
+from tsc_env.network.demand import Routes
 from tsc_env.network.model import Access
-from tsc_env.network.traffic import Routes
+from tsc_env.network.tracks import build_tracks
 from tsc_env.scenario import Scenario
-from tsc_env.sim.kernels.arrays import FAR
 from tsc_env.sim.tables.paths import build_paths
-from tsc_env.sim.tables.tracks import build_tracks
 from tsc_env.sim.tables.views import Views, build_views
 from tsc_env.sumo.export import Names
 

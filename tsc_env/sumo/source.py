@@ -13,8 +13,8 @@ from xml.etree import ElementTree
 
 from tsc_env.errors import InputError, NotModelledWarning
 from tsc_env.inputs.settings import DemandSettings, Settings
+from tsc_env.network.demand import Timetable
 from tsc_env.network.sumo.config import read_options
-from tsc_env.network.traffic import Timetable
 from tsc_env.scenario import Scenario, load_scenario
 from tsc_env.sumo.export import Names, export_sumo, sumo_names
 from tsc_env.sumo.export.config import ROUTES
@@ -61,13 +61,13 @@ def for_sumo(scenario: Any, options: Options, **settings: Any) -> Scenario:
 
 
 @dataclass(frozen=True)
-class Source:
+class SumoFiles:
     scenario: Scenario
     options: Options
     own: Settings | None  # where SUMO runs the scenario's own files
 
     @classmethod
-    def of(cls, scenario: Scenario, options: Options) -> Source:
+    def of(cls, scenario: Scenario, options: Options) -> SumoFiles:
         own = _own_files(scenario)
         if own and (unused := own.model.keys() - IN_FORCE):
             listed = ", ".join(sorted(unused))

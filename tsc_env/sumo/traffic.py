@@ -11,15 +11,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from tsc_env.compute.arrays import take
+from tsc_env.compute.counters import add
+from tsc_env.envs.sensing.detectors import read_detectors
+from tsc_env.envs.sensing.sensors import sense
+from tsc_env.network.demand import Timetable
 from tsc_env.network.model import Access
-from tsc_env.network.traffic import Timetable
 from tsc_env.scenario import Scenario
 from tsc_env.sim.accounting import by_zone, count
-from tsc_env.sim.kernels.arrays import take
-from tsc_env.sim.kernels.counters import add
 from tsc_env.sim.measures import HALTED
-from tsc_env.sim.rules.detectors import read_detectors
-from tsc_env.sim.rules.sensors import sense
 from tsc_env.sim.state import State
 from tsc_env.sim.world import World
 from tsc_env.sumo.places import Places, Route, Spot

@@ -6,7 +6,7 @@ import hashlib
 import os
 import pickle
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 
 from platformdirs import user_cache_path
 
+from tsc_env.support.checkout import code_digest
 from tsc_env.support.files import DRAFT, write_atomically
 from tsc_env.support.fingerprints import digest
 
@@ -32,14 +33,13 @@ def cache_dir() -> Path:
     return user_cache_path("tsc-env", appauthor=False, opinion=False)
 
 
-def cached(kind: str, key: Any, build: Callable[[], T], *, code: Iterable[str] = ("network",)) -> T:
-    """What `build` returns, from memory or disk when the key and the building code are unchanged.
+def cached(kind: str, key: Any, build: Callable[[], T]) -> T:
+    """What `build` returns, from memory or disk when the key and the package are unchanged.
 
-    `key` is any plain data, arrays and dataclasses included. `code` names the files and folders of the
-    package that `build` depends on. A damaged file is built again, and a failure to save is ignored.
+    `key` is any plain data, arrays and dataclasses included. A damaged file is built again, and a failure
+    to save is ignored.
     """
-
-    name = digest((key, code_digest(tuple(code))))
+    name = digest((key, installation_digest()))
 
     def load_or_build() -> T:
         if (value := load(kind, name)) is None:
@@ -59,15 +59,12 @@ def remembered(kind: str, key: Any, build: Callable[[], T]) -> T:
 
 
 @cache
-def code_digest(names: tuple[str, ...]) -> str:
-    """Of the package's files and folders with these names, and of the libraries that build networks."""
+def installation_digest() -> str:
+    """Of the whole package, and of the libraries that build networks."""
     from importlib.metadata import distributions
 
-    package = Path(__file__).parents[1]
-    roots = [package / name if (package / name).exists() else package.parent / name for name in names]
-    files = [file for root in roots for file in (sorted(root.rglob("*.py")) if root.is_dir() else [root])]
     versions = [found.version for name in _LIBRARIES for found in distributions(name=name)]
-    return digest(([file.read_bytes() for file in files], versions))
+    return digest((code_digest(), versions))
 
 
 def load(kind: str, name: str) -> Any:

@@ -1,12 +1,15 @@
-"""In a checkout, three of the package's folders lie beside it. Installing puts them inside."""
+"""Where the package's files are. In a checkout three of its folders lie beside it, and installed, inside."""
 
 from __future__ import annotations
 
+import hashlib
 import sys
+from collections.abc import Iterator
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
+PACKAGE = Path(__file__).parents[1]
+ROOT = PACKAGE.parent
 BESIDE = ("tsc_env.policies", "tsc_env.benchmarks", "tsc_env.configs")
 
 
@@ -19,3 +22,25 @@ class _Finder:
 def find_folders_beside() -> None:
     if (ROOT / "pyproject.toml").is_file() and (ROOT / "policies").is_dir():
         sys.meta_path.insert(0, _Finder)
+
+
+def code_digest(*parts: str) -> str:
+    """A hash of every file, of whatever kind, in these parts of the package. By default, in all of it."""
+    inside = {path.name: path for path in PACKAGE.iterdir()}
+    paths = {name: ROOT / name for name in (name.partition(".")[2] for name in BESIDE)} | inside
+    hashed = hashlib.sha256()
+    for part in parts or sorted(paths):
+        top, _, rest = part.partition("/")
+        for file in _files(paths[top] / rest):
+            hashed.update(file.read_bytes().replace(b"\r\n", b"\n"))  # git may change line ends
+    return hashed.hexdigest()[:16]
+
+
+def _files(path: Path) -> Iterator[Path]:
+    if path.name == "__pycache__" or path.name.startswith("."):
+        return
+    if not path.is_dir():
+        yield path
+        return
+    for child in sorted(path.iterdir(), key=lambda child: child.name):
+        yield from _files(child)

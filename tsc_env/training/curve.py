@@ -10,7 +10,7 @@ import numpy as np
 SMOOTHING = 4  # iterations on each side
 
 
-class Point(NamedTuple):
+class CurvePoint(NamedTuple):
     iteration: int
     seconds: float  # since the training began, with compilation and validation
     delay: float  # s lost a second at a signal, while exploring
@@ -20,17 +20,17 @@ class Point(NamedTuple):
     value_loss: float
 
 
-def best_of(curve: list[Point]) -> Point | None:
+def best_of(curve: list[CurvePoint]) -> CurvePoint | None:
     validated = (point for point in curve if point.validation_s is not None)
     return min(validated, key=lambda point: point.validation_s or 0, default=None)
 
 
-def to_csv(curve: list[Point]) -> str:
+def to_csv(curve: list[CurvePoint]) -> str:
     rows = [["" if cell is None else f"{cell:.7g}" for cell in point] for point in curve]
-    return "".join(",".join(row) + "\n" for row in [list(Point._fields), *rows])
+    return "".join(",".join(row) + "\n" for row in [list(CurvePoint._fields), *rows])
 
 
-def to_png(curve: list[Point]) -> bytes:
+def to_png(curve: list[CurvePoint]) -> bytes:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(10, 3.2), layout="constrained")

@@ -11,17 +11,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from tsc_env.compute.cached_jit import CachedJit
 from tsc_env.envs.capacity import Size, expected_capacity, resize, round_up
 from tsc_env.envs.functional import Environment, without_capacity
 from tsc_env.envs.making import make
-from tsc_env.envs.programs import Program
 from tsc_env.envs.sizing import sizer_for
+from tsc_env.policies.common.ppo_network import Weights, rows_for, scores
 from tsc_env.policies.ppo import observer_for, users_function
-from tsc_env.policies.ppo_network import Weights, rows_for, scores
 from tsc_env.scenario import Scenario
 from tsc_env.sim.state import State
 from tsc_env.training.reward import delay
-from tsc_env.training.settings import Settings
+from tsc_env.training.settings import TrainingSettings
 
 EARLY_LOSS = {"abandon_after": 90.0, "remove_after": 150.0}  # s
 
@@ -34,7 +34,9 @@ class Rollout(NamedTuple):
     reward: Array  # [steps, runs, agents]
 
 
-def training_env(scenario: Scenario, settings: Settings, interval: float | None = None) -> Environment:
+def training_env(
+    scenario: Scenario, settings: TrainingSettings, interval: float | None = None
+) -> Environment:
     """For exploring. Held-up trips are lost early, since a jam is slow to simulate and teaches little."""
     limits: Any = {name: min(getattr(scenario.model, name), limit) for name, limit in EARLY_LOSS.items()}
     name, rate = settings.reward, scenario.arrival_rate
@@ -50,7 +52,7 @@ def training_env(scenario: Scenario, settings: Settings, interval: float | None 
     )
 
 
-def validation_env(scenario: Scenario, settings: Settings) -> Environment:
+def validation_env(scenario: Scenario, settings: TrainingSettings) -> Environment:
     """The scenario as it is."""
     interval, observation = settings.decision_interval, observer_for(settings.observation)
     return make(scenario, decision_interval=interval, observation=observation, capacity=_capacity(scenario))
@@ -72,7 +74,7 @@ def new_episodes(env: Environment, key: Array, runs: int) -> State:
 
 
 def explore(
-    env: Environment, actor: Weights, state: State, key: Array, settings: Settings
+    env: Environment, actor: Weights, state: State, key: Array, settings: TrainingSettings
 ) -> tuple[State, Rollout]:
     """The next rollout. It lies within one episode, and no run in it has overflowed."""
     reset_key, action_key = jax.random.split(key)
@@ -113,7 +115,7 @@ def _roll(steps: int, env: Environment, actor: Weights, state: State, key: Array
     return state, rollout._replace(observation=observation, truth=truth)
 
 
-_ROLL = Program(
+_ROLL = CachedJit(
     _roll, static=1, notice=lambda *given: f"the simulator for up to {given[3].capacity:,} vehicles"
 )
 

@@ -16,29 +16,29 @@ import numpy as np
 
 from tsc_env.errors import InputError
 from tsc_env.evaluation.provenance import describe, versions
-from tsc_env.policies.ppo_checkpoint import CHECKPOINT
+from tsc_env.policies.common.ppo_checkpoint import CHECKPOINT
 from tsc_env.scenario import Scenario
 from tsc_env.sim.state import State
 from tsc_env.support.files import write_atomically
 from tsc_env.support.fingerprints import differences
-from tsc_env.training.curve import Point, to_csv, to_png
-from tsc_env.training.settings import Settings
+from tsc_env.training.curve import CurvePoint, to_csv, to_png
+from tsc_env.training.settings import TrainingSettings
 from tsc_env.training.update import Learner
 
 FORMAT = 1
 RESUME, CURVE, PICTURE = "resume.npz", "curve.csv", "curve.png"
 
 
-class Progress(NamedTuple):
+class Standing(NamedTuple):
     """All that the next iteration depends on, so that a resumed training ends as an unbroken one would."""
 
     learner: Learner
     states: list[State]  # a batch of runs for each scenario
-    curve: list[Point]
+    curve: list[CurvePoint]
     best: str  # the checkpoint that has validated best; empty before the first
 
 
-def design_of(scenarios: Sequence[Scenario], settings: Settings) -> dict[str, Any]:
+def design_of(scenarios: Sequence[Scenario], settings: TrainingSettings) -> dict[str, Any]:
     """What may not change within one training, as it comes back from JSON."""
     design = {"format": FORMAT, **asdict(settings), "scenarios": len(scenarios), "version": versions()}
     design |= {f"scenario {n}": describe(scenario) for n, scenario in enumerate(scenarios, 1)}
@@ -46,11 +46,11 @@ def design_of(scenarios: Sequence[Scenario], settings: Settings) -> dict[str, An
 
 
 @dataclass(frozen=True)
-class Folder:
+class TrainingFolder:
     path: Path
     design: dict[str, Any]
 
-    def resume(self, fresh: Progress) -> Progress:
+    def resume(self, fresh: Standing) -> Standing:
         """What was saved, or else `fresh`."""
         file = self.path / RESUME
         if not file.exists():
@@ -66,7 +66,9 @@ class Folder:
                     learner, states = jax.tree.unflatten(
                         tree, [saved[f"arr_{n}"] for n in range(len(leaves))]
                     )
-                    return Progress(learner, states, [Point(*row) for row in notes["curve"]], notes["best"])
+                    return Standing(
+                        learner, states, [CurvePoint(*row) for row in notes["curve"]], notes["best"]
+                    )
         except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
             raise InputError(
                 f"{file} is damaged, so the training cannot go on. Choose another folder"
@@ -75,7 +77,7 @@ class Folder:
             f"{self.path} holds another training: {'; '.join(changes[:4])}. Choose another folder"
         )
 
-    def save(self, progress: Progress) -> None:
+    def save(self, progress: Standing) -> None:
         notes = json.dumps({"design": self.design, "curve": progress.curve, "best": progress.best})
         arrays, archive = jax.tree.leaves((progress.learner, progress.states)), io.BytesIO()
         np.savez_compressed(archive, *arrays, notes=np.frombuffer(notes.encode(), np.uint8))
@@ -83,7 +85,7 @@ class Folder:
         # Drawing takes as long as an iteration, so it waits for a validation.
         self.publish(progress.curve, progress.best, draw=progress.curve[-1].validation_s is not None)
 
-    def publish(self, curve: list[Point], best: str, draw: bool = True) -> None:
+    def publish(self, curve: list[CurvePoint], best: str, draw: bool = True) -> None:
         if best:
             write_atomically(self.path / CHECKPOINT, best)
         write_atomically(self.path / CURVE, to_csv(curve))

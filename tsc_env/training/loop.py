@@ -17,14 +17,14 @@ from tsc_env.envs.functional import Environment
 from tsc_env.errors import InputError
 from tsc_env.evaluation.rollout import advance, start
 from tsc_env.policies import Policy
-from tsc_env.policies.ppo_checkpoint import learned, to_json
+from tsc_env.policies.common.ppo_checkpoint import learned, to_json
 from tsc_env.scenario import Scenario
 from tsc_env.support.files import own_folder
-from tsc_env.training.curve import Point
+from tsc_env.training.curve import CurvePoint
 from tsc_env.training.experience import explore, features_of, new_episodes, training_env, validation_env
-from tsc_env.training.folder import Folder, Progress, design_of
+from tsc_env.training.folder import Standing, TrainingFolder, design_of
 from tsc_env.training.reward import with_neighbours
-from tsc_env.training.settings import Budget, Settings
+from tsc_env.training.settings import Budget, TrainingSettings
 from tsc_env.training.update import draw_samples, new_learner, update
 
 SAVE_EVERY = 10.0  # s
@@ -33,18 +33,18 @@ SAVE_EVERY = 10.0  # s
 def train(
     scenarios: Sequence[Scenario],
     out: Path,
-    settings: Settings,
+    settings: TrainingSettings,
     budget: Budget,
-    report: Callable[[Point, float], None] = lambda point, spent: None,
+    report: Callable[[CurvePoint, float], None] = lambda point, spent: None,
     command: str = "",
-) -> list[Point]:
+) -> list[CurvePoint]:
     """Train in `out`, or go on with the training there, until the budget is spent. Gives the curve."""
     started = time.monotonic()
     intervals = cycle([settings.decision_interval, *settings.other_intervals])
     envs = [training_env(scenario, settings, next(intervals)) for scenario in scenarios]
     judging = [validation_env(scenario, settings) for scenario in scenarios]
     phases, size = max(env.num_actions for env in envs), math.ceil(settings.minibatch_size / len(envs))
-    folder = Folder(out, design_of(scenarios, settings))
+    folder = TrainingFolder(out, design_of(scenarios, settings))
 
     with own_folder(out, "training"):
         learner_key, traffic_key, loop_key = jax.random.split(jax.random.key(np.uint32(settings.seed)), 3)
@@ -52,7 +52,7 @@ def train(
         states = [
             new_episodes(env, jax.random.fold_in(traffic_key, n), settings.runs) for n, env in enumerate(envs)
         ]
-        learner, states, curve, best = folder.resume(Progress(learner, states, [], ""))
+        learner, states, curve, best = folder.resume(Standing(learner, states, [], ""))
         saved_at, started = time.monotonic(), started - (curve[-1].seconds if curve else 0)
         spent = budget.spent(len(curve), curve[-1].seconds) if curve else 0.0
         while spent < 1 or curve[-1].validation_s is None:  # a budget may shrink on resuming
@@ -82,9 +82,9 @@ def train(
                     best = to_json(policy, made | {"scenarios": names, "settings": asdict(settings)})
 
             seconds = time.monotonic() - started
-            curve.append(Point(len(curve) + 1, seconds, float(np.mean(delays)), score, **measures))
+            curve.append(CurvePoint(len(curve) + 1, seconds, float(np.mean(delays)), score, **measures))
             if score is not None or time.monotonic() - saved_at > SAVE_EVERY:
-                folder.save(Progress(learner, states, curve, best))
+                folder.save(Standing(learner, states, curve, best))
                 saved_at = time.monotonic()
             report(curve[-1], spent)
         folder.publish(curve, best)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.envs.snapshot import Snapshot
-from tsc_env.sim.kernels.arrays import FAR, take
-from tsc_env.sim.kernels.counters import difference
-from tsc_env.sim.kernels.scatter import scatter
+from tsc_env.compute.arrays import FAR, take
+from tsc_env.compute.counters import difference
+from tsc_env.compute.scatter import scatter
+from tsc_env.envs.sensing.snapshot import Snapshot
 from tsc_env.sim.measures import DELAY
 from tsc_env.sim.state import State
 from tsc_env.sim.world import World

@@ -26,7 +26,7 @@ class Budget:
 
 
 @dataclass(frozen=True)
-class Settings:
+class TrainingSettings:
     seed: Annotated[int, Range(high=2**32 - 1)] = 1
     """Draws the first weights and the traffic, which is never that of a numbered run."""
     validation_seeds: tuple[int, ...] = (1001, 1002, 1003)

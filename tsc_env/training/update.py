@@ -10,10 +10,10 @@ import jax.numpy as jnp
 import optax
 from jax import Array, lax
 
-from tsc_env.envs.phase_features import FEATURES, TIMINGS, feature
-from tsc_env.policies.ppo_network import Weights, initial_weights, outputs, rows_for, scores
+from tsc_env.envs.sensing.phase_features import FEATURES, TIMINGS, feature
+from tsc_env.policies.common.ppo_network import Weights, initial_weights, outputs, rows_for, scores
 from tsc_env.training.experience import Rollout, of_action
-from tsc_env.training.settings import Settings
+from tsc_env.training.settings import TrainingSettings
 
 # How often a moment is drawn, against one at which a signal has traffic and a choice. Most moments lack one.
 QUIET_WEIGHT = 0.15
@@ -61,7 +61,13 @@ def advantages(reward: Array, values: Array, discount: float, decay: float) -> A
 
 @partial(jax.jit, static_argnums=(3, 4, 5, 6))
 def draw_samples(
-    critic: Weights, rollout: Rollout, key: Array, settings: Settings, interval: float, size: int, phases: int
+    critic: Weights,
+    rollout: Rollout,
+    key: Array,
+    settings: TrainingSettings,
+    interval: float,
+    size: int,
+    phases: int,
 ) -> Samples:
     """Minibatches of `size`, padded to `phases` so that scenarios can be joined."""
 
@@ -89,7 +95,7 @@ def draw_samples(
 
 @partial(jax.jit, static_argnums=3)
 def update(
-    learner: Learner, samples: list[Samples], remaining: float, settings: Settings
+    learner: Learner, samples: list[Samples], remaining: float, settings: TrainingSettings
 ) -> tuple[Learner, dict[str, Array]]:
     """One gradient step for each minibatch. `remaining` is the share of the budget that is left."""
 

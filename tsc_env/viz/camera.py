@@ -9,11 +9,12 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from tsc_env.network.model import Aspect, Connection, Lane
+from tsc_env.network.model import Connection, Lane
+from tsc_env.network.tracks import build_tracks
+from tsc_env.signals.model import Aspect
 from tsc_env.sim.kernels.lights import lights_at
 from tsc_env.sim.rules.signals import signal_states
 from tsc_env.sim.tables.lights import Light
-from tsc_env.sim.tables.tracks import build_tracks
 from tsc_env.viz.scenery import controlled
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ _ASPECTS = {
 ASPECT_OF_LIGHT = np.array([_ASPECTS.get(light, Aspect.RED) for light in sorted(Light)], np.uint8)
 
 
-class Vehicles(NamedTuple):
+class Outlines(NamedTuple):
     """Those on the road."""
 
     slot: NDArray  # [vehicles] in the state's arrays
@@ -43,7 +44,7 @@ class Vehicles(NamedTuple):
 
 class Moment(NamedTuple):
     time: float  # s
-    vehicles: Vehicles
+    vehicles: Outlines
     aspects: NDArray  # [heads] Aspect, for each signal's connections in turn
     standing: int  # on the road, below the stopped speed
     waiting: int  # to enter
@@ -90,7 +91,7 @@ class Camera:
         speed = of(state.motion.speed)
         return Moment(
             time=round(int(state.tick) * self._model.time_step, 6),
-            vehicles=Vehicles(slot, of(state.drivers.trip), front, rear, length, speed),
+            vehicles=Outlines(slot, of(state.drivers.trip), front, rear, length, speed),
             aspects=ASPECT_OF_LIGHT[lights],
             standing=int((speed < self._model.stopped_speed).sum()),
             waiting=int((np.asarray(state.place.waypoint) > 0).sum()) - len(slot),

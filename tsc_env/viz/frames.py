@@ -18,10 +18,11 @@ from matplotlib.transforms import IdentityTransform
 from numpy.typing import NDArray
 
 from tsc_env.errors import InputError
-from tsc_env.network.model import LANE_WIDTH, Aspect, Polyline
+from tsc_env.network.model import LANE_WIDTH, Polyline
+from tsc_env.signals.model import Aspect
 from tsc_env.support.checked import choose
 from tsc_env.viz import scenery
-from tsc_env.viz.camera import Camera, Moment, Vehicles
+from tsc_env.viz.camera import Camera, Moment, Outlines
 from tsc_env.viz.lettering import lettering
 from tsc_env.viz.scenery import ASPECT_COLOURS, COLOURS, DETAIL, SPEED_COLOURS, Area
 
@@ -142,7 +143,7 @@ class Painter:
 
     def __call__(self, moment: Moment) -> NDArray[np.uint8]:
         near = self._near(moment.vehicles.front)
-        vehicles = Vehicles(*(values[near] for values in moment.vehicles))
+        vehicles = Outlines(*(values[near] for values in moment.vehicles))
         aspects = moment.aspects[self._shown]
         colours = to_rgba_array(list(ASPECT_COLOURS.values()))[aspects]
         self._heads.set_color(colours.copy())
@@ -166,7 +167,7 @@ class Painter:
         low, high = self._axes.viewLim.padded(LONGEST_PART).get_points()
         return ((low < points) & (points < high)).all(-1)
 
-    def _outlines(self, vehicles: Vehicles, outline: NDArray) -> Any:
+    def _outlines(self, vehicles: Outlines, outline: NDArray) -> Any:
         """[vehicles, corners, 2] m. To scale, but never too small to see."""
         chord = vehicles.front - vehicles.rear
         ahead = scenery.unit(chord)

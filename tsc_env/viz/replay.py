@@ -16,7 +16,7 @@ import numpy as np
 from tsc_env.errors import InputError
 from tsc_env.network.model import LANE_WIDTH, Network, Polyline
 from tsc_env.viz import scenery
-from tsc_env.viz.camera import Moment, Vehicles
+from tsc_env.viz.camera import Moment, Outlines
 
 if TYPE_CHECKING:
     from tsc_env.scenario import Scenario
@@ -122,10 +122,10 @@ def _run(name: str, moments: Sequence[Moment]) -> dict[str, Any]:
     }
 
 
-def _trajectories(frames: Sequence[Vehicles]) -> list[dict[str, Any]]:
+def _trajectories(frames: Sequence[Outlines]) -> list[dict[str, Any]]:
     """Vehicle by vehicle, since that is the order in which the numbers change least."""
     frame = np.repeat(np.arange(len(frames)), [len(vehicles.trip) for vehicles in frames])
-    seen = Vehicles(*map(np.concatenate, zip(*frames, strict=True)))
+    seen = Outlines(*map(np.concatenate, zip(*frames, strict=True)))
     values = np.column_stack([seen.front, seen.rear - seen.front, seen.speed])
     order = np.argsort(seen.trip, kind="stable")
     return [

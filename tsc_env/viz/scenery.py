@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tsc_env.errors import InputError
-from tsc_env.network.model import LANE_WIDTH, Network, Polyline, Signal
+from tsc_env.network.model import LANE_WIDTH, Network, Polyline
+from tsc_env.signals.model import Signal
 
 VEHICLE_WIDTH = 1.8  # m; the model's vehicles have none
 HEAD_DEPTH = 1.3  # m

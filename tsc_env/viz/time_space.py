@@ -36,14 +36,14 @@ class StopLine(NamedTuple):
     aspects: NDArray | None  # [samples] Aspect; None where the corridor passes no light
 
 
-class Direction(NamedTuple):
+class OneWay(NamedTuple):
     title: str
     time: NDArray  # [samples] s
     trajectories: list[NDArray]  # each [points, 2] s and m of a vehicle's front; NaN while off the corridor
     stop_lines: list[StopLine]  # in the order of travel
 
 
-def diagram(runs: Sequence[tuple[str, list[Direction]]], title: str, credit: str, kind: str) -> bytes:
+def diagram(runs: Sequence[tuple[str, list[OneWay]]], title: str, credit: str, kind: str) -> bytes:
     """A file's contents, with a column for each named run and a row for each direction."""
     data = io.BytesIO()
     with lettering():
@@ -51,7 +51,7 @@ def diagram(runs: Sequence[tuple[str, list[Direction]]], title: str, credit: str
     return data.getvalue()
 
 
-def _figure(runs: Sequence[tuple[str, list[Direction]]], title: str, credit: str) -> Figure:
+def _figure(runs: Sequence[tuple[str, list[OneWay]]], title: str, credit: str) -> Figure:
     rows, signals = len(runs[0][1]), len(runs[0][1][0].stop_lines)
     height = max(PANEL[1], 1.5 * LABEL * signals)
     size = PANEL[0] * len(runs) + 1.5, height * rows + 1
@@ -84,7 +84,7 @@ def _name_signals(ax: Axes, stop_lines: list[StopLine], height: float) -> None:
         ax.annotate(line.label[:40], (1, line.middle), (1.03, place), edge, edge, leader, size=8, va="center")
 
 
-def _draw(ax: Axes, direction: Direction) -> None:
+def _draw(ax: Axes, direction: OneWay) -> None:
     time, middles = direction.time, [line.middle for line in direction.stop_lines]
     ax.set(xlim=(time[0], time[-1]), ylim=(min(middles) - ARM, max(middles) + ARM))
     ax.add_collection(LineCollection(direction.trajectories, colors=ARTERIAL, linewidths=0.6, zorder=3))

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from tsc_env.benchmarks.campaign.pools.jobs import Event, Job, device
-from tsc_env.benchmarks.campaign.store.tables import Row
+from tsc_env.benchmarks.campaign.store.tables import RunRow
 from tsc_env.errors import InputError
 
 try:
@@ -103,7 +103,7 @@ class _Task:
     def __init__(self, job: Job, topic: str, index: int) -> None:
         self.job, self.topic, self.index = pickle.dumps(job), topic, index
 
-    def __call__(self) -> list[Row]:
+    def __call__(self) -> list[RunRow]:
         worker = distributed.get_worker()
         return pickle.loads(self.job).run(
             lambda share: worker.log_event(self.topic, (self.index, float(share)))

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from tsc_env.benchmarks.campaign.pools.jobs import Event, Job, device
-from tsc_env.benchmarks.campaign.store.tables import Row
+from tsc_env.benchmarks.campaign.store.tables import RunRow
 from tsc_env.support.cores import one_core
 
 
@@ -34,9 +34,9 @@ class _Abandoned(BaseException):
     """Ends a job that nobody waits for any more."""
 
 
-def _in_a_thread(job: Job) -> Iterator[float | list[Row]]:
+def _in_a_thread(job: Job) -> Iterator[float | list[RunRow]]:
     """A thread that is compiling cannot answer Ctrl-C, so the main one only waits."""
-    messages: queue.SimpleQueue[float | list[Row] | BaseException] = queue.SimpleQueue()
+    messages: queue.SimpleQueue[float | list[RunRow] | BaseException] = queue.SimpleQueue()
     abandoned = threading.Event()
 
     def progress(share: float) -> None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from math import ceil
 from typing import TYPE_CHECKING, Any, Protocol
 
-from tsc_env.benchmarks.campaign.store.tables import Row
+from tsc_env.benchmarks.campaign.store.tables import RunRow
 from tsc_env.errors import InputError
 from tsc_env.evaluation.provenance import sumo_version, versions
 
@@ -22,7 +22,7 @@ class Job:
     scenario: Scenario
     policy: Policy
     seeds: tuple[int, ...]
-    labels: Row  # added to each record
+    labels: RunRow  # added to each record
     versions: dict[str, str]  # of the process that made the job
     settings: Mapping[str, Any] = field(default_factory=dict)  # of `simulate`, such as its engine
 
@@ -32,7 +32,7 @@ class Job:
         policy = type(self.policy).__name__, self.policy._truncating is None
         return *policy, self.scenario.arrival_rate, len(self.seeds)
 
-    def run(self, progress: Callable[[float], None]) -> list[Row]:
+    def run(self, progress: Callable[[float], None]) -> list[RunRow]:
         for name, version in (versions() | (sumo_version() if "sumo" in self.versions else {})).items():
             if version != self.versions[name]:
                 raise InputError(
@@ -54,8 +54,8 @@ class Job:
 
 
 # What a pool reports about the job at an index: the share of it that is done, and at last its records.
-Event = tuple[int, float | list[Row]]
-Progress = Callable[[str, float, int], None]  # stage, runs done with those under way in part, runs to do
+Event = tuple[int, float | list[RunRow]]
+StageProgress = Callable[[str, float, int], None]  # stage, runs done with those under way in part, runs to do
 
 
 class Pool(Protocol):
@@ -84,16 +84,16 @@ def run_seeds(
     policy: Policy,
     seeds: Sequence[int],
     pool: Pool,
-    progress: Progress,
+    progress: StageProgress,
     **settings: Any,
-) -> Iterator[Row]:
+) -> Iterator[RunRow]:
     """One policy's records, in the order of the seeds, each as soon as those before it are in."""
     progress("main", 0, len(seeds))
     workers, largest = pool.shape()
     jobs = [
         Job(scenario, policy, batch, {}, versions(), settings) for batch in batches(seeds, largest, workers)
     ]
-    ended: dict[int, Row] = {}
+    ended: dict[int, RunRow] = {}
     due = deque(seeds)
     for records in run_jobs(jobs, pool, "main", progress):
         ended |= {record["seed"]: record for record in records}
@@ -101,7 +101,7 @@ def run_seeds(
             yield ended.pop(due.popleft())
 
 
-def run_jobs(jobs: Sequence[Job], pool: Pool, stage: str, progress: Progress) -> Iterator[list[Row]]:
+def run_jobs(jobs: Sequence[Job], pool: Pool, stage: str, progress: StageProgress) -> Iterator[list[RunRow]]:
     """Each job's records, as it ends."""
     done = [0.0] * len(jobs)
     total = sum(len(job.seeds) for job in jobs)

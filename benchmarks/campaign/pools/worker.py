@@ -17,7 +17,7 @@ from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 from tsc_env.benchmarks.campaign.pools.jobs import Job, device
-from tsc_env.benchmarks.campaign.store.tables import Row
+from tsc_env.benchmarks.campaign.store.tables import RunRow
 from tsc_env.errors import CapacityError, InputError
 from tsc_env.support.cores import one_core
 
@@ -40,7 +40,7 @@ class Worker:
     def device(self) -> tuple[str, int]:
         return self.result(self._device)
 
-    def start(self, job: Job) -> Future[list[Row]]:
+    def start(self, job: Job) -> Future[list[RunRow]]:
         # Sending a scenario, and finding its tables again, can take as long as a short run.
         sent = replace(job, scenario=_AS_BEFORE) if job.scenario is self._scenario else job
         self.compiled.add(job.program)
@@ -103,7 +103,7 @@ def _set_up(progress: c_double, turn: int) -> None:
     _for_life.enter_context(one_core(turn))
 
 
-def _run(job: Job) -> list[Row]:
+def _run(job: Job) -> list[RunRow]:
     global _scenario
     _scenario = job.scenario or _scenario
     return replace(job, scenario=_scenario).run(lambda share: setattr(_progress, "value", share))

@@ -10,7 +10,7 @@ from pathlib import Path
 from tsc_env.benchmarks.campaign.store.criteria import CRITERIA
 from tsc_env.benchmarks.campaign.store.manifest import MANIFEST, Cell, Manifest
 from tsc_env.benchmarks.campaign.store.records import Runs, key, read_runs, runs_to_csv
-from tsc_env.benchmarks.campaign.store.tables import Row
+from tsc_env.benchmarks.campaign.store.tables import RunRow
 from tsc_env.errors import InputError
 from tsc_env.support.checked import choose
 from tsc_env.support.files import LOCK, own_folder, write_atomically
@@ -64,7 +64,7 @@ class Folder:
     def missing(self, cell: Cell, seeds: Iterable[int]) -> list[int]:
         return [seed for seed in seeds if (cell, seed) not in self.runs]
 
-    def add(self, records: Iterable[Row]) -> None:
+    def add(self, records: Iterable[RunRow]) -> None:
         runs = self.runs | {key(record): record for record in records}
         write_atomically(self.path / RUNS, runs_to_csv(runs, self.manifest))
         self.runs = runs

@@ -50,7 +50,7 @@ class Condition:
 
 
 @dataclass(frozen=True)
-class Point:
+class SweepPoint:
     values: list[Any]  # one for each of the sweep's settings
     label: str  # of the policy or the variant that has these values
 
@@ -59,7 +59,7 @@ class Point:
 class Sweep:
     policy: str | None  # None: the settings are the scenario's
     settings: list[str]
-    points: list[Point]
+    points: list[SweepPoint]
 
 
 @dataclass(frozen=True)

@@ -15,11 +15,11 @@ import numpy as np
 from tsc_env.benchmarks.campaign.store import tables
 from tsc_env.benchmarks.campaign.store.criteria import CRITERIA
 from tsc_env.benchmarks.campaign.store.manifest import BASE, MANIFEST, Cell, Manifest
-from tsc_env.benchmarks.campaign.store.tables import Row
+from tsc_env.benchmarks.campaign.store.tables import RunRow
 from tsc_env.errors import InputError
 from tsc_env.support.text import read_text
 
-Runs = dict[tuple[Cell, int], Row]  # by cell and seed
+Runs = dict[tuple[Cell, int], RunRow]  # by cell and seed
 
 MAX_BYTES = 512 << 20
 NAMES = ("scenario", "policy", "variant", "stage")
@@ -53,21 +53,21 @@ LISTS = ("population", "stopped_by_signal")
 REQUIRED = ("scenario", "policy", "arrival_rate", "seed", *MEASURES)
 
 
-def key(record: Row) -> tuple[Cell, int]:
+def key(record: RunRow) -> tuple[Cell, int]:
     return Cell(record.get("variant", BASE), record["arrival_rate"], record["policy"]), record["seed"]
 
 
-def mean_population(records: Sequence[Row]) -> np.ndarray:
+def mean_population(records: Sequence[RunRow]) -> np.ndarray:
     """[samples] over the runs; empty if none was sampled."""
     series = [record["population"] for record in records if record.get("population")]
     return np.mean([values for values in series if len(values) == len(series[0])] or [[]], axis=0)
 
 
-def of_cell(runs: Runs, cell: Cell, seeds: Iterable[int]) -> list[Row]:
+def of_cell(runs: Runs, cell: Cell, seeds: Iterable[int]) -> list[RunRow]:
     return [runs[cell, seed] for seed in seeds if (cell, seed) in runs]
 
 
-def defined(records: Iterable[Row], measure: str) -> list[float]:
+def defined(records: Iterable[RunRow], measure: str) -> list[float]:
     return [record[measure] for record in records if record.get(measure) is not None]
 
 
@@ -110,7 +110,7 @@ def _unrounded(rate: float, rates: set[float]) -> float:
     return nearest if isclose(rate, nearest, rel_tol=1e-9, abs_tol=1e-9) else rate
 
 
-def _record(header: list[str], row: list[str], decimal_mark: str) -> Row:
+def _record(header: list[str], row: list[str], decimal_mark: str) -> RunRow:
     if len(row) != len(header):
         raise InputError(f"{len(row)} cells where the header has {len(header)}. The file may be cut off")
     record = {

@@ -25,14 +25,14 @@ MAX_BYTES = 64 << 20
 TOLERANCE = 2.0  # m by which a road may be straightened
 
 Metres = Annotated[int, checked.Range(-(10**9), 10**9)]
-Point = tuple[Metres, Metres]
+MapPoint = tuple[Metres, Metres]
 
 
 @dataclass(frozen=True)
 class StreetMap:
     network_fingerprint: str
-    roads: list[list[Point]]
-    signals: list[Point]
+    roads: list[list[MapPoint]]
+    signals: list[MapPoint]
     streets: list[str]  # that meet at each signal
 
     def __post_init__(self) -> None:
@@ -88,5 +88,5 @@ class StreetMap:
         return checked.from_table(cls, table, str(path))
 
 
-def _whole_metres(points: ArrayLike) -> list[Point]:
+def _whole_metres(points: ArrayLike) -> list[MapPoint]:
     return [(x, y) for x, y in np.asarray(points).round().astype(int).tolist()]

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-Row = dict[str, Any]
+RunRow = dict[str, Any]
 
 # A spreadsheet takes a cell that starts with one of these for a formula, unless an apostrophe comes first.
 _ESCAPED = ("=", "+", "-", "@", "\t", "\r", "\n", " ", "'")

@@ -38,7 +38,7 @@ def test_the_manifest_names_the_map_but_not_its_folder(tmp_path, note, date):
 def test_a_download_has_the_date_that_was_asked_for(tmp_path, monkeypatch, own, date):
     path = tmp_path / "corner.osm"
     path.write_text(CROSSROADS.replace("<node", '<meta osm_base="2025-03-04T05:06:07Z"/><node', 1))
-    monkeypatch.setattr("tsc_env.network.osm.download.download_map", lambda **_: path)
+    monkeypatch.setattr("tsc_env.network.osm.online.download.download_map", lambda **_: path)
     settings = SimpleNamespace(overpass_url="http://127.0.0.1", overpass_settings='[date:"2019-10-28"]')
     monkeypatch.setitem(sys.modules, "osmnx.settings", settings)
     scenario = load_scenario(path)

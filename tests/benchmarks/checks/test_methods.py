@@ -15,7 +15,7 @@ from tsc_env.benchmarks.checks.overlaps import touching
 from tsc_env.benchmarks.checks.time_step import change
 from tsc_env.benchmarks.checks.webster import incremental_delay, uniform_delay, webster_delay
 from tsc_env.benchmarks.report.markdown import markdown_table
-from tsc_env.viz.camera import Vehicles
+from tsc_env.viz.camera import Outlines
 
 
 def test_greenshields_headways_give_his_saturation_headway_and_loss():
@@ -105,7 +105,7 @@ def test_vehicles_that_stick_out_of_different_entries_do_not_overlap(monkeypatch
 )
 def test_rectangles(rear, front, depths):
     ends = np.array([(4, 0), front], float), np.array([(0, 0), rear], float)
-    found = touching(Vehicles(np.arange(2), np.arange(2), *ends, np.full(2, 4.0), np.zeros(2)))
+    found = touching(Outlines(np.arange(2), np.arange(2), *ends, np.full(2, 4.0), np.zeros(2)))
     assert [overlap.depth for overlap in found] == pytest.approx(depths)
 
 

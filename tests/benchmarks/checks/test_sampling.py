@@ -2,7 +2,7 @@ import pytest
 
 from tsc_env import load_scenario, policies
 from tsc_env.benchmarks.checks.sampling import environment
-from tsc_env.envs.observations import observer_of
+from tsc_env.envs.sensing.observations import observer_of
 
 
 @pytest.mark.parametrize("name", ["actuated", "max-pressure", "ppo"])

@@ -5,12 +5,12 @@ from dataclasses import replace
 import pytest
 
 from tsc_env.benchmarks.checks import control_delay, crossroads
-from tsc_env.benchmarks.checks.crossroads import Drivers
+from tsc_env.benchmarks.checks.crossroads import Behaviour
 from tsc_env.benchmarks.checks.discharge import discharge, saturation, start_up
 from tsc_env.benchmarks.checks.webster import webster
 from tsc_env.inputs.presets import PRESETS
 
-PAPER, CALIBRATED = Drivers.of(PRESETS["paper"]), Drivers.of(PRESETS["calibrated"])
+PAPER, CALIBRATED = Behaviour.of(PRESETS["paper"]), Behaviour.of(PRESETS["calibrated"])
 
 
 def test_the_papers_drivers_discharge_as_in_the_paper():

@@ -12,7 +12,7 @@ from tsc_env.benchmarks.campaign.pools.inline import InlinePool
 from tsc_env.benchmarks.optimise import folder, search, trials
 from tsc_env.benchmarks.optimise.settings import Search
 from tsc_env.evaluation import rollout
-from tsc_env.policies.coordination import Coordination
+from tsc_env.policies.common.coordination import Coordination
 
 TRAVEL_TIME = 300 / (50 / 3.6)
 

@@ -5,7 +5,7 @@ import pytest
 
 from tsc_env import InputError, load_scenario
 from tsc_env.benchmarks.peers import agreement, speed
-from tsc_env.benchmarks.peers.agreement import Comparison, Trips, rankings
+from tsc_env.benchmarks.peers.agreement import Agreement, TripMeans, rankings
 from tsc_env.benchmarks.peers.fixed_plans import with_total_green
 from tsc_env.benchmarks.peers.sumo_runs import run_sumo
 from tsc_env.benchmarks.peers.timing import alternated
@@ -18,11 +18,11 @@ needs_sumo = pytest.mark.skipif(not find_spec("sumo"), reason="SUMO is not insta
     [((107, 975), True), ((91, 1000), False), ((100, 965), False), ((float("nan"), 0), False)],
 )
 def test_agreement_needs_both_duration_and_count(ours, agrees):
-    assert Comparison("", Trips(100, 1000, 0), Trips(*ours, 0)).agrees is agrees
+    assert Agreement("", TripMeans(100, 1000, 0), TripMeans(*ours, 0)).agrees is agrees
 
 
 def test_each_simulator_ranks_by_its_own_durations():
-    plans = [Comparison("", Trips(a, 1, 0), Trips(b, 1, 0)) for a, b in ((1, 5), (2, 6), (3, 4))]
+    plans = [Agreement("", TripMeans(a, 1, 0), TripMeans(b, 1, 0)) for a, b in ((1, 5), (2, 6), (3, 4))]
     assert rankings(plans) == ([40, 60, 90], [90, 40, 60])
 
 

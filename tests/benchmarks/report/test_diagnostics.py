@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from synthetic_runs import all_runs, manifest, record
 
-from tsc_env.benchmarks.campaign.store.manifest import Cell, Point, Sweep
+from tsc_env.benchmarks.campaign.store.manifest import Cell, Sweep, SweepPoint
 from tsc_env.benchmarks.report.analysis import Analysis
 from tsc_env.benchmarks.report.diagnostics import Response, drifting, edges, unsettled
 
@@ -24,14 +24,14 @@ from tsc_env.benchmarks.report.diagnostics import Response, drifting, edges, uns
     ],
 )
 def test_best_value_on_the_edge(values, means, edge):
-    sweep = Sweep("actuated", ["x"], [Point([value], "") for value in values])
+    sweep = Sweep("actuated", ["x"], [SweepPoint([value], "") for value in values])
     assert edges(sweep, Response(0.2, None, means, means)) == ([] if edge is None else [("x", edge)])
 
 
 def test_a_grid_is_judged_setting_by_setting():
     grid = [[x, y] for x in (1, 2, 3) for y in (1, 2, 3)]
     means = [(x - 2) ** 2 - y for x, y in grid]
-    sweep = Sweep("actuated", ["x", "y"], [Point(values, "") for values in grid])
+    sweep = Sweep("actuated", ["x", "y"], [SweepPoint(values, "") for values in grid])
     assert edges(sweep, Response(0.2, None, means, means)) == [("y", 3)]
 
 
@@ -51,7 +51,7 @@ def test_seeds_together_show_a_drift_that_none_shows_alone():
 
 
 def test_warnings_name_their_cells():
-    points = [Point([40], "fixed-green40"), Point([60], "fixed-time")]
+    points = [SweepPoint([40], "fixed-green40"), SweepPoint([60], "fixed-time")]
     design = manifest(sweeps=[Sweep("fixed-time", ["total_green"], points)])
     runs = all_runs(design)
     assert list(Analysis.of(manifest(), runs).warnings()) == []

@@ -10,7 +10,7 @@ from releases import RELEASES
 from synthetic_runs import SyntheticPool, by_key, manifest, record
 
 from tsc_env.benchmarks.campaign.store.folder import Folder
-from tsc_env.benchmarks.campaign.store.manifest import Point, Sweep
+from tsc_env.benchmarks.campaign.store.manifest import Sweep, SweepPoint
 from tsc_env.benchmarks.report import figures
 from tsc_env.benchmarks.report.analysis import Analysis
 from tsc_env.benchmarks.report.page import render_page
@@ -93,7 +93,7 @@ def test_another_measure_replaces_nothing_and_can_be_confirmed(campaign, tmp_pat
 
 
 def test_where_more_is_better():
-    points = [Point([n], label) for n, label in enumerate((SHORT, MIDDLE, LONG), 1)]
+    points = [SweepPoint([n], label) for n, label in enumerate((SHORT, MIDDLE, LONG), 1)]
     design = manifest(MEANS["completed"], [0.2], seeds=[1, 2], sweeps=[Sweep("actuated", ["x"], points)])
     runs = by_key(record(p, 0.2, **made_up(p, seed)) for p in design.policies for seed in (1, 2))
     analysis = Analysis.of(design, runs, "completed")
@@ -101,7 +101,7 @@ def test_where_more_is_better():
     assert "throughput is 10% higher with x=3, and 25% lower with x=1" in finding
     page = render_page(analysis, {}, None)
     assert all(words in page for words in ("<b>440.0</b>", "positive is better", "Difference (trips)"))
-    grid = Sweep("actuated", ["x", "y"], [Point([x, y], "") for x in (1, 2) for y in (1, 2)])
+    grid = Sweep("actuated", ["x", "y"], [SweepPoint([x, y], "") for x in (1, 2) for y in (1, 2)])
     with figures.canvas(1, 1) as (_, (ax,)):
         figures._draw_sweep(ax, grid, 0, [[5, 6, 8, 7]], analysis.criterion)
         assert list(ax.lines[0].get_ydata()) == [6, 8]

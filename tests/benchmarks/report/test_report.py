@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import spearmanr
 from synthetic_runs import all_runs, by_key, manifest, record
 
-from tsc_env.benchmarks.campaign.store.manifest import Cell, Point, Sweep
+from tsc_env.benchmarks.campaign.store.manifest import Cell, Sweep, SweepPoint
 from tsc_env.benchmarks.report import published
 from tsc_env.benchmarks.report.analysis import Analysis
 from tsc_env.benchmarks.report.files import write_report
@@ -39,7 +39,11 @@ def rows(path):
 
 
 def test_the_papers_design_stands_beside_the_paper(tmp_path):
-    points = [Point([40], "fixed-green40"), Point([60], "fixed-time"), Point([90], "fixed-green90")]
+    points = [
+        SweepPoint([40], "fixed-green40"),
+        SweepPoint([60], "fixed-time"),
+        SweepPoint([90], "fixed-green90"),
+    ]
     credit = "© OpenStreetMap contributors"
     sweeps = [Sweep("fixed-time", ["total_green"], points)]
     page = report(tmp_path, manifest(sweeps=sweeps, attribution=credit, overrides=UNMERGED))
@@ -101,7 +105,9 @@ def test_departures_from_the_paper_are_stated():
     "other", [{"scenario": "demo"}, {"overrides": {"network": {"bbox": [8, 49, 9, 50]}}}]
 )
 def test_another_network_has_no_published_figures(tmp_path, other):
-    sweep = Sweep("fixed-time", ["total_green"], [Point([40], "fixed-green40"), Point([60], "fixed-time")])
+    sweep = Sweep(
+        "fixed-time", ["total_green"], [SweepPoint([40], "fixed-green40"), SweepPoint([60], "fixed-time")]
+    )
     text = " ".join(report(tmp_path, manifest(rates=[0.24], sweeps=[sweep], **other)).text)
     assert not any(words in text for words in ("Aharoni", "3,846.3", "+57.4", "Spearman"))
     assert "in the paper" not in (tmp_path / "figures" / "policy-sweeps.svg").read_text("utf-8")
@@ -136,7 +142,7 @@ def test_published_differences_agree_with_published_means():
 
 def test_names_stay_text(tmp_path):
     names = ["<script>alert(1)</script>", '"><iframe src=x>', "=$\\frac{$", "_רחוב 路"]
-    sweep = Sweep(names[2], [names[1]], [Point([name], name) for name in names])
+    sweep = Sweep(names[2], [names[1]], [SweepPoint([name], name) for name in names])
     hostile = {"name": names[0], "scenario": names[1], "attribution": names[0], "reference": names[0]}
     page = report(tmp_path, manifest(names, [0.2], seeds=[1, 2], sweeps=[sweep], **hostile))
     assert not page.tags & {"script", "iframe"}
@@ -159,7 +165,7 @@ def test_names_stay_text(tmp_path):
     ids=["one seed", "nothing defined", "no variance"],
 )
 def test_thin_data_shows_as_gaps(tmp_path, records):
-    sweep = Sweep("actuated", ["x"], [Point([1], "fixed-time"), Point([2], "actuated")])
+    sweep = Sweep("actuated", ["x"], [SweepPoint([1], "fixed-time"), SweepPoint([2], "actuated")])
     design = manifest(["fixed-time", "actuated"], [0.12], seeds=[1, 2], sweeps=[sweep])
     page = report(tmp_path, design, by_key(records))
     assert "\N{EN DASH}" in page.text

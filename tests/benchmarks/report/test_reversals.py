@@ -2,12 +2,12 @@ import pytest
 from synthetic_runs import by_key, manifest, record
 
 from tsc_env.benchmarks.campaign.store.folder import Folder
-from tsc_env.benchmarks.campaign.store.manifest import Point, Sweep
+from tsc_env.benchmarks.campaign.store.manifest import Sweep, SweepPoint
 from tsc_env.benchmarks.report.analysis import Analysis
 from tsc_env.benchmarks.report.reversals import in_sentences
 from tsc_env.cli import main
 
-MAXIMUM = Sweep("actuated", ["max_green_factor"], [Point([1.25], "short"), Point([3], "long")])
+MAXIMUM = Sweep("actuated", ["max_green_factor"], [SweepPoint([1.25], "short"), SweepPoint([3], "long")])
 GREENS_AN_HOUR = {"fixed-time": 100, "short": 144, "long": 60}
 REVERSED = {"fixed-time": [99, 100, 101], "short": [59, 60, 61], "long": [249, 250, 251]}
 AHEAD = REVERSED | {"long": [79, 80, 81]}
@@ -44,7 +44,7 @@ def test_none_is_claimed_without_evidence(times):
 
 
 def test_retiming_the_reference_is_no_reversal():
-    points = [Point([40], "short"), Point([60], "fixed-time"), Point([90], "long")]
+    points = [SweepPoint([40], "short"), SweepPoint([60], "fixed-time"), SweepPoint([90], "long")]
     retimed = campaign({0.2: REVERSED}, Sweep("fixed-time", ["total_green"], points))
     assert not list(in_sentences(Analysis.of(*retimed)))
 

@@ -6,7 +6,7 @@ import pytest
 from synthetic_runs import by_key, manifest, record
 
 from tsc_env.benchmarks.campaign.store.folder import Folder
-from tsc_env.benchmarks.campaign.store.manifest import Cell, Condition, Point, Sweep
+from tsc_env.benchmarks.campaign.store.manifest import Cell, Condition, Sweep, SweepPoint
 from tsc_env.benchmarks.report.analysis import Analysis
 from tsc_env.benchmarks.report.opening import Opening
 from tsc_env.benchmarks.report.page import render_page
@@ -14,7 +14,7 @@ from tsc_env.cli import main
 
 FIXED = [99, 100, 101]
 CLEAR = {"fixed-time": FIXED, "second": [79.9, 80, 80.1], "first": [60, 60, 60]}
-SWEEP = Sweep("a", ["x"], [Point([1], "a1"), Point([2], "a2")])
+SWEEP = Sweep("a", ["x"], [SweepPoint([1], "a1"), SweepPoint([2], "a2")])
 
 
 def runs_of(results, first_seed=1, field="time_spent_s", **fields):

@@ -14,8 +14,9 @@ from drawing import BERLIN, LONDON, crossroads, moves
 from osmnx import settings
 
 from tsc_env.errors import InputError
-from tsc_env.network.osm import load_network, servers
-from tsc_env.network.osm.download import download_map
+from tsc_env.network.osm import load_network
+from tsc_env.network.osm.online import servers
+from tsc_env.network.osm.online.download import download_map
 
 BOX = (13.39, 52.49, 13.41, 52.51)
 HANG = object()

@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tsc_env.network.clearances import made_safe
-from tsc_env.network.model import Aspect, Signal
-from tsc_env.network.programs import Step, to_phases
 from tsc_env.network.sumo import load_sumo, load_sumo_network
+from tsc_env.signals.clearances import made_safe
+from tsc_env.signals.model import Aspect, Signal
+from tsc_env.signals.programs import Step, to_phases
 
 COLOURS = str.maketrans("GgsoOuY", "gggggry")
 

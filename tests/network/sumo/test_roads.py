@@ -5,8 +5,9 @@ from math import inf
 import numpy as np
 import pytest
 
-from tsc_env.network.model import Access, Aspect, Turn
+from tsc_env.network.model import Access, Turn
 from tsc_env.network.sumo import load_sumo, load_sumo_network
+from tsc_env.signals.model import Aspect
 
 
 def unsignalled(net, minor_state):

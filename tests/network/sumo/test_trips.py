@@ -5,10 +5,10 @@ from math import inf, nan
 import numpy as np
 import pytest
 
+from tsc_env.network.demand import Normal
 from tsc_env.network.model import Access
 from tsc_env.network.sumo import load_sumo
 from tsc_env.network.sumo.vehicles import ROAD_CLASSES
-from tsc_env.network.traffic import Normal
 
 
 def trip(attributes="", depart=0):

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from tsc_env.sim.kernels import sparse
-from tsc_env.sim.kernels.arrays import repeat, take, total, windows
-from tsc_env.sim.kernels.scatter import scatter
+from tsc_env.compute import sparse
+from tsc_env.compute.arrays import repeat, take, total, windows
+from tsc_env.compute.scatter import scatter
 
 RANDOM = np.random.default_rng(0)
 TABLES, INDICES = RANDOM.integers(0, 99, (3, 9), np.int32), RANDOM.integers(-2, 9, (3, 2, 5), np.int32)

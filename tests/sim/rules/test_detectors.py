@@ -12,7 +12,7 @@ import tsc_env
 from tsc_env import policies
 from tsc_env.network.model import Turn
 from tsc_env.policies import DetectorView
-from tsc_env.policies.red_calls import with_red_calls
+from tsc_env.policies.common.red_calls import with_red_calls
 
 PARKED = replace(CAR, name="parked", acceleration=1e-6)
 

@@ -3,11 +3,11 @@
 import jax.numpy as jnp
 import pytest
 
-from tsc_env.sim.kernels.arrays import FAR
+from tsc_env.compute.arrays import FAR
+from tsc_env.inputs.model_settings import ModelSettings
 from tsc_env.sim.rules import gap_acceptance, idm, mobil, receiving_space
 from tsc_env.sim.rules.standstill import standstill
 from tsc_env.sim.rules.yellow import stops_at_yellow
-from tsc_env.sim.settings import ModelSettings
 
 
 @pytest.mark.parametrize(

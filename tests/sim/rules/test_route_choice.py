@@ -8,8 +8,8 @@ import pytest
 from scenes import Scenes
 
 import tsc_env
+from tsc_env.inputs.demand.loading import with_choice_as_set
 from tsc_env.inputs.settings import DemandSettings
-from tsc_env.inputs.traffic import with_choice_as_set
 
 TRIPS = 40
 

@@ -8,8 +8,8 @@ import pytest
 from scenes import CAR, LIMIT, Scenes
 
 import tsc_env
+from tsc_env.inputs.model_settings import ModelSettings
 from tsc_env.network.model import Turn
-from tsc_env.sim.settings import ModelSettings
 
 GREEN_ENDS = 10.0  # s; the one signal then stays red
 SLOW = replace(CAR, name="slow", max_speed=8.0)

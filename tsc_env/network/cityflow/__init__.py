@@ -12,10 +12,10 @@ from tsc_env.errors import InputError
 from tsc_env.network.cityflow.flows import read_flows
 from tsc_env.network.cityflow.json_values import Value, read_json
 from tsc_env.network.cityflow.roads import read_network
-from tsc_env.network.imported import Imported, to_demand
+from tsc_env.network.imported import ImportedFiles, to_demand
 
 
-def load_cityflow(path: str | os.PathLike[str]) -> Imported:
+def load_cityflow(path: str | os.PathLike[str]) -> ImportedFiles:
     """The scenario of a CityFlow config file, or of a folder with one roadnet and one flow."""
     path, not_modelled = Path(path), Counter[str]()
     roadnet, flows, config = _read_folder(path) if path.is_dir() else _read_config(read_json(path))
@@ -28,7 +28,7 @@ def load_cityflow(path: str | os.PathLike[str]) -> Imported:
             math.inf
         )  # drivers then change lanes only where their routes demand it
     network = replace(network, report={"source": "cityflow", "not_modelled": dict(+not_modelled)})
-    return Imported(network, to_demand(departures), duration, model)
+    return ImportedFiles(network, to_demand(departures), duration, model)
 
 
 def _kind(file: Value) -> str:

@@ -12,16 +12,16 @@ from itertools import pairwise
 import numpy as np
 
 from tsc_env.network.cityflow.json_values import Value
-from tsc_env.network.imported import MAX_DEPARTURES, PLAIN_DRIVER, Departures, constant
+from tsc_env.network.demand import VehicleType
+from tsc_env.network.imported import MAX_DEPARTURES, PLAIN_DRIVER, TripSeries, constant
 from tsc_env.network.model import Network
 from tsc_env.network.routing import TurnPenalties, fastest_routes
-from tsc_env.network.traffic import VehicleType
 
 HOUR = 3600.0  # s that an endless flow runs at least: the episode of CityFlow's benchmarks
 SHORTEST_HEADWAY = 0.3  # s
 
 
-def read_flows(file: Value, network: Network, not_modelled: Counter[str]) -> tuple[list[Departures], float]:
+def read_flows(file: Value, network: Network, not_modelled: Counter[str]) -> tuple[list[TripSeries], float]:
     """The departures, and the whole minutes that hold them all."""
     flows = file.items()
     starts = [flow.get("startTime", 0).number() for flow in flows]
@@ -43,7 +43,7 @@ def read_flows(file: Value, network: Network, not_modelled: Counter[str]) -> tup
             not_modelled["flows whose route is broken or has one road (CityFlow skips them too)"] += 1
             continue
         named = types.setdefault(vehicle, replace(vehicle, name=f"vehicle_{len(types)}"))
-        departures.append(Departures(start + interval * np.arange(count), named, path, speed=0.0))
+        departures.append(TripSeries(start + interval * np.arange(count), named, path, speed=0.0))
     if flows and not departures:
         raise file.error("has no flow whose route can be driven: each is broken, or has only one road")
     last = max((group.times[-1] for group in departures), default=HOUR - 1)

@@ -12,11 +12,12 @@ import shapely
 from shapely.ops import substring
 
 from tsc_env.network.cityflow.json_values import Value
-from tsc_env.network.clearances import YELLOW, made_safe
 from tsc_env.network.conflicts import find_conflicts
 from tsc_env.network.imported import MAX_CROSSING, MIN_LENGTH, settle_priorities
-from tsc_env.network.model import Connection, Lane, Network, Phase, Polyline, Segment, Signal, Turn
-from tsc_env.network.programs import Step, to_phases
+from tsc_env.network.model import Connection, Lane, Network, Polyline, Segment, Turn
+from tsc_env.signals.clearances import YELLOW, made_safe
+from tsc_env.signals.model import Phase, Signal
+from tsc_env.signals.programs import Step, to_phases
 
 TURNS = {
     "go_straight": Turn.STRAIGHT,
@@ -176,6 +177,7 @@ def _read_signal(
         made_safe(phases, not_modelled),
         _point(intersection.get("point")),
         offset=program.start % sum(time for _, time in plan),
+        timed=True,
     )
 
 

@@ -30,7 +30,7 @@ from tsc_env.network.osm.edge import edge_nodes
 from tsc_env.network.osm.extract import Extract
 from tsc_env.network.osm.junctions import Junction, find_junctions
 from tsc_env.network.osm.lanes import LanePair, pair_lanes
-from tsc_env.network.osm.movements import Movement, Trimmed, find_movements
+from tsc_env.network.osm.movements import Manoeuvre, Trimmed, find_movements
 from tsc_env.network.osm.priority import RightOfWay
 from tsc_env.network.osm.restrictions import Bans
 from tsc_env.network.osm.streets import Link, StreetGraph, street_graph
@@ -160,7 +160,7 @@ class _Parts:
         ).strip()
         self.segments.append(Segment(name, lanes, link.street.road_class, street_name, is_entry, is_exit))
 
-    def add_junction(self, index: int, movements: Sequence[Movement], right_of_way: RightOfWay) -> None:
+    def add_junction(self, index: int, movements: Sequence[Manoeuvre], right_of_way: RightOfWay) -> None:
         pairs = pair_lanes(movements)
         connections = [self._connection(pair, index) for pair in pairs]
         places = [right_of_way.place(pair) for pair in pairs]
@@ -207,11 +207,11 @@ class _Parts:
         return np.column_stack((line.real, -line.imag if self.keeps_left else line.imag))
 
 
-def _is_one_road(movements: Sequence[Movement]) -> bool:
+def _is_one_road(movements: Sequence[Manoeuvre]) -> bool:
     return len({frozenset((each.path[0].street, each.path[-1].street)) for each in movements}) <= 1
 
 
-def _pass_by(a: Movement, b: Movement, first: Connection, second: Connection) -> bool:
+def _pass_by(a: Manoeuvre, b: Manoeuvre, first: Connection, second: Connection) -> bool:
     """Whether two paths that are drawn close belong to streams that keep to their own lanes."""
     if first.to_lane == second.to_lane:
         return False
@@ -222,7 +222,7 @@ def _pass_by(a: Movement, b: Movement, first: Connection, second: Connection) ->
     return oncoming and not shapely.LineString(first.shape).intersects(shapely.LineString(second.shape))
 
 
-def _at_median_tip(out: Movement, back: Movement) -> bool:
+def _at_median_tip(out: Manoeuvre, back: Manoeuvre) -> bool:
     """Whether these are the two directions of a road that divides, whose lanes may be drawn overlapping."""
     divides = not (out.path[-1].street.is_two_way or back.path[0].street.is_two_way)
     if not (divides and out.path[0].reverses(back.path[-1]) and out.turn == back.turn == Turn.STRAIGHT):

@@ -19,7 +19,7 @@ SIGNALISED_CROSSINGS = {"traffic_signals", "pelican", "puffin", "toucan", "pegas
 
 
 @dataclass(frozen=True)
-class Light:
+class SignalNode:
     node: int
     approach: Street | None  # None: drawn on the junction itself
     is_certain: bool  # False: it may be there for pedestrians alone
@@ -27,7 +27,7 @@ class Light:
 
 @dataclass(frozen=True)
 class Controls:
-    lights: dict[int, list[Light]]  # by the junction node that they guard
+    lights: dict[int, list[SignalNode]]  # by the junction node that they guard
     giving_way: set[Link]  # approaches with a stop or give-way sign
 
     def signalise(self, nodes: Collection[int]) -> bool:
@@ -55,11 +55,11 @@ def find_controls(extract: Extract, graph: StreetGraph) -> Controls:
     }
     facing = _facing(extract, tagged)
     junctions = sorted(node for node in graph.at if graph.degree(node) > 2)
-    lights: dict[int, list[Light]] = defaultdict(list)
+    lights: dict[int, list[SignalNode]] = defaultdict(list)
     nearest: dict[int, tuple[float, int, Street]] = {}
     for junction in junctions:
         if is_signal(tagged.get(junction, {})):
-            lights[junction].append(Light(junction, None, True))
+            lights[junction].append(SignalNode(junction, None, True))
         for street in graph.at[junction]:
             for node, toward, distance in _outward(graph, street, junction):
                 faces_junction = node not in facing or toward in facing[node]
@@ -78,11 +78,11 @@ def find_controls(extract: Extract, graph: StreetGraph) -> Controls:
             crossing = tags.get("crossing", "no") != "no" or "crossing" in tags.get("traffic_signals", "")
             crossing = crossing or _has_crossing_lights(tags)
             slip_lane = street.road_class.endswith("_link") and len(graph.leaving[junction]) == 1
-            lights[junction].append(Light(node, street, not (crossing or slip_lane)))
+            lights[junction].append(SignalNode(node, street, not (crossing or slip_lane)))
         elif tags.get("highway") in SIGNS:
             giving_way.add(approach)
         else:
-            crossings[junction].append(Light(node, street, False))
+            crossings[junction].append(SignalNode(node, street, False))
     for junction, found in crossings.items():  # in some maps only a junction's crossings show its signals
         if len({light.approach for light in found}) >= 3:
             lights.setdefault(junction, found)

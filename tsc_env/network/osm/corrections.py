@@ -7,10 +7,10 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import pairwise
 
 from tsc_env.errors import InputError
-from tsc_env.network.corrections import Change, Correction
+from tsc_env.network.corrections import Correction, LaneCorrection
 from tsc_env.network.osm.carriageways import Carriageway, from_the_kerb
 from tsc_env.network.osm.extract import Way
-from tsc_env.network.osm.movements import Movement
+from tsc_env.network.osm.movements import Manoeuvre
 from tsc_env.network.osm.streets import Link, StreetGraph
 from tsc_env.network.osm.tags import Direction, parse_arrows, parse_speed
 
@@ -31,7 +31,7 @@ def corrected(
         if not (directions := by_id.get(way)):
             raise InputError(f"it has no way {way[:40]!r} that is open to cars, which corrections names")
         marked = set()
-        changes: list[tuple[Direction, Change | None]] = [(each, correction) for each in directions]
+        changes: list[tuple[Direction, LaneCorrection | None]] = [(each, correction) for each in directions]
         changes += [("forward", correction.forward), ("backward", correction.backward)]
         for direction, change in changes:
             if change is None:
@@ -73,7 +73,7 @@ def stubs_left_out(before: StreetGraph, after: StreetGraph, corrected: Collectio
 
 
 def unused_turns(
-    corrections: Mapping[str, Correction], ways: Mapping[str, Carriageways], movements: Iterable[Movement]
+    corrections: Mapping[str, Correction], ways: Mapping[str, Carriageways], movements: Iterable[Manoeuvre]
 ) -> list[str]:
     """Notes of arrows that lead up to no choice of turns."""
     choices = Counter(movement.source.link for movement in movements)
@@ -86,7 +86,7 @@ def unused_turns(
     ]
 
 
-def _changed(old: Carriageway, change: Change, keeps_left: bool, way: str) -> Carriageway:
+def _changed(old: Carriageway, change: LaneCorrection, keeps_left: bool, way: str) -> Carriageway:
     speed = old.speed_limit if change.speed_limit is None else parse_speed(str(change.speed_limit))
     if speed is None:
         raise InputError(f"corrections gives way {way} a limit of {change.speed_limit}, not 4 to 200 km/h")

@@ -10,7 +10,7 @@ from math import ceil
 
 from tsc_env.network.model import Turn
 from tsc_env.network.osm import geometry
-from tsc_env.network.osm.movements import Movement
+from tsc_env.network.osm.movements import Manoeuvre
 from tsc_env.network.osm.tags import ARROW_ANGLES, Arrows
 
 WEAVING_LENGTH = 40.0  # m; on a shorter road drivers must enter in the lane that they need
@@ -18,13 +18,13 @@ WEAVING_LENGTH = 40.0  # m; on a shorter road drivers must enter in the lane tha
 
 @dataclass(frozen=True)
 class LanePair:
-    movement: Movement
+    movement: Manoeuvre
     from_lane: int
     to_lane: int
     merges: bool = False  # its lane ends here, and it gives way to its neighbour
 
 
-def pair_lanes(movements: Sequence[Movement]) -> list[LanePair]:
+def pair_lanes(movements: Sequence[Manoeuvre]) -> list[LanePair]:
     """The lane-to-lane connections of a junction. Those from one approach never cross."""
     by_source, by_target = defaultdict(list), defaultdict(list)
     for movement in sorted(movements, key=lambda movement: movement.angle):
@@ -41,7 +41,7 @@ def pair_lanes(movements: Sequence[Movement]) -> list[LanePair]:
     return pairs
 
 
-def _main(choices: Sequence[Movement]) -> int | None:
+def _main(choices: Sequence[Manoeuvre]) -> int | None:
     """The movement that continues the road, if one does."""
 
     def merit(index: int) -> tuple[bool, bool, int, float]:
@@ -49,7 +49,7 @@ def _main(choices: Sequence[Movement]) -> int | None:
         stays_on_ring = source.street.is_ring and target.street.is_ring
         return stays_on_ring, target.rank >= source.rank, target.lanes, -abs(choices[index].angle)
 
-    def continues(movement: Movement) -> bool:
+    def continues(movement: Manoeuvre) -> bool:
         source, target = movement.source.link, movement.target.link
         rivals = [other.target.link.rank for other in choices if other is not movement]
         bends = target.rank >= source.rank > max(rivals, default=0) and movement.turn != Turn.U_TURN
@@ -58,7 +58,7 @@ def _main(choices: Sequence[Movement]) -> int | None:
     return max((index for index, each in enumerate(choices) if continues(each)), key=merit, default=None)
 
 
-def _by_custom(lanes: int, choices: Sequence[Movement]) -> list[list[int]]:
+def _by_custom(lanes: int, choices: Sequence[Manoeuvre]) -> list[list[int]]:
     """The lanes of each movement on an unmarked approach: the road keeps its lanes, turns take the outer."""
     room = [movement.target.link.lanes for movement in choices]
     widths = [1] * len(choices)
@@ -86,7 +86,7 @@ def _by_custom(lanes: int, choices: Sequence[Movement]) -> list[list[int]]:
     return shares
 
 
-def _by_arrows(arrows: Arrows, choices: Sequence[Movement]) -> list[list[int]] | None:
+def _by_arrows(arrows: Arrows, choices: Sequence[Manoeuvre]) -> list[list[int]] | None:
     """The lanes of each movement as painted, or None if there are no arrows or they would cross."""
     if not any(arrows) or len(choices) == 1:
         return None
@@ -105,7 +105,7 @@ def _by_arrows(arrows: Arrows, choices: Sequence[Movement]) -> list[list[int]] |
     return shares if all(right[-1] <= left[0] for right, left in pairwise(shares)) else None
 
 
-def _meaning(arrow: str, choices: Sequence[Movement], main: int | None, painted: set[str]) -> int | None:
+def _meaning(arrow: str, choices: Sequence[Manoeuvre], main: int | None, painted: set[str]) -> int | None:
     """The movement that an arrow points to."""
     if arrow == "reverse":
         return len(choices) - 1 if choices[-1].turn == Turn.U_TURN else None
@@ -120,7 +120,7 @@ def _meaning(arrow: str, choices: Sequence[Movement], main: int | None, painted:
     return min(options, key=lambda index: abs(choices[index].angle - angle), default=None)
 
 
-def _pairs(movement: Movement, lanes: list[int], feeders: Sequence[Movement]) -> list[LanePair]:
+def _pairs(movement: Manoeuvre, lanes: list[int], feeders: Sequence[Manoeuvre]) -> list[LanePair]:
     spare = movement.target.link.lanes - len(lanes)
     if spare < 0:  # lanes end: those marked so, or else those at the kerb
         arrows = movement.source.link.carriageway.arrows
@@ -135,19 +135,19 @@ def _pairs(movement: Movement, lanes: list[int], feeders: Sequence[Movement]) ->
     ]
 
 
-def _keeps_to_centre(movement: Movement, feeders: Sequence[Movement]) -> bool:
+def _keeps_to_centre(movement: Manoeuvre, feeders: Sequence[Manoeuvre]) -> bool:
     """Whether the movement takes the lanes furthest from the kerb, when it has a choice."""
     if movement.turn != Turn.STRAIGHT:
         return movement.turn != Turn.RIGHT
     alongside = [other for other in feeders if other.turn == Turn.STRAIGHT]
 
-    def leftness(other: Movement) -> float:
+    def leftness(other: Manoeuvre) -> float:
         return float((other.source.centre[-1] / movement.target.headings[0]).imag)
 
     return len(alongside) > 1 and movement is max(alongside, key=leftness)
 
 
-def _fan_out(feeders: Sequence[Movement], pairs: Sequence[LanePair]) -> list[LanePair]:
+def _fan_out(feeders: Sequence[Manoeuvre], pairs: Sequence[LanePair]) -> list[LanePair]:
     """Connections to the lanes that begin here, and to every lane of a road too short to change lanes on."""
     target = feeders[0].target
     is_short = geometry.length(target.centre) < WEAVING_LENGTH

@@ -13,7 +13,7 @@ from tsc_env.network.model import LANE_WIDTH, Turn
 from tsc_env.network.osm import geometry
 from tsc_env.network.osm.geometry import Line, turn_angle
 from tsc_env.network.osm.junctions import End, Junction
-from tsc_env.network.osm.restrictions import Bans, Path
+from tsc_env.network.osm.restrictions import Bans, LinkPath
 from tsc_env.network.osm.streets import Link, StreetGraph
 
 STRAIGHT_ANGLE = 40.0  # degrees either way
@@ -43,8 +43,8 @@ class Trimmed:
 
 
 @dataclass(frozen=True, eq=False)
-class Movement:
-    path: Path  # the approach, any links inside the junction, the exit
+class Manoeuvre:
+    path: LinkPath  # the approach, any links inside the junction, the exit
     source: Trimmed
     target: Trimmed
     angle: float  # degrees to the left; past 180 for a loop that turns back and more
@@ -77,7 +77,7 @@ class Movement:
 
 def find_movements(
     junction: Junction, graph: StreetGraph, trimmed: Mapping[Link, Trimmed], bans: Bans, at_edge: bool
-) -> list[Movement]:
+) -> list[Manoeuvre]:
     """Drivers turn back only round a median or, away from the edge, where there is no other way on or in."""
     approaches = [link for node in junction.nodes for link in graph.entering[node] if link in trimmed]
     legal = [
@@ -97,10 +97,10 @@ def find_movements(
     return [replace(m, is_branch=abs(m.angle) > straightest[m.source] + BRANCH_ANGLE) for m in kept]
 
 
-def _paths(approach: Link, junction: Junction, graph: StreetGraph, bans: Bans) -> Iterator[Path]:
+def _paths(approach: Link, junction: Junction, graph: StreetGraph, bans: Bans) -> Iterator[LinkPath]:
     """The shortest legal path to each exit that visits no node twice."""
     order = count()
-    queue: list[tuple[float, int, Path]] = [(0.0, next(order), (approach,))]
+    queue: list[tuple[float, int, LinkPath]] = [(0.0, next(order), (approach,))]
     reached = {approach}
     for _ in range(MAX_PATHS):
         if not queue:
@@ -118,7 +118,7 @@ def _paths(approach: Link, junction: Junction, graph: StreetGraph, bans: Bans) -
                 yield longer
 
 
-def _movement(path: Path, source: Trimmed, target: Trimmed) -> Movement:
+def _movement(path: LinkPath, source: Trimmed, target: Trimmed) -> Manoeuvre:
     before = complex(source.headings[-1])
     angle = turn_angle(before, complex(target.headings[0]))
     if path[-1].reverses(path[0]):
@@ -126,10 +126,10 @@ def _movement(path: Path, source: Trimmed, target: Trimmed) -> Movement:
     elif abs(angle) > 135:  # which way round shows in where the exit lies
         side = 1 if ((target.lane(0)[0] - source.lane(0)[-1]) / before).imag > 0 else -1
         angle = angle if angle * side > 0 else angle + 360 * side
-    return Movement(path, source, target, angle)
+    return Manoeuvre(path, source, target, angle)
 
 
-def _is_natural(movement: Movement) -> bool:
+def _is_natural(movement: Manoeuvre) -> bool:
     first, last = movement.path[0], movement.path[-1]
     if last.reverses(first):
         return False
@@ -143,7 +143,7 @@ def _is_natural(movement: Movement) -> bool:
     return is_dual and is_wide and movement.angle < 210 and not _doubles_back(movement.path)
 
 
-def _doubles_back(path: Path) -> bool:
+def _doubles_back(path: LinkPath) -> bool:
     """Whether the path takes a hairpin at a node inside a merged junction, as round the tip of an island."""
     return len(path) > 2 and any(
         abs(turn_angle(before.line[-1] - before.line[-2], after.line[1] - after.line[0])) > 135

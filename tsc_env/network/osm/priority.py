@@ -8,7 +8,7 @@ from math import inf
 from tsc_env.network.model import Turn
 from tsc_env.network.osm.geometry import turn_angle
 from tsc_env.network.osm.lanes import LanePair
-from tsc_env.network.osm.movements import Movement, Trimmed
+from tsc_env.network.osm.movements import Manoeuvre, Trimmed
 from tsc_env.network.osm.streets import Link
 from tsc_env.network.plans import OPPOSING_ANGLE
 
@@ -20,7 +20,9 @@ _TURN_ORDER = {Turn.STRAIGHT: 0, Turn.RIGHT: 1, Turn.LEFT: 2, Turn.U_TURN: 3}
 
 
 class RightOfWay:
-    def __init__(self, movements: Sequence[Movement], giving_way: Collection[Link], signalised: bool) -> None:
+    def __init__(
+        self, movements: Sequence[Manoeuvre], giving_way: Collection[Link], signalised: bool
+    ) -> None:
         self.movements, self.signalised = movements, signalised
         approaches = list(dict.fromkeys(movement.source for movement in movements))
         self.signed = {
@@ -44,7 +46,7 @@ class RightOfWay:
             turn = 0 if movement.turn != Turn.U_TURN else turn  # the major road may bend
         return not is_major or movement.turn == Turn.U_TURN, turn, approach, pair.merges
 
-    def sight(self, movement: Movement) -> float:
+    def sight(self, movement: Manoeuvre) -> float:
         """How near the line a driver who has to give way can see whether to."""
         if self.signalised or movement.source in self.major:
             return inf

@@ -10,7 +10,7 @@ from tsc_env.network.osm.extract import Restriction
 from tsc_env.network.osm.streets import Link, StreetGraph
 from tsc_env.network.osm.tags import Tags
 
-Path = tuple[Link, ...]
+LinkPath = tuple[Link, ...]
 
 OUTCOMES = ("applied", "not_for_cars", "conditional", "off_the_network", "malformed")
 KEYS = ("restriction:motorcar", "restriction:motor_vehicle", "restriction:vehicle", "restriction")
@@ -20,7 +20,7 @@ MAX_VIA_LINKS = 50
 class Bans:
     def __init__(self, restrictions: Sequence[Restriction], graph: StreetGraph) -> None:
         self.graph = graph
-        self.starting: dict[Link, list[Path]] = defaultdict(list)  # banned paths, by their first link
+        self.starting: dict[Link, list[LinkPath]] = defaultdict(list)  # banned paths, by their first link
         self.outcomes = dict.fromkeys(OUTCOMES, 0)
         self._links: dict[int, list[Link]] = defaultdict(list)
         for link in graph.links:
@@ -28,7 +28,7 @@ class Bans:
         for restriction in restrictions:
             self.outcomes[self._add(restriction)] += 1
 
-    def forbid(self, path: Path) -> bool:
+    def forbid(self, path: LinkPath) -> bool:
         """Whether the path holds a banned run, or gets round one by a detour from its start to its end."""
         return any(
             link is ban[-1]
@@ -38,7 +38,7 @@ class Bans:
             if len(ban) == 2 or path[index : index + len(ban)] == ban
         )
 
-    def across(self, paths: Sequence[Path]) -> list[Path]:
+    def across(self, paths: Sequence[LinkPath]) -> list[LinkPath]:
         """The bans that span several junctions, as runs of the links between them.
 
         Each of `paths` leads across one junction, from an approach through inner links to an exit.
@@ -72,7 +72,7 @@ class Bans:
             self.starting[ban[0]].append(ban)
         return "applied" if bans else "off_the_network"
 
-    def _no(self, rule: Restriction, kind: str) -> Iterator[Path]:
+    def _no(self, rule: Restriction, kind: str) -> Iterator[LinkPath]:
         for path in self._approaches(rule):
             for link in self._exits(path, rule):
                 along_one_way = len(path) == 1 and link.street.way.id == path[0].street.way.id
@@ -80,7 +80,7 @@ class Bans:
                 if not (along_one_way and kind == "no_u_turn") or link.reverses(path[0]):
                     yield (*path, link)
 
-    def _only(self, rule: Restriction) -> Iterator[Path]:
+    def _only(self, rule: Restriction) -> Iterator[LinkPath]:
         approaches = list(self._approaches(rule))
         is_mapped = any(way in self._links for way in rule.to_ways)
         for path in approaches:
@@ -93,10 +93,10 @@ class Bans:
                     if link not in allowed:
                         yield (*path[:step], link)
 
-    def _exits(self, path: Path, rule: Restriction) -> list[Link]:
+    def _exits(self, path: LinkPath, rule: Restriction) -> list[Link]:
         return [link for link in self.graph.leaving[path[-1].nodes[-1]] if link.street.way.id in rule.to_ways]
 
-    def _approaches(self, rule: Restriction) -> Iterator[Path]:
+    def _approaches(self, rule: Restriction) -> Iterator[LinkPath]:
         """The paths from a `from` way to the far end of the `via`."""
         firsts = [link for way in rule.from_ways for link in self._links.get(way, ())]
         if not rule.via_ways:
@@ -128,7 +128,7 @@ def _is_part_time(kind: str, tags: Tags) -> bool:
     return hours or is_typed or has_hours(tags) or "@" in kind or kind.endswith("_on_red")
 
 
-def _following(ban: Path, path: Path, onward: Mapping[Link, list[Path]]) -> Iterator[Path]:
+def _following(ban: LinkPath, path: LinkPath, onward: Mapping[Link, list[LinkPath]]) -> Iterator[LinkPath]:
     """The runs of junction exits by which a vehicle on this path would go on to complete the ban."""
     if path[: len(ban)] == ban:
         yield (path[-1],)

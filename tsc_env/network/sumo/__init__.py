@@ -10,7 +10,8 @@ from os import PathLike
 from pathlib import Path
 
 from tsc_env.errors import InputError
-from tsc_env.network.imported import Imported
+from tsc_env.network.demand import Timetable
+from tsc_env.network.imported import ImportedFiles
 from tsc_env.network.model import Network
 from tsc_env.network.sumo.config import model_settings, named_files, read_options, time_span
 from tsc_env.network.sumo.definitions import TRAFFIC, count_unsorted, read_definitions, start_times
@@ -20,7 +21,6 @@ from tsc_env.network.sumo.programs import add_signals
 from tsc_env.network.sumo.roads import read_roads
 from tsc_env.network.sumo.trips import read_demand
 from tsc_env.network.sumo.vehicles import Permissions, read_types
-from tsc_env.network.traffic import Timetable
 
 DRAIN = 900.0  # s after the last departure, when the configuration gives no end
 EARLY_START = 300.0  # s; routes that begin sooner were written for a run from 0
@@ -28,7 +28,7 @@ EARLY_START = 300.0  # s; routes that begin sooner were written for a run from 0
 File = str | PathLike[str]
 
 
-def load_sumo(path: File) -> Imported:
+def load_sumo(path: File) -> ImportedFiles:
     """The scenario of a .sumocfg."""
     options = read_options(Path(path))
     net_files = named_files(options, "net-file")
@@ -38,7 +38,7 @@ def load_sumo(path: File) -> Imported:
     return _load(net_files[0], additional, routes, options)
 
 
-def load_sumo_files(net_file: File, route_files: Sequence[File]) -> Imported:
+def load_sumo_files(net_file: File, route_files: Sequence[File]) -> ImportedFiles:
     """The scenario of a network and its routes, with the times taken from the routes."""
     additional, routes = _read([], list(map(Path, route_files)))
     definitions = [element for file in (*additional, *routes) for element in file]
@@ -69,7 +69,7 @@ def _read(additional: list[Path], routes: list[Path]) -> tuple[list[list[Element
 
 def _load(
     net_file: Path, additional: list[list[Element]], routes: list[list[Element]], options: Element
-) -> Imported:
+) -> ImportedFiles:
     begin, end = time_span(options)
     definitions = [element for file in (*additional, *routes) for element in file]  # in SUMO's order
     types = read_types(definitions, options)
@@ -83,7 +83,7 @@ def _load(
     if options.time("route-steps", 200.0, signed=True) > 0:  # else SUMO reads whole files, in any order
         unsorted = sum(count_unsorted(file, begin) for file in routes)
         not_modelled["SUMO's dropping of trips and flows that are out of time order (kept here)"] = unsorted
-    imported = Imported(network, demand, end - begin, model_settings(options))
+    imported = ImportedFiles(network, demand, end - begin, model_settings(options))
     first, last = _departures(imported)
     if first >= end - begin:
         cause = _why_empty(start_times(definitions, begin), bool(routes), begin, end)
@@ -92,7 +92,7 @@ def _load(
     return replace(imported, network=_with_report(network, not_modelled, begin=begin), duration=duration)
 
 
-def _departures(imported: Imported) -> tuple[float, float]:
+def _departures(imported: ImportedFiles) -> tuple[float, float]:
     """The first and the last time in the timetable."""
     table = imported.demand.arrivals
     assert isinstance(table, Timetable)

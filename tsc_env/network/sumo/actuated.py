@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 
-from tsc_env.network.model import Actuation, Loop, Network, RingPhase, Signal, Turn
-from tsc_env.network.programs import Step
+from tsc_env.network.model import Network, Turn
 from tsc_env.network.sumo.logic import Logic
+from tsc_env.signals.model import Actuation, Loop, RingPhase, Signal
+from tsc_env.signals.programs import Step
 
 QUEUE_SPACING = 7.5  # m for each vehicle, as SUMO reckons when it places a loop
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
 
-from tsc_env.network.programs import Step
 from tsc_env.network.sumo.elements import Element
+from tsc_env.signals.programs import Step
 
 LETTERS = "ruyYgsoGO"
 _PLAIN = str.maketrans("uYoO", "rygG")  # red and yellow together; yellow; flashing; dark, with priority

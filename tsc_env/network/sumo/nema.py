@@ -6,10 +6,11 @@ from dataclasses import replace
 from itertools import product
 from math import inf
 
-from tsc_env.network.model import Actuation, Loop, Network, Phase, RingPhase, Signal, Turn
-from tsc_env.network.programs import ASPECTS
+from tsc_env.network.model import Network, Turn
 from tsc_env.network.sumo.elements import Element
 from tsc_env.network.sumo.logic import Logic
+from tsc_env.signals.model import Actuation, Loop, Phase, RingPhase, Signal
+from tsc_env.signals.programs import ASPECTS
 
 Ring = list[tuple[str, int]]  # each phase's name, and its side of the barrier
 
@@ -46,6 +47,7 @@ def dual_ring(signal: Signal, logic: Logic, network: Network, begin: float) -> S
         phases=tuple(phases),
         actuation=actuation,
         offset=sum(p.split for p in phases[start:]) * bool(start),
+        timed=True,
     )
 
 

@@ -8,16 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from tsc_env.network.clearances import made_safe
 from tsc_env.network.imported import settle_priorities
-from tsc_env.network.model import Network, Signal
-from tsc_env.network.programs import to_phases
+from tsc_env.network.model import Network
 from tsc_env.network.sumo.actuated import gap_actuation
 from tsc_env.network.sumo.config import time_span
 from tsc_env.network.sumo.elements import Element
 from tsc_env.network.sumo.logic import Logic
 from tsc_env.network.sumo.nema import dual_ring
 from tsc_env.network.sumo.roads import SumoNetwork, sight_for
+from tsc_env.signals.clearances import made_safe
+from tsc_env.signals.model import Signal
+from tsc_env.signals.programs import to_phases
 
 
 def add_signals(
@@ -72,6 +73,7 @@ def _timed(
         signal,
         phases=made_safe(program.phases, not_modelled),
         offset=round((starts_at + program.start) % cycle, 3) % round(cycle, 3),
+        timed=True,
     )
     if not any(stage.shorter or stage.longer for stage in program.stages):
         return signal

@@ -13,7 +13,7 @@ from tsc_env.network.sumo.elements import Element
 
 
 @dataclass(frozen=True, eq=False)
-class Link:
+class SumoLink:
     """What SUMO knows of a connection beyond its path."""
 
     element: Element
@@ -21,14 +21,14 @@ class Link:
     request: Element | None  # None at an unregulated junction
     penalty: float  # s that SUMO's router adds to its travel time
 
-    def marks(self, row: str, other: Link) -> bool:
+    def marks(self, row: str, other: SumoLink) -> bool:
         """Whether `foes` or `response` has the other link's bit set. Bits count from the right."""
         bits = self.request.text(row) if self.request else ""
         return other.index < len(bits) and bits[-1 - other.index] == "1"
 
 
 def find_junction_conflicts(
-    connections: Sequence[Connection], links: Sequence[Link], left_hand: bool
+    connections: Sequence[Connection], links: Sequence[SumoLink], left_hand: bool
 ) -> tuple[Conflict, ...]:
     near_side, far_side = (Turn.LEFT, Turn.RIGHT) if left_hand else (Turn.RIGHT, Turn.LEFT)
     order = (Turn.STRAIGHT, near_side, far_side, Turn.U_TURN)

@@ -14,7 +14,7 @@ from tsc_env.errors import InputError
 from tsc_env.network.imported import MAX_CROSSING, MIN_LENGTH
 from tsc_env.network.model import Access, Connection, Lane, Network, Segment, Turn
 from tsc_env.network.sumo.elements import Element, read_xml, to_float
-from tsc_env.network.sumo.right_of_way import Link, find_junction_conflicts
+from tsc_env.network.sumo.right_of_way import SumoLink, find_junction_conflicts
 from tsc_env.network.sumo.vehicles import Permissions
 
 TURNS = {"l": Turn.LEFT, "L": Turn.LEFT, "r": Turn.RIGHT, "R": Turn.RIGHT, "t": Turn.U_TURN, "T": Turn.U_TURN}
@@ -38,7 +38,7 @@ class SumoNetwork:
     permissions: Permissions
     edges: dict[str, Element]  # those left out too
     lane_of: dict[tuple[str, int], int]  # by edge id and SUMO's lane index
-    links: list[Link]  # one for each connection
+    links: list[SumoLink]  # one for each connection
 
 
 def read_roads(path: Path, permissions: Permissions, not_modelled: Counter[str]) -> SumoNetwork:
@@ -107,7 +107,7 @@ def _read_connections(
     lane_of: dict[tuple[str, int], int],
     permissions: Permissions,
     not_modelled: Counter[str],
-) -> tuple[list[Connection], list[Link]]:
+) -> tuple[list[Connection], list[SumoLink]]:
     lane_elements = {name: edge.all("lane") for name, edge in edges.items()}
     lane_by_id = {lane.text("id"): lane for members in lane_elements.values() for lane in members}
     leaving = defaultdict(list)  # by lane id, in the order that numbers a junction's requests
@@ -146,7 +146,7 @@ def _read_connections(
             not_modelled["stop signs (drivers slow to a crawl)"] += stop_sign
             not_modelled["signals inside junctions"] += any("tl" in step for step in steps[1:])
             connections.append(_connection(element, inner, lanes, start, end, number, access))
-            links.append(Link(element, index, requests.get(index), sum(map(_penalty, steps))))
+            links.append(SumoLink(element, index, requests.get(index), sum(map(_penalty, steps))))
     for elements in leaving.values():
         if elements and (elements[0].text("from"), elements[0].integer("fromLane")) in lane_of:
             raise elements[0].error(f"no junction lists the lanes of edge {elements[0].text('from')!r}")

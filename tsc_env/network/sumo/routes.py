@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
 
-from tsc_env.network.model import Access
+from tsc_env.network.model import Access, SegmentPath
 from tsc_env.network.routing import Router, TurnPenalties, fastest_routes
 from tsc_env.network.sumo.elements import Element
 from tsc_env.network.sumo.roads import SumoNetwork
@@ -15,8 +15,6 @@ from tsc_env.network.sumo.vehicles import listed_weights
 
 STOPPING_PLACES = ("busStop", "trainStop", "containerStop", "parkingArea", "chargingStation")
 MAX_REPEATED_EDGES = 1_000_000  # that `repeat` adds to all routes together
-
-Path = tuple[int, ...]  # segments
 
 
 @dataclass(frozen=True)
@@ -172,7 +170,7 @@ class PathFinder:
     def router(self) -> Router:
         return Router(self.network, self.access, TurnPenalties(0.0, 0.0, 0.0, 0.0), self.max_speed)
 
-    def find(self, itineraries: Sequence[Itinerary]) -> list[Path | str]:
+    def find(self, itineraries: Sequence[Itinerary]) -> list[SegmentPath | str]:
         """For each itinerary its path, or else what is wrong with it."""
         stages = {  # of each trip: the segments to choose from, at its start, on its way and at its end
             trip: [
@@ -192,8 +190,8 @@ class PathFinder:
                 leg: route.tolist() for leg, route in zip(legs, routes, strict=True) if route is not None
             }
 
-        def fastest(trip: Itinerary) -> Path | str:
-            paths: list[Path] = [(segment,) for segment in stages[trip][0]]
+        def fastest(trip: Itinerary) -> SegmentPath | str:
+            paths: list[SegmentPath] = [(segment,) for segment in stages[trip][0]]
             for stage in stages[trip][1:]:  # as in SUMO, each leg is the fastest, whatever comes after it
                 ways = [
                     (*path, *found[path[-1], goal][1:])
@@ -207,12 +205,12 @@ class PathFinder:
 
         return [fastest(trip) if trip.origins else self._stated(trip.edges) for trip in itineraries]
 
-    def _time(self, path: Path) -> float:
+    def _time(self, path: SegmentPath) -> float:
         lane = self.network.lanes[self.network.segments[path[0]].lanes[0]]
         first = lane.length / min(lane.speed_limit, self.max_speed)
         return first + sum(self.step_time[step] for step in pairwise(path))
 
-    def _stated(self, edges: Sequence[str]) -> Path | str:
+    def _stated(self, edges: Sequence[str]) -> SegmentPath | str:
         for edge in edges:
             if edge not in self.segment:
                 return f"edge {edge!r} is closed"

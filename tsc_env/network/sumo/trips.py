@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from tsc_env.network.imported import MAX_DEPARTURES, Departures, constant, to_demand
+from tsc_env.network.demand import Demand, VehicleType
+from tsc_env.network.imported import MAX_DEPARTURES, TripSeries, constant, to_demand
 from tsc_env.network.model import Access
 from tsc_env.network.sumo.config import time_span
 from tsc_env.network.sumo.definitions import TRAFFIC, start_time
@@ -19,7 +20,6 @@ from tsc_env.network.sumo.flows import flow_departures
 from tsc_env.network.sumo.roads import SumoNetwork
 from tsc_env.network.sumo.routes import Itineraries, Itinerary, Path, PathFinder
 from tsc_env.network.sumo.vehicles import RAIL_CLASSES, SumoType
-from tsc_env.network.traffic import Demand, VehicleType
 
 ANY_LANE = ("best", "best_prob", "free", "allowed")
 POSITIONS = {
@@ -30,7 +30,7 @@ TOP_SPEEDS = ("max", "desired", "speedLimit", "avg", "last")
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class DepartureGroup:
     """The departures of one element that share a type and an itinerary."""
 
     element: Element
@@ -68,7 +68,7 @@ def read_demand(
             for lane, share in _entry_lanes(element, options, roads, part[0], access, times, rng):
                 position, speed = _entry(element, options, roads, part[0], access, len(share), rng)
                 departures.append(
-                    Departures(
+                    TripSeries(
                         share, batch.vehicle, part, access, lane, position, speed, batch.chance, chooses
                     )
                 )
@@ -83,7 +83,7 @@ def _read_batches(
     options: Element,
     not_modelled: Counter[str],
     rng: np.random.Generator,
-) -> list[Batch]:
+) -> list[DepartureGroup]:
     span, overall_scale = time_span(options), options.number("scale", 1.0, high=1e9)
     batches, room, loaded = [], MAX_DEPARTURES, 0
     for element in definitions:
@@ -127,7 +127,7 @@ def _read_batches(
                 vehicle = replace(
                     vehicle, speed_factor=constant(element.number("speedFactor", low=0.01, high=1e3))
                 )
-            batches.append(Batch(element, share, chance, kind.vehicle_class, vehicle, itinerary))
+            batches.append(DepartureGroup(element, share, chance, kind.vehicle_class, vehicle, itinerary))
     return batches
 
 
@@ -170,7 +170,7 @@ def _deal(
     ]
 
 
-def _find_paths(roads: SumoNetwork, batches: Sequence[Batch]) -> list[tuple[Access, Path | str]]:
+def _find_paths(roads: SumoNetwork, batches: Sequence[DepartureGroup]) -> list[tuple[Access, Path | str]]:
     top_speed = max(lane.speed_limit for lane in roads.network.lanes)
     drivers = [
         (roads.permissions.kind(batch.vehicle_class), math.ceil(min(batch.vehicle.max_speed, top_speed)))

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tsc_env.network.demand import Normal, VehicleType
 from tsc_env.network.imported import PLAIN_DRIVER, constant
 from tsc_env.network.model import Access
 from tsc_env.network.sumo.elements import Element, to_float
-from tsc_env.network.traffic import Normal, VehicleType
 
 
 class Defaults(NamedTuple):

@@ -12,9 +12,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.sim.kernels.arrays import repeat, take, when
-from tsc_env.sim.kernels.fusion import once, stage
-from tsc_env.sim.kernels.sparse import entry, write_slot
+from tsc_env.compute.arrays import repeat, take, when
+from tsc_env.compute.fusion import once, stage
+from tsc_env.compute.sparse import entry, write_slot
 from tsc_env.sim.state import State
 from tsc_env.sim.world import World
 

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from tsc_env.compute.arrays import take, windows
+from tsc_env.compute.fusion import computed_once, once
+from tsc_env.compute.scatter import least
+from tsc_env.compute.sparse import in_slots
+from tsc_env.network.tracks import FOE_BLOCK, FOE_STEPS_PER_METRE
 from tsc_env.sim.kernels import keys
-from tsc_env.sim.kernels.arrays import take, windows
-from tsc_env.sim.kernels.fusion import computed_once, once
 from tsc_env.sim.kernels.occupancy import Occupancy
-from tsc_env.sim.kernels.scatter import least
-from tsc_env.sim.kernels.sparse import in_slots
-from tsc_env.sim.tables.tracks import FOE_BLOCK, FOE_STEPS_PER_METRE
 from tsc_env.sim.world import RoadTables, World
 
 COMMITTED = 0  # the driver is too near to stop

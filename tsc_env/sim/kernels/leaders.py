@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from tsc_env.compute.arrays import FAR, NOBODY, choose, take
+from tsc_env.compute.fusion import once, stage
+from tsc_env.compute.sparse import in_slots
 from tsc_env.sim.kernels import keys
-from tsc_env.sim.kernels.arrays import FAR, NOBODY, choose, take
-from tsc_env.sim.kernels.fusion import once, stage
 from tsc_env.sim.kernels.occupancy import UPSTREAM, Occupancy, cell_of, first_from, past_last_gate
-from tsc_env.sim.kernels.sparse import in_slots
 from tsc_env.sim.state import State
 from tsc_env.sim.tables.views import View
 from tsc_env.sim.world import World

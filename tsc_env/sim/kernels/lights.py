@@ -5,9 +5,9 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.sim.kernels.arrays import take
-from tsc_env.sim.kernels.fusion import once
-from tsc_env.sim.settings import TENTH
+from tsc_env.compute.arrays import take
+from tsc_env.compute.fusion import once
+from tsc_env.signals.model import TENTH
 from tsc_env.sim.tables.lights import INTERVALS, STATE_BITS
 from tsc_env.sim.world import World
 

@@ -8,12 +8,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from tsc_env.compute.arrays import FAR, NOBODY, choose, take
+from tsc_env.compute.fusion import once
+from tsc_env.compute.sparse import in_slots
 from tsc_env.sim.kernels import keys
-from tsc_env.sim.kernels.arrays import FAR, NOBODY, choose, take
-from tsc_env.sim.kernels.fusion import once
 from tsc_env.sim.kernels.leaders import Leader, ahead_on_track
 from tsc_env.sim.kernels.occupancy import UPSTREAM, Occupancy, cell_of, last_before
-from tsc_env.sim.kernels.sparse import in_slots
 from tsc_env.sim.state import Drivers, State
 from tsc_env.sim.tables.views import View
 from tsc_env.sim.world import World

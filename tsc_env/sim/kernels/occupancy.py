@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from tsc_env.compute.arrays import NOBODY, repeat, take
+from tsc_env.compute.fusion import once, stage
+from tsc_env.compute.scatter import least, scatter_each
 from tsc_env.sim.kernels import keys
-from tsc_env.sim.kernels.arrays import NOBODY, repeat, take
-from tsc_env.sim.kernels.fusion import once, stage
-from tsc_env.sim.kernels.scatter import least, scatter_each
 from tsc_env.sim.state import State
 from tsc_env.sim.tables.views import MOST_SHARED, View
 from tsc_env.sim.world import World

@@ -8,10 +8,10 @@ from operator import or_
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.sim.kernels.arrays import choose, repeat, take, total, when
-from tsc_env.sim.kernels.fusion import once
-from tsc_env.sim.kernels.scatter import least
-from tsc_env.sim.kernels.sparse import in_slots
+from tsc_env.compute.arrays import choose, repeat, take, total, when
+from tsc_env.compute.fusion import once
+from tsc_env.compute.scatter import least
+from tsc_env.compute.sparse import in_slots
 from tsc_env.sim.state import Place, State
 from tsc_env.sim.tables.views import GATES, View
 from tsc_env.sim.world import RoadTables, World

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from tsc_env.sim.kernels.fusion import stage
-from tsc_env.sim.kernels.sparse import in_slots
+from tsc_env.compute.fusion import stage
+from tsc_env.compute.sparse import in_slots
 from tsc_env.sim.state import State, ViewCache
 from tsc_env.sim.tables.views import columns_of
 from tsc_env.sim.world import World

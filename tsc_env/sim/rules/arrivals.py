@@ -8,12 +8,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from tsc_env.compute.arrays import choose, repeat, take
+from tsc_env.compute.fusion import computed_once, rounded_product, stage
+from tsc_env.compute.random_keys import Use, key_for
+from tsc_env.compute.sparse import write_slot
 from tsc_env.sim.accounting import count
-from tsc_env.sim.kernels.arrays import choose, repeat, take
 from tsc_env.sim.kernels.backlog import free_for_arrivals
-from tsc_env.sim.kernels.draws import Draws, Use, draws_for, key_for
-from tsc_env.sim.kernels.fusion import computed_once, rounded_product, stage
-from tsc_env.sim.kernels.sparse import write_slot
+from tsc_env.sim.kernels.draws import Draws, draws_for
 from tsc_env.sim.rules.braking import SETBACK
 from tsc_env.sim.rules.idm import closing_factor
 from tsc_env.sim.rules.route_choice import fastest_option

@@ -5,8 +5,8 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.sim.kernels.arrays import FAR
-from tsc_env.sim.kernels.fusion import computed_once, stage
+from tsc_env.compute.arrays import FAR
+from tsc_env.compute.fusion import computed_once, stage
 from tsc_env.sim.rules.idm import Follower
 from tsc_env.sim.rules.right_of_way import Gates
 from tsc_env.sim.state import State

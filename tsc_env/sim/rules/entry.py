@@ -5,7 +5,7 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.sim.kernels.fusion import computed_once
+from tsc_env.compute.fusion import computed_once
 from tsc_env.sim.kernels.neighbours import Neighbours
 from tsc_env.sim.state import State
 

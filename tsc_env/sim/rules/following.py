@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from tsc_env.sim.kernels.fusion import computed_once, stage
+from tsc_env.compute.fusion import computed_once, stage
 from tsc_env.sim.rules import idm
 from tsc_env.sim.state import State
 from tsc_env.sim.tables.views import View

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.sim.kernels.arrays import FAR
-from tsc_env.sim.kernels.fusion import computed_once
+from tsc_env.compute.arrays import FAR
+from tsc_env.compute.fusion import computed_once
 from tsc_env.sim.kernels.leaders import Leader
 from tsc_env.sim.kernels.lights import lights_at
 from tsc_env.sim.rules.signals import signal_states

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from tsc_env.sim.kernels.arrays import FAR
+from tsc_env.compute.arrays import FAR
 
 CLOSEST = 0.01  # m: gaps are taken to be at least this, so that braking stays finite
 

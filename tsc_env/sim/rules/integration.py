@@ -13,8 +13,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from tsc_env.sim.kernels.arrays import choose, take
-from tsc_env.sim.kernels.fusion import computed_once
+from tsc_env.compute.arrays import choose, take
+from tsc_env.compute.fusion import computed_once
 from tsc_env.sim.kernels.leaders import Leader
 from tsc_env.sim.rules.braking import must_stop_within, road_acceleration
 from tsc_env.sim.rules.following import followers

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.sim.kernels.arrays import FAR, NOBODY, take
-from tsc_env.sim.kernels.fusion import computed_once, stage
+from tsc_env.compute.arrays import FAR, NOBODY, take
+from tsc_env.compute.fusion import computed_once, stage
+from tsc_env.compute.scatter import least
 from tsc_env.sim.kernels.leaders import Leader
 from tsc_env.sim.kernels.neighbours import Neighbours, find_neighbours
 from tsc_env.sim.kernels.occupancy import Occupancy
-from tsc_env.sim.kernels.scatter import least
 from tsc_env.sim.kernels.track_changes import oldest_only
 from tsc_env.sim.rules import entry, mobil
 from tsc_env.sim.rules.idm import Follower

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.sim.kernels.arrays import FAR
-from tsc_env.sim.kernels.fusion import computed_once
+from tsc_env.compute.arrays import FAR
+from tsc_env.compute.fusion import computed_once
 from tsc_env.sim.rules.braking import SETBACK
 from tsc_env.sim.rules.gates import firm_stop
 from tsc_env.sim.rules.receiving_space import FURTHEST_RUN_OUT

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import jax.numpy as jnp
 
+from tsc_env.compute.arrays import total
+from tsc_env.compute.fusion import stage
 from tsc_env.sim.accounting import count
-from tsc_env.sim.kernels.arrays import total
-from tsc_env.sim.kernels.fusion import stage
 from tsc_env.sim.kernels.leaders import Leader
 from tsc_env.sim.kernels.track_changes import change_tracks
 from tsc_env.sim.measures import Driven, accumulate

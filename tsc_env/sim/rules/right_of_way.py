@@ -11,9 +11,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from tsc_env.compute.arrays import FAR, NOBODY, take
+from tsc_env.compute.fusion import computed_once, stage
 from tsc_env.sim.kernels import foes
-from tsc_env.sim.kernels.arrays import FAR, NOBODY, take
-from tsc_env.sim.kernels.fusion import computed_once, stage
 from tsc_env.sim.kernels.leaders import Leader
 from tsc_env.sim.kernels.occupancy import Occupancy
 from tsc_env.sim.rules.gap_acceptance import arrival_time, critical_gap

@@ -11,9 +11,9 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.sim.kernels.arrays import take, when
-from tsc_env.sim.kernels.fusion import stage
-from tsc_env.sim.kernels.scatter import scatter_each
+from tsc_env.compute.arrays import take, when
+from tsc_env.compute.fusion import stage
+from tsc_env.compute.scatter import scatter_each
 from tsc_env.sim.state import State
 from tsc_env.sim.tables.choices import FINE, Choices
 from tsc_env.sim.world import World

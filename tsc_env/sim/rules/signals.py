@@ -7,9 +7,9 @@ from math import ceil
 import jax.numpy as jnp
 from jax import Array
 
+from tsc_env.compute.arrays import choose
+from tsc_env.compute.fusion import computed_once, stage
 from tsc_env.sim.accounting import measuring
-from tsc_env.sim.kernels.arrays import choose
-from tsc_env.sim.kernels.fusion import computed_once, stage
 from tsc_env.sim.kernels.lights import evenly_below, packed_states
 from tsc_env.sim.state import Signals, State
 from tsc_env.sim.tables.lights import ALL_RED, GREEN, YELLOW, Plans

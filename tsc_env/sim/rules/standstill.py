@@ -10,7 +10,7 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.sim.settings import ModelSettings
+from tsc_env.inputs.model_settings import ModelSettings
 
 
 def standstill(

@@ -7,22 +7,22 @@ from typing import Generic, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tsc_env.compute.arrays import Values
+from tsc_env.network.demand import Demand
 from tsc_env.network.model import Network
-from tsc_env.network.traffic import Demand
-from tsc_env.sim.tables import Column
 
 FINE = 1000  # Speeds are in mm/s and times in ms. Whole numbers add up alike in any order.
 
 
-class Choices(NamedTuple, Generic[Column]):
+class Choices(NamedTuple, Generic[Values]):
     """The last segment has no length, and pads the routes."""
 
-    options: Column  # [routes, most options]
-    segments: Column  # [routes, most segments]
-    turning_time: Column  # [routes] ms
-    length: Column  # [segments + 1] m
-    speed_limit: Column  # [segments + 1] mm/s
-    lanes: Column  # [most lanes, segments + 1] -1 for padding
+    options: Values  # [routes, most options]
+    segments: Values  # [routes, most segments]
+    turning_time: Values  # [routes] ms
+    length: Values  # [segments + 1] m
+    speed_limit: Values  # [segments + 1] mm/s
+    lanes: Values  # [most lanes, segments + 1] -1 for padding
 
 
 def build_choices(network: Network, demand: Demand) -> Choices[NDArray] | None:

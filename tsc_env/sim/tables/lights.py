@@ -8,11 +8,12 @@ from typing import Generic, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tsc_env.compute.arrays import Values
 from tsc_env.errors import InputError
-from tsc_env.network.model import Aspect, Network, Signal
-from tsc_env.sim.settings import TENTH, ModelSettings
-from tsc_env.sim.tables import Column
-from tsc_env.sim.tables.tracks import Tracks
+from tsc_env.inputs.model_settings import ModelSettings
+from tsc_env.network.model import Network
+from tsc_env.network.tracks import Tracks
+from tsc_env.signals.model import TENTH, Aspect, Signal
 
 
 class Light(IntEnum):
@@ -31,49 +32,49 @@ STATE_BITS = 18
 MOST_SIGNALS = (1 << 31 - STATE_BITS) - 1
 
 
-class Change(NamedTuple, Generic[Column]):
+class Change(NamedTuple, Generic[Values]):
     """What a change of phase must serve. All are [most phases, signals] tenths of a second."""
 
-    min_green: Column
-    yellow: Column
-    all_red: Column
+    min_green: Values
+    yellow: Values
+    all_red: Values
 
 
-class Plans(NamedTuple, Generic[Column]):
+class Plans(NamedTuple, Generic[Values]):
     """Times are in tenths of a second, rounded up."""
 
-    phases: Column  # [signals] how many
-    green: Column  # [most phases, signals] tenths, planned; 0 for padding, as below
-    min_green: Column  # [most phases, signals] tenths
-    yellow: Column  # [most phases, signals] tenths
-    all_red: Column  # [most phases, signals] tenths
-    weight: Column  # [most phases, signals] discharge weight
-    offset: Column  # [signals] tenths; -1 where the plan has none
-    own: Change[Column] | None = None  # under the signals' own programs, if any differs from the above
-    max_green: Column | None = None  # tenths, if greens have a limit
+    phases: Values  # [signals] how many
+    green: Values  # [most phases, signals] tenths, planned; 0 for padding, as below
+    min_green: Values  # [most phases, signals] tenths
+    yellow: Values  # [most phases, signals] tenths
+    all_red: Values  # [most phases, signals] tenths
+    weight: Values  # [most phases, signals] discharge weight
+    offset: Values  # [signals] tenths; -1 where the plan has none
+    own: Change[Values] | None = None  # under the signals' own programs, if any differs from the above
+    max_green: Values | None = None  # tenths, if greens have a limit
 
     @property
-    def usual(self) -> Change[Column]:
+    def usual(self) -> Change[Values]:
         return Change(self.min_green, self.yellow, self.all_red)
 
 
-class Lights(NamedTuple, Generic[Column]):
+class Lights(NamedTuple, Generic[Values]):
     # [tracks] two numbers in one: above STATE_BITS the signal, or the count of signals if there is none, and
     # below them the track's first entry in `shown`
-    head: Column
-    shown: Column  # [states] Light by (previous phase, phase, interval); tracks that show the same share them
-    calls: Column  # [tracks, most phases] whether a vehicle bound for this track is demand for the phase
+    head: Values
+    shown: Values  # [states] Light by (previous phase, phase, interval); tracks that show the same share them
+    calls: Values  # [tracks, most phases] whether a vehicle bound for this track is demand for the phase
 
 
 def build_plans(network: Network, model: ModelSettings) -> Plans[NDArray]:
     signals = network.signals
     times = np.zeros((7, max((len(s.phases) for s in signals), default=1), len(signals)))
     weight = np.zeros(times.shape[1:], np.float32)
-    offset = np.full(len(signals), -1, np.int32)
+    offset = np.zeros(len(signals), np.int32)
     for column, signal in enumerate(signals):
         for row, phase in enumerate(signal.phases):
             # A plan that somebody has timed may ask for less than the model's minimum.
-            minimum = model.min_green if signal.offset is None else min(model.min_green, phase.green)
+            minimum = min(model.min_green, phase.green) if signal.timed else model.min_green
             clearance = phase.yellow, phase.all_red
             # An actuated program times its own minimums, ring by ring.
             own = 0 if signal.actuation else minimum, *(phase.own_clearance or clearance)
@@ -81,8 +82,7 @@ def build_plans(network: Network, model: ModelSettings) -> Plans[NDArray]:
             weight[row, column] = phase.weight
     tenths = np.ceil(times / TENTH - 1e-6).astype(np.int32)
     for column, signal in enumerate(signals):
-        if signal.offset is not None:
-            offset[column] = round(signal.offset / TENTH) % tenths[[0, 5, 6], :, column].sum()
+        offset[column] = round(signal.offset / TENTH) % tenths[[0, 5, 6], :, column].sum()
     green, min_green, yellow, all_red = tenths[:4]
     phases = np.array([len(signal.phases) for signal in signals], np.int32)
     return Plans(

@@ -12,11 +12,11 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from tsc_env.compute.arrays import FAR
 from tsc_env.errors import InputError
+from tsc_env.network.demand import Routes
 from tsc_env.network.model import Network
-from tsc_env.network.traffic import Routes
-from tsc_env.sim.kernels.arrays import FAR
-from tsc_env.sim.tables.tracks import Tracks
+from tsc_env.network.tracks import Tracks
 
 PLANNING_DISTANCE = 300.0  # m before a lane stops serving the route, at which its drivers start to leave it
 SAME_REACH = 10.0  # m: connections differ a little in length, which is no reason to prefer a lane

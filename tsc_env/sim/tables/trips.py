@@ -8,44 +8,44 @@ from typing import Generic, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tsc_env.network.traffic import Demand, Timetable
-from tsc_env.sim.tables import Column
+from tsc_env.compute.arrays import Values
+from tsc_env.network.demand import Demand, Timetable
 from tsc_env.sim.tables.paths import SAME_REACH, Paths
 
 NEVER = 1 << 30  # a tick that no run reaches
 
 
-class Origins(NamedTuple, Generic[Column]):
-    waypoint: Column  # [routes] of the first segment's kerb lane
-    lanes: Column  # [routes, most lanes] those that suit the route, counted from the kerb
-    choices: Column  # [routes] how many do
+class Origins(NamedTuple, Generic[Values]):
+    waypoint: Values  # [routes] of the first segment's kerb lane
+    lanes: Values  # [routes, most lanes] those that suit the route, counted from the kerb
+    choices: Values  # [routes] how many do
 
 
-class Fleet(NamedTuple, Generic[Column]):
-    share: Column  # [types] cumulative
-    body: Column  # [types, 6] length, minimum gap, acceleration, braking, emergency braking, top speed
-    drivers: Column  # [types, 4, 5] the mean, deviation, low and high of each of a driver's five habits
+class Fleet(NamedTuple, Generic[Values]):
+    share: Values  # [types] cumulative
+    body: Values  # [types, 6] length, minimum gap, acceleration, braking, emergency braking, top speed
+    drivers: Values  # [types, 4, 5] the mean, deviation, low and high of each of a driver's five habits
 
 
-class Poisson(NamedTuple, Generic[Column]):
-    mean_headway: Column  # ticks, at the peak rate
-    period_start: Column  # [periods] tick
-    chance: Column  # [periods] rate over peak rate
-    span: Column  # integers that each period takes up in `weight`
-    weight: Column  # [periods * routes] cumulative
-    starts_inside: Column  # [routes]
+class Poisson(NamedTuple, Generic[Values]):
+    mean_headway: Values  # ticks, at the peak rate
+    period_start: Values  # [periods] tick
+    chance: Values  # [periods] rate over peak rate
+    span: Values  # integers that each period takes up in `weight`
+    weight: Values  # [periods * routes] cumulative
+    starts_inside: Values  # [routes]
 
 
-class Departures(NamedTuple, Generic[Column]):
+class Departures(NamedTuple, Generic[Values]):
     """A timetable's columns, with one more row that never departs."""
 
-    tick: Column
-    route: Column
-    vehicle_type: Column
-    lane: Column  # counted from the kerb; negative: any that suits the route
-    position: Column  # m; negative: just inside the lane; inf: anywhere
-    speed: Column  # m/s
-    chance: Column  # that the trip is made
+    tick: Values
+    route: Values
+    vehicle_type: Values
+    lane: Values  # counted from the kerb; negative: any that suits the route
+    position: Values  # m; negative: just inside the lane; inf: anywhere
+    speed: Values  # m/s
+    chance: Values  # that the trip is made
 
 
 def build_origins(paths: Paths) -> Origins[NDArray]:

@@ -14,12 +14,11 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from tsc_env.compute.arrays import FAR, Values, take
+from tsc_env.compute.fusion import once
+from tsc_env.network.tracks import Tracks
 from tsc_env.sim.kernels import keys
-from tsc_env.sim.kernels.arrays import FAR, take
-from tsc_env.sim.kernels.fusion import once
-from tsc_env.sim.tables import Column
 from tsc_env.sim.tables.paths import PLANNING_DISTANCE, Paths
-from tsc_env.sim.tables.tracks import Tracks
 
 GATES = 3  # that a driver attends to at once
 PLANNED_BRAKING = 2.5  # m/s2, by which the speed restrictions ahead are ranked
@@ -27,37 +26,37 @@ MOST_SHARED = 25.0  # m
 SIGHT_DELAY = 0.5  # s from seeing a foe to braking
 
 
-class View(NamedTuple, Generic[Column]):
+class View(NamedTuple, Generic[Values]):
     """All that a driver knows of the road ahead. Distances are from the start of the driver's track.
 
     The arrays are over slots in a tick, and over views while the table is being built.
     """
 
-    track: Column  # that the driver is on
-    length: Column  # m
-    speed_limit: Column  # m/s
-    first_cell: Column  # of the track, on the line of cells that locates vehicles
-    reach: Column  # m that can be driven with no lane change
-    toward: Column  # side of the best lane: -1 kerb, 0 here, 1 centre
-    kerb_until: Column  # m up to which the route allows a change towards the kerb; negative if never
-    centre_until: Column  # m, likewise towards the centre
-    shared: Column  # m past the track's end for which a vehicle that turns off another way is still in front
-    next_lane: Column  # track
-    next_lane_at: Column  # m
-    slow_at: Column  # m, the lower speed limit that binds first
-    slow_to: Column  # m/s
-    look_at: Column  # m, where the driver can first see whether a junction is free
-    look_speed: Column  # m/s from which to stop there
-    gate: Column  # [gates] track; the last is the next stop line instead, if there is one within the horizon
-    gate_at: Column  # [gates] m
-    head: Column  # [gates] where to look up its light: see Lights.head
-    short_clear_at: Column  # [gates] m that a short vehicle's rear must reach; -FAR if any will do
-    long_clear_at: Column  # [gates] m
-    ahead: Column  # [most tracks] the tracks within the horizon
-    ahead_at: Column  # [most tracks] from this track's end, as the span of a key
+    track: Values  # that the driver is on
+    length: Values  # m
+    speed_limit: Values  # m/s
+    first_cell: Values  # of the track, on the line of cells that locates vehicles
+    reach: Values  # m that can be driven with no lane change
+    toward: Values  # side of the best lane: -1 kerb, 0 here, 1 centre
+    kerb_until: Values  # m up to which the route allows a change towards the kerb; negative if never
+    centre_until: Values  # m, likewise towards the centre
+    shared: Values  # m past the track's end for which a vehicle that turns off another way is still in front
+    next_lane: Values  # track
+    next_lane_at: Values  # m
+    slow_at: Values  # m, the lower speed limit that binds first
+    slow_to: Values  # m/s
+    look_at: Values  # m, where the driver can first see whether a junction is free
+    look_speed: Values  # m/s from which to stop there
+    gate: Values  # [gates] track; the last is the next stop line instead, if there is one within the horizon
+    gate_at: Values  # [gates] m
+    head: Values  # [gates] where to look up its light: see Lights.head
+    short_clear_at: Values  # [gates] m that a short vehicle's rear must reach; -FAR if any will do
+    long_clear_at: Values  # [gates] m
+    ahead: Values  # [most tracks] the tracks within the horizon
+    ahead_at: Values  # [most tracks] from this track's end, as the span of a key
 
 
-def view_of(columns: Column) -> View[Column]:
+def view_of(columns: Values) -> View[Values]:
     """From [columns, ...] of `Views.rows`. A field has one column, or one for each gate or track ahead."""
     names = View._fields
     per_gate, per_track = names[names.index("gate") : names.index("ahead")], names[names.index("ahead") :]
@@ -75,15 +74,15 @@ _TYPES = dict.fromkeys(("track", "first_cell", "toward", "next_lane", "gate", "h
 }
 
 
-class Views(NamedTuple, Generic[Column]):
-    of_waypoint: Column  # [waypoints]
-    track: Column  # [views]
-    rows: Column  # [views, columns] the bits of View's fields, as int32
+class Views(NamedTuple, Generic[Values]):
+    of_waypoint: Values  # [waypoints]
+    track: Values  # [views]
+    rows: Values  # [views, columns] the bits of View's fields, as int32
     stop_line: (
-        Column  # [views] track of the next signal's connection, if within the horizon or on its approach
+        Values  # [views] track of the next signal's connection, if within the horizon or on its approach
     )
-    stop_line_at: Column  # [views] m; FAR beyond the horizon
-    on_approach: Column  # [views] the route reaches that stop line without turning in from a side street
+    stop_line_at: Values  # [views] m; FAR beyond the horizon
+    on_approach: Values  # [views] the route reaches that stop line without turning in from a side street
 
 
 def columns_of(views: Views, view: Array) -> Array:

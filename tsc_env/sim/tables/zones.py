@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tsc_env.network.model import Network
-from tsc_env.sim.tables.tracks import Tracks
+from tsc_env.network.tracks import Tracks
 
 UPSTREAM_PENALTY = 1e4  # a signal behind counts only where none lies ahead
 

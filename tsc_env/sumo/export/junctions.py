@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tsc_env.network.model import Network
-from tsc_env.sim.tables.tracks import build_tracks
+from tsc_env.network.tracks import build_tracks
 
 MOST_LINKS = 256  # for which a junction of SUMO's can hold right of way
 
@@ -22,7 +22,7 @@ class Node:
 
 
 @dataclass(frozen=True)
-class RightOfWay:
+class ConnectionRules:
     """What the simulator's own tables say of one connection."""
 
     foes: frozenset[int]  # connections
@@ -53,7 +53,7 @@ def find_nodes(network: Network) -> list[Node]:
     return list(nodes.values())
 
 
-def rights_of_way(network: Network) -> list[RightOfWay]:
+def rights_of_way(network: Network) -> list[ConnectionRules]:
     """One for each connection."""
     tracks, found = build_tracks(network, shortest_vehicle=0.0), []
     for first, last in zip(tracks.first, tracks.last, strict=True):
@@ -61,7 +61,7 @@ def rights_of_way(network: Network) -> list[RightOfWay]:
         foes = tracks.connection[tracks.first_foe[first + track] + column]
         yields = tracks.foes[first + track, column] % 2 == 1
         found.append(
-            RightOfWay(
+            ConnectionRules(
                 foes=frozenset(foes.tolist()),
                 yields_to=frozenset(foes[yields].tolist()),
                 waits_at=float(tracks.length[first]) if last > first else None,

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from math import inf
 
+from tsc_env.inputs.model_settings import ModelSettings
 from tsc_env.scenario import Scenario
-from tsc_env.sim.settings import ModelSettings
 from tsc_env.sumo.export.junctions import MOST_LINKS
 from tsc_env.sumo.export.programs import loses_actuation
 
@@ -27,7 +27,7 @@ def left_out(scenario: Scenario) -> list[str]:
     links = Counter(connection.junction for connection in network.connections)
     overruled = sum(
         any(
-            phase.green > model.max_green or (signal.offset is None and phase.green < model.min_green)
+            phase.green > model.max_green or (not signal.timed and phase.green < model.min_green)
             for phase in signal.phases
         )
         for signal in network.signals

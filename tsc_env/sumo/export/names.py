@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from tsc_env.network.model import Access, Aspect, Network
+from tsc_env.network.model import Access, Network
 from tsc_env.network.sumo.vehicles import Permissions
+from tsc_env.signals.model import Aspect
 
 VEHICLE_CLASSES = Permissions().classes
 LETTERS = {Aspect.RED: "r", Aspect.PERMITTED: "g", Aspect.PROTECTED: "G"}

@@ -7,7 +7,8 @@ from math import inf
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from tsc_env.network.model import Actuation, Network, Phase, RingPhase, Signal, Turn
+from tsc_env.network.model import Network, Turn
+from tsc_env.signals.model import Actuation, Phase, RingPhase, Signal
 from tsc_env.sumo.export.documents import add, add_parameters
 from tsc_env.sumo.export.names import LETTERS
 

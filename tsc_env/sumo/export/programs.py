@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from math import inf
 from xml.etree.ElementTree import Element
 
-from tsc_env.network.model import Actuation, Aspect, Network, RingPhase, Signal
+from tsc_env.inputs.model_settings import ModelSettings
+from tsc_env.network.model import Network
 from tsc_env.network.sumo.actuated import QUEUE_SPACING
-from tsc_env.sim.settings import TENTH, ModelSettings
+from tsc_env.signals.model import TENTH, Actuation, Aspect, RingPhase, Signal
 from tsc_env.sim.tables.lights import build_plans
 from tsc_env.sumo.export.documents import add, add_parameters
 from tsc_env.sumo.export.names import LETTERS

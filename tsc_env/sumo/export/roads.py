@@ -10,8 +10,8 @@ import numpy as np
 import shapely
 from shapely.ops import substring
 
+from tsc_env.inputs.model_settings import ModelSettings
 from tsc_env.network.model import LANE_WIDTH, Access, Network, Polyline, Turn
-from tsc_env.sim.settings import ModelSettings
 from tsc_env.sumo.export.documents import NOT_XML, add, points
 from tsc_env.sumo.export.junctions import MOST_LINKS, Node, find_nodes, rights_of_way
 from tsc_env.sumo.export.names import allowed, sumo_names

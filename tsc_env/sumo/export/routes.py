@@ -5,9 +5,9 @@ from __future__ import annotations
 from math import inf
 from xml.etree.ElementTree import Element
 
+from tsc_env.inputs.model_settings import ModelSettings
 from tsc_env.network.model import Access
 from tsc_env.scenario import Scenario
-from tsc_env.sim.settings import ModelSettings
 from tsc_env.sim.state import Drivers
 from tsc_env.sumo.export.documents import add
 from tsc_env.sumo.export.names import VEHICLE_CLASSES, escaped, sumo_names

@@ -10,9 +10,9 @@ import jax
 import numpy as np
 from jax import Array
 
+from tsc_env.compute.arrays import choose
 from tsc_env.envs.functional import as_key
 from tsc_env.scenario import Scenario
-from tsc_env.sim.kernels.arrays import choose
 from tsc_env.sim.rules.arrivals import draw_trip, first_arrivals
 from tsc_env.sim.state import Arrivals, Drivers
 from tsc_env.sim.tick import empty_roads

@@ -1,0 +1,1 @@
+"""What the controllers share, and the loading of users' own."""

@@ -1,0 +1,106 @@
+"""The shape that every policy has, scripted or learned."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, TypeVar
+
+from jax import Array
+
+from tsc_env.adapters.controller import Controller
+from tsc_env.envs.functional import Environment
+from tsc_env.envs.records import Record
+from tsc_env.scenario import Scenario
+from tsc_env.support.checked import Positive
+
+Start = TypeVar("Start", bound=Callable)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Policy:
+    """A signal controller, as two pure functions with a state of their own.
+
+    Subclass it as a frozen, keyword-only dataclass of its settings, and write `start` and `act`.
+    If `start` puts the settings in the state and `act` is static, all settings share one compilation.
+
+    Attributes:
+        name: How run records name it.
+        decision_interval: Seconds between decisions. With None, it decides at every step of the environment.
+        observation: What `act` is shown: an observation's name, or a static method of a Snapshot.
+        jittable: With False, `start` and `act` may be any Python, and runs are made one at a time.
+
+    Example:
+        >>> @dataclass(frozen=True, kw_only=True)
+        ... class Busiest(Policy):
+        ...     @staticmethod
+        ...     def act(state, observation):
+        ...         return state, DetectorView.of(observation).queued.argmax(0)
+    """
+
+    name: str = "custom"
+    decision_interval: Positive | None = None
+
+    observation: ClassVar[Any] = "detectors"
+    jittable: ClassVar[bool] = True
+    _plays_own_programs: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if field.name in vars(Policy) and getattr(type(self), field.name) != field.default:
+                raise TypeError(
+                    f"{type(self).__name__}.{field.name} would be ignored. Give it a type annotation, and "
+                    "decorate the class with @dataclass(frozen=True, kw_only=True)"
+                )
+
+    def start(self, env: Environment, key: Array) -> Any:
+        """The state before the first decision. It may draw on the environment's public attributes."""
+        return ()
+
+    def act(self, state: Any, observation: Array) -> tuple[Any, Array]:
+        """The next state, and the phase wanted at each signal: int32 [agents]."""
+        raise NotImplementedError
+
+    def telemetry(self, state: Any, record: Record) -> Record:
+        """Fields of the run record that only the policy knows."""
+        return {}
+
+    def _applied_to(self, scenario: Scenario) -> tuple[Scenario, Policy]:
+        """The scenario with any signal plan that the policy brings along, and the policy that runs it."""
+        return scenario, self
+
+    def _is_blind(self, scenario: Scenario) -> bool:
+        """Whether it ignores its observation."""
+        return False
+
+    def _observation_in(self, scenario: Scenario) -> Any:
+        """`observation`, or a plainer one where that will do, so that it shares a compilation with others."""
+        return self.observation
+
+    @property
+    def _truncating(self) -> Callable[[Any], Array] | None:
+        """If the policy truncates greens: from its state, [agents] whether its last decision did so."""
+        return None
+
+    def bind(self, env: Any) -> Callable:
+        """A function from a PettingZoo or Gymnasium environment's observations to its actions.
+
+        It restarts with each reset. Where the environment gives another observation than the policy needs,
+        the policy is shown its own, and a wrapper that changes the observations is refused.
+        """
+        adapter = getattr(env, "unwrapped", None)
+        if not hasattr(adapter, "_wire"):
+            raise TypeError(
+                "bind takes one of tsc_env's PettingZoo or single Gymnasium environments. "
+                "With any other, call start and act"
+            )
+        return adapter._wire(Controller(self, adapter.episode), env)  # type: ignore[union-attr]
+
+
+COMPILABLE_STARTS: set[Callable] = set()
+
+
+def compilable(start: Start) -> Start:
+    """Marks a `start` that reads only the environment's arrays, and never its scenario."""
+    COMPILABLE_STARTS.add(start)
+    return start

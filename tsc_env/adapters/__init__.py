@@ -1,0 +1,1 @@
+"""PettingZoo and Gymnasium: episodes that are stepped from Python, on either engine."""

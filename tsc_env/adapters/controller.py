@@ -1,0 +1,150 @@
+"""A policy at work in a PettingZoo or Gymnasium environment."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from tsc_env.adapters.episode import Episode
+from tsc_env.compute.pinning import is_ours, unpinned
+from tsc_env.envs.functional import Environment, as_key, bare, policy_key
+from tsc_env.envs.making import policy_act, with_observer
+from tsc_env.envs.records import Record
+from tsc_env.envs.sensing.observations import observer_of
+from tsc_env.envs.truncation import Cause, count_causes, no_causes
+from tsc_env.errors import InputError
+from tsc_env.sim.rules.signals import AS_PLANNED
+
+
+def with_policy_fields(record: Record, policy: Any, state: Any, causes: Array) -> Record:
+    """The run record, with the policy's name and telemetry, and the `causes` of the greens it truncated."""
+    state = jax.device_get(state) if policy.jittable else state
+    counted = {cause.field: int(causes[cause]) for cause in Cause} if policy._truncating else {}
+    return record | {"policy": policy.name} | policy.telemetry(state, record) | counted
+
+
+class Controller:
+    """A Policy and its state, bound to an environment."""
+
+    def __init__(self, policy: Any, episode: Episode) -> None:
+        self._policy, self._episode, env = policy, episode, episode.env
+        if env.actions.action != "phase":
+            raise InputError(f'policy {policy.name} asks for phases, so it needs action="phase"')
+        self.plays_own_programs = policy._plays_own_programs
+        self._hold = _steps_held(policy, env)
+        self._observer = observer_of(policy._observation_in(env.scenario))
+        given = episode.in_python.get("observation") or unpinned(env.observer)
+        self._shown_its_own = given not in (self._observer, observer_of(policy.observation))
+        self._state: Any = None
+        self._actions: list = []
+        self._marks: NDArray | None = None
+        self._causes = no_causes()
+        self._started_at = -1
+
+    def __call__(self, observation: Any) -> list:
+        """The agents' actions, given the observation as it came through any wrappers."""
+        episode = self._episode
+        episode.check_started()
+        if self._started_at != episode.resets:
+            self._start()
+        episode.controller = self
+        if episode.steps % self._hold == 0 or not self._actions:
+            self._decide(self._seen(observation))
+        episode.marks = self._marks
+        return self._actions
+
+    def complete(self, record: Record) -> Record:
+        return with_policy_fields(record, self._policy, self._state, self._causes)
+
+    def _start(self) -> None:
+        policy, episode, env = self._policy, self._episode, self._episode.env
+        env = with_observer(env, self._observer) if self._shown_its_own else env
+        env = self._env = replace(bare(env), ticks_per_step=env.ticks_per_step * self._hold)
+        self._act: Callable = partial(_act, policy_act(policy, env)) if policy.jittable else policy.act
+        # A policy's clock starts now, which after a warm start is not at the run's first tick.
+        world, now = env.world, episode.state.tick
+        world = replace(world, window_start=world.window_start - now, window_end=world.window_end - now)
+        self._state = policy.start(replace(env, world=world), policy_key(as_key(episode.seeds.last[0])))
+        self._started_at, self._actions, self._causes = episode.resets, [], no_causes()
+
+    def _seen(self, given: Any) -> Any:
+        """The policy's observation, with a row for every signal."""
+        episode, policy = self._episode, self._policy
+        if self._shown_its_own:
+            if not policy._is_blind(episode.env.scenario) and not _same(given, episode.outcome.observation):
+                raise InputError(
+                    f"policy {policy.name} needs another observation than the environment's, so it would "
+                    "not see what a wrapper has done to that. Make the environment with "
+                    "observation=policy.observation, or fault the sensors with model.sensor_dropout"
+                )
+            return self._observed()
+        rows = jax.tree.map(
+            lambda ours, theirs: np.reshape(theirs, ours.shape), episode.outcome.observation, given
+        )
+        if not episode.env.others:
+            return rows
+        whole = self._observed()
+        for part, own in zip(*map(jax.tree.leaves, (whole, rows)), strict=True):
+            part[list(episode.env.others.controlled)] = own
+        return whole
+
+    def _observed(self) -> Any:
+        env = replace(self._env, world=self._episode.env.world)  # on SUMO, its tables grow
+        return jax.tree.map(np.array, _observe(env, self._episode.state))
+
+    def _decide(self, observation: Any) -> None:
+        episode, signals = self._episode, self._env.num_agents
+        self._state, actions = self._act(self._state, observation)
+        truncating = self._policy._truncating if episode.sees_causes else None
+        if truncating and np.any(flags := np.asarray(truncating(self._state))):
+            self._causes = _count_causes(self._env.world, episode.state, flags, self._causes)
+        actions = np.asarray(actions)
+        if actions.shape != (signals,) or actions.dtype.kind not in "iu":
+            raise ValueError(
+                f"policy {self._policy.name}: actions must be integers of shape ({signals},), "
+                f"not {actions.dtype}{actions.shape}"
+            )
+        actions = episode.env._of_agents(actions)
+        # The mark is no part of an action space, so the episode adds it back.
+        self._marks = np.where(actions >= AS_PLANNED, AS_PLANNED, 0) if actions.max() >= AS_PLANNED else None
+        self._actions = (actions if self._marks is None else actions - self._marks).tolist()
+
+
+def _steps_held(policy: Any, env: Environment) -> int:
+    """A policy that decides less often than the environment steps has its actions held in between."""
+    model = env.scenario.model
+    # The built-in policies without an interval are meant to decide at every time step.
+    interval = policy.decision_interval or (model.time_step if is_ours(policy.act) else env.decision_interval)
+    steps, rest = divmod(max(model.ticks(interval), 1), env.ticks_per_step)
+    if rest:
+        warnings.warn(
+            f"policy {policy.name} is meant to decide every {interval:g} s, but here it will every "
+            f"{env.decision_interval:g} s. Make the environment with decision_interval={interval:g}, or the "
+            f"policy with decision_interval={env.decision_interval:g}",
+            stacklevel=4,
+        )
+    return 1 if rest else steps
+
+
+def _same(given: Any, sent: Any) -> bool:
+    theirs, ours = jax.tree.leaves(given), jax.tree.leaves(sent)
+    return len(theirs) == len(ours) and all(
+        np.array_equal(np.ravel(a), b.ravel(), equal_nan=True) for a, b in zip(theirs, ours, strict=True)
+    )
+
+
+_observe = jax.jit(Environment.observe)
+_count_causes = jax.jit(count_causes)
+
+
+@partial(jax.jit, static_argnums=0)
+def _act(act: Callable, state: Any, observation: Array) -> tuple[Any, Array]:
+    return act(state, observation)

@@ -1,0 +1,1 @@
+"""What is read from the traffic: detectors, the snapshot, observations and rewards."""

@@ -1,0 +1,1 @@
+"""Timing sheets: reading, applying and writing them."""

@@ -1,0 +1,1 @@
+"""Reading any spreadsheet, as people and programs write them."""

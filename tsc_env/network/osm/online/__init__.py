@@ -1,0 +1,1 @@
+"""Fetching maps from OpenStreetMap's public servers."""
