@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from tsc_env.envs.policy import Policy
 from tsc_env.envs.sensing.observations import DetectorView
 from tsc_env.policies.actuated import Actuated
 from tsc_env.policies.common import ppo_checkpoint
-from tsc_env.policies.common.base import Policy
 from tsc_env.policies.coordinated import CoordinatedActuated
 from tsc_env.policies.fixed_time import FixedTime, FollowsPlan, ScenarioPlan
 from tsc_env.policies.gap_actuated import GapActuated
@@ -19,9 +19,10 @@ from tsc_env.policies.random_phase import RandomPhase
 from tsc_env.policies.sotl import SelfOrganising
 from tsc_env.policies.varaiya import Varaiya
 from tsc_env.policies.webster import Webster
+from tsc_env.signals.request import Request
 from tsc_env.support.checked import choose, from_table
 
-__all__ = ["DetectorView", "Policy", "make", "names"]
+__all__ = ["DetectorView", "Policy", "Request", "make", "names"]
 
 SHIPPED = "ppo", "generalist"  # checkpoints, beside this file
 _BUILT_IN = {

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.envs.functional import Environment
+from tsc_env.envs.policy import Policy, compilable
 from tsc_env.envs.records import Record
 from tsc_env.envs.sensing.observations import DetectorView
-from tsc_env.policies.common.base import Policy, compilable
 from tsc_env.signals.model import TENTH
 from tsc_env.support.checked import Positive
 
@@ -73,7 +73,7 @@ class Actuated(Policy):
         return fields
 
     @property
-    def _truncating(self) -> Callable[[Timers], Array] | None:
+    def truncation_flags(self) -> Callable[[Timers], Array] | None:
         return _truncating if self.no_discharge else None
 
 

@@ -21,7 +21,7 @@ from tsc_env.policies.common.coordination import Coordination
 from tsc_env.policies.fixed_time import FollowsPlan
 from tsc_env.scenario import Scenario
 from tsc_env.signals.model import TENTH
-from tsc_env.sim.tables.lights import build_plans
+from tsc_env.signals.tables import build_plans
 
 
 class Cycle(NamedTuple):
@@ -46,14 +46,15 @@ class CoordinatedActuated(FollowsPlan):
     observation = staticmethod(red_calls.with_red_calls)
 
     def start(self, env: Environment, key: Array) -> Cycle:
-        self._check_applied()
+        self.check_applied()
         red_calls.warn_if_misled(self.name, env)
         scenario, plans = env.scenario, env.world.plans
         _warn_if_uncoordinated(self.name, scenario)
         if not any(signal.timed for signal in scenario.network.signals):
             coordination = Coordination.of(scenario)
-            plans = jax.device_put(build_plans(coordination.timed(coordination.by_formula()), scenario.model))
-        own = plans.own or plans.usual
+            signals = coordination.timed(coordination.by_formula()).signals
+            plans = jax.device_put(build_plans(signals, scenario.model.min_green))
+        own = plans.planned
         times = (
             plans.green,
             plans.min_green,

@@ -12,22 +12,22 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.envs.functional import Environment
+from tsc_env.envs.policy import Policy, compilable
 from tsc_env.envs.sensing.observations import detectors
 from tsc_env.errors import InputError
 from tsc_env.inputs.settings import Settings
 from tsc_env.inputs.signals import with_timings
-from tsc_env.policies.common.base import Policy, compilable
 from tsc_env.policies.common.dual_ring import RingTimers, follow_rings, start_rings, with_loops
 from tsc_env.scenario import Scenario
 from tsc_env.signals.model import TENTH
-from tsc_env.sim.rules.signals import AS_PLANNED
-from tsc_env.sim.tables.lights import Change
+from tsc_env.signals.request import Request
+from tsc_env.signals.tables import Change
 from tsc_env.support.cache import remembered
 from tsc_env.support.checked import Positive, from_table
 from tsc_env.support.fingerprints import digest
 
 
-class Clock(NamedTuple):
+class CycleClock(NamedTuple):
     """Times are in a unit that divides both a tenth of a second and the time step, so none is rounded."""
 
     green_ends: Array  # [phases, agents] into the cycle; beyond the cycle for padding
@@ -36,7 +36,7 @@ class Clock(NamedTuple):
     now: Array  # [agents] into the cycle, which begins with the first green
     step: Array  # [agents] from one decision to the next, less any whole cycles
     # Only for a scenario's own programs, and only where they need them
-    mark: Array | None = None  # AS_PLANNED
+    as_planned: Array | None = None  # [agents]
     actuated: RingTimers | None = None
 
 
@@ -44,11 +44,11 @@ class Clock(NamedTuple):
 class ClockPlan(Policy):
     """What the plans share, so that they share one compilation. Each has its own `start`."""
 
-    def _is_blind(self, scenario: Scenario) -> bool:
-        return self._observation_in(scenario) == "detectors"
+    def is_blind_in(self, scenario: Scenario) -> bool:
+        return self.observation_in(scenario) == "detectors"
 
     @staticmethod
-    def act(state: Clock, observation: Array) -> tuple[Clock, Array]:
+    def act(state: CycleClock, observation: Array) -> tuple[CycleClock, Array | Request]:
         ended = (state.now >= state.green_ends).sum(0)
         now = state.now + state.step
         state = state._replace(now=jnp.where(now >= state.cycle, now - state.cycle, now))
@@ -59,7 +59,7 @@ class ClockPlan(Policy):
                 state._replace(actuated=timers),
                 jnp.where(timers.rings.places[0], by_rings, wanted),
             )
-        return state, wanted if state.mark is None else wanted + state.mark
+        return state, wanted if state.as_planned is None else Request(wanted, state.as_planned)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +68,7 @@ class FollowsPlan(Policy):
 
     timings: Path | None = None
 
-    def _applied_to(self, scenario: Scenario) -> tuple[Scenario, Policy]:
+    def applied_to(self, scenario: Scenario) -> tuple[Scenario, Policy]:
         if self.timings is None:
             return scenario, self
         settings = from_table(Settings, scenario.settings, scenario.name)
@@ -80,7 +80,7 @@ class FollowsPlan(Policy):
         )
         return retimed_scenario, replace(self, timings=None)
 
-    def _check_applied(self) -> None:
+    def check_applied(self) -> None:
         if self.timings is not None:
             raise InputError(
                 f"policy {self.name}: a timing sheet cannot change an environment that is already made. "
@@ -95,11 +95,11 @@ class ScenarioPlan(ClockPlan, FollowsPlan):
     name: str = "scenario-plan"
 
     observation = staticmethod(with_loops)
-    _plays_own_programs = True
+    plays_own_programs = True
 
     @compilable
-    def start(self, env: Environment, key: Array) -> Clock:
-        self._check_applied()
+    def start(self, env: Environment, key: Array) -> CycleClock:
+        self.check_applied()
         plans = env.world.plans
         if env.layout.rings and env.observer is detectors and env.scenario:
             warnings.warn(
@@ -107,10 +107,11 @@ class ScenarioPlan(ClockPlan, FollowsPlan):
                 "Make the environment with observation=policy.observation",
                 stacklevel=2,
             )
-        clock = start_clock(env, plans.green, plans.own or plans.usual, -plans.offset)
-        return clock._replace(mark=jnp.int32(AS_PLANNED) if plans.own else None, actuated=start_rings(env))
+        clock = start_clock(env, plans.green, plans.planned, -plans.offset)
+        as_planned = jnp.ones(len(plans.phases), bool) if plans.own else None
+        return clock._replace(as_planned=as_planned, actuated=start_rings(env))
 
-    def _observation_in(self, scenario: Scenario) -> Any:
+    def observation_in(self, scenario: Scenario) -> Any:
         return with_loops if any(signal.actuation for signal in scenario.network.signals) else "detectors"
 
 
@@ -123,13 +124,13 @@ class FixedTime(ClockPlan):
     min_planned_green: Positive = 8.0  # s
 
     @compilable
-    def start(self, env: Environment, key: Array) -> Clock:
+    def start(self, env: Environment, key: Array) -> CycleClock:
         plans = env.world.plans
         shares = share_green(plans.weight, plans.green > 0, self.total_green, self.min_planned_green)
         return random_offsets(env, shares, key)
 
 
-def random_offsets(env: Environment, seconds: Array, key: Array) -> Clock:
+def random_offsets(env: Environment, seconds: Array, key: Array) -> CycleClock:
     """`seconds` is [phases, agents] of green."""
     plans = env.world.plans
     green = jnp.maximum(jnp.round(seconds / TENTH).astype(jnp.int32), plans.min_green)
@@ -139,7 +140,7 @@ def random_offsets(env: Environment, seconds: Array, key: Array) -> Clock:
     )
 
 
-def start_clock(env: Environment, green: Array, change: Change, now: Array) -> Clock:
+def start_clock(env: Environment, green: Array, change: Change, now: Array) -> CycleClock:
     """`green` is [phases, agents], and `now` is where each cycle stands, both in tenths of a second."""
     plans = env.world.plans
     per_tick, per_tenth = env.world.model.tenths_per_tick.as_integer_ratio()
@@ -147,7 +148,7 @@ def start_clock(env: Environment, green: Array, change: Change, now: Array) -> C
     ends = jnp.cumsum(green * per_tenth + clearance, 0)
     cycle = ends[-1]
     green_ends = jnp.where(plans.green > 0, ends - clearance, cycle)
-    return Clock(
+    return CycleClock(
         green_ends,
         cycle,
         plans.phases,

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.envs.functional import Environment
+from tsc_env.envs.policy import Policy, compilable
 from tsc_env.envs.records import Record
 from tsc_env.policies.actuated import Actuated, Timers, next_with_demand, tally_max_outs
 from tsc_env.policies.common import red_calls
-from tsc_env.policies.common.base import Policy, compilable
 from tsc_env.support.checked import Positive
 
 

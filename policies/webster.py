@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from tsc_env.envs.functional import Environment
 from tsc_env.network.model import Network, Turn
 from tsc_env.policies.common.flows import connection_flows
-from tsc_env.policies.fixed_time import Clock, ClockPlan, random_offsets, share_green
+from tsc_env.policies.fixed_time import ClockPlan, CycleClock, random_offsets, share_green
 from tsc_env.signals.model import Aspect, Signal
 from tsc_env.support.checked import Positive
 
@@ -29,7 +29,7 @@ class Webster(ClockPlan):
     max_cycle: Positive = 150.0  # s, unless the minimum greens need more
     min_planned_green: Positive = 8.0  # s
 
-    def start(self, env: Environment, key: Array) -> Clock:
+    def start(self, env: Environment, key: Array) -> CycleClock:
         network, plans = env.scenario.network, env.plans
         flows = connection_flows(env.scenario) * 3600 / self.saturation_flow
         ratios = np.zeros((env.num_actions, env.num_agents))

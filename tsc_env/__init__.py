@@ -21,16 +21,16 @@ _HOMES = {
     "NotModelledWarning": "errors",
     "Renderer": "viz.frames",
     "Scenario": "scenario",
-    "Snapshot": "envs.snapshot",
+    "Snapshot": "envs.sensing.snapshot",
     "auto_reset": "envs.restarts",
     "compare": "evaluation.frames",
     "configure_jax": "runtime",
-    "env": "envs.pettingzoo",
+    "env": "adapters.pettingzoo",
     "evaluate": "evaluation.frames",
     "in_python": "envs.in_python",
     "load_scenario": "scenario",
-    "make": "envs.making",
-    "parallel_env": "envs.pettingzoo",
+    "make": "making",
+    "parallel_env": "adapters.pettingzoo",
 }
 __all__ = [*_HOMES, "policies"]
 
@@ -40,7 +40,6 @@ if TYPE_CHECKING:  # for editors and type checkers
     from tsc_env.adapters.pettingzoo import parallel_env as parallel_env
     from tsc_env.envs.functional import Environment as Environment
     from tsc_env.envs.in_python import in_python as in_python
-    from tsc_env.envs.making import make as make
     from tsc_env.envs.restarts import auto_reset as auto_reset
     from tsc_env.envs.sensing.snapshot import Snapshot as Snapshot
     from tsc_env.errors import CapacityError as CapacityError
@@ -48,6 +47,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from tsc_env.errors import NotModelledWarning as NotModelledWarning
     from tsc_env.evaluation.frames import compare as compare
     from tsc_env.evaluation.frames import evaluate as evaluate
+    from tsc_env.making import make as make
     from tsc_env.runtime import configure_jax as configure_jax
     from tsc_env.scenario import Scenario as Scenario
     from tsc_env.scenario import load_scenario as load_scenario

@@ -59,6 +59,12 @@ class Scenario:
     default_policy: str = "fixed-time"
     settings: Keys = field(default_factory=dict, repr=False)  # what it was loaded from, as in its TOML
 
+    @property
+    def window_ticks(self) -> tuple[int, int]:
+        """The window's first tick, and the one after its last."""
+        start = self.model.ticks(self.warmup)
+        return start, start + self.model.ticks(self.window)
+
     def __repr__(self) -> str:
         return (
             f"<Scenario {self.name!r}: {len(self.network.signals)} signals, "

@@ -22,10 +22,10 @@ from tsc_env.benchmarks.campaign.store.manifest import (
     SweepPoint,
     in_words,
 )
+from tsc_env.envs.policy import Policy
 from tsc_env.errors import InputError
 from tsc_env.evaluation.provenance import describe, sumo_version, versions
 from tsc_env.inputs.sources import with_absolute_paths
-from tsc_env.policies.common.base import Policy
 from tsc_env.policies.fixed_time import ClockPlan, FollowsPlan
 from tsc_env.scenario import Scenario, check_runnable, load_scenario
 from tsc_env.support import checked
@@ -97,7 +97,7 @@ def plan_campaign(campaign: Campaign) -> Agenda:
         raise InputError(f"the campaign has up to {runs:,} runs; the limit is {MAX_RUNS:,}")
     scenarios = {(variant, s.arrival_rate): s for variant, loads in variants.scenarios.items() for s in loads}
     cells = {
-        cell: lineup.policies[cell.policy]._applied_to(scenarios[cell.variant, cell.arrival_rate])
+        cell: lineup.policies[cell.policy].applied_to(scenarios[cell.variant, cell.arrival_rate])
         for cell in manifest.cells
     }
     return Agenda(manifest, scenarios, lineup.policies, cells)
@@ -219,7 +219,7 @@ def _assignments(settings: dict[str, Any]) -> str:
 
 def _describe_policy(policy: Policy, scenario: Scenario) -> dict[str, Any]:
     # A scenario's own programs are no fixed plan where they are actuated.
-    fixed = isinstance(policy, ClockPlan) and policy._is_blind(policy._applied_to(scenario)[0])
+    fixed = isinstance(policy, ClockPlan) and policy.is_blind_in(policy.applied_to(scenario)[0])
     return {"kind": type(policy).__name__, "fixed_plan": fixed, "settings": _settings_of(policy)}
 
 

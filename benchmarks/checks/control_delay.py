@@ -8,6 +8,7 @@ from statistics import fmean
 
 from tsc_env.benchmarks.checks.crossroads import SEEDS, Behaviour, Crossroads, states
 from tsc_env.benchmarks.checks.finding import Finding, Target
+from tsc_env.benchmarks.checks.sampling import sights_of
 from tsc_env.benchmarks.checks.webster import (
     GREEN,
     WARMUP,
@@ -16,7 +17,7 @@ from tsc_env.benchmarks.checks.webster import (
     incremental_delay,
     uniform_delay,
 )
-from tsc_env.envs.functional import run_of
+from tsc_env.envs.state import run_of
 from tsc_env.evaluation.movements import movement_rows
 from tsc_env.evaluation.traces import INTERVAL, Tracer
 
@@ -58,8 +59,9 @@ def _measured(junction: Crossroads, window: float) -> float:
     """s: the whole signal's control delay, as a mean over the seeds."""
     env = junction.environment(WARMUP - LEAD_IN, LEAD_IN + window)
     scenario = replace(env.scenario, warmup=WARMUP, window=window)
-    tracers = [Tracer(scenario, env.world) for _ in range(SEEDS)]
+    tracers = [Tracer(scenario.model.time_step, scenario.demand.routes.path) for _ in range(SEEDS)]
     for batch in states(env, INTERVAL):
+        sights = sights_of(env, batch)
         for run, tracer in enumerate(tracers):
-            tracer.see(run_of(batch, run))
+            tracer.see(run_of(sights, run))
     return fmean(movement_rows(scenario, tracer.traces(), 0)[-1]["delay_s"] for tracer in tracers)

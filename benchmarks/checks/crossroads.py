@@ -9,9 +9,10 @@ from functools import cache
 import numpy as np
 
 from tsc_env import policies
-from tsc_env.benchmarks.checks.sampling import environment, sampled_states
+from tsc_env.benchmarks.checks.sampling import environment, records_of, sampled_states
 from tsc_env.envs.functional import Environment
 from tsc_env.envs.records import Record
+from tsc_env.envs.state import RunState
 from tsc_env.inputs.model_settings import ModelSettings, changed_model
 from tsc_env.inputs.presets import Preset
 from tsc_env.network.demand import Demand, RandomArrivals, Routes, VehicleType
@@ -19,7 +20,6 @@ from tsc_env.network.generated import intersection
 from tsc_env.network.model import Connection, Network, Turn
 from tsc_env.scenario import Scenario
 from tsc_env.signals.model import Aspect
-from tsc_env.sim.state import State
 
 ARM = 300.0  # m
 SPEED_LIMIT = 50 / 3.6  # m/s; the paper does not give its own
@@ -74,13 +74,15 @@ class Crossroads:
         return environment(scenario, _PLAN, capacity=SLOTS)
 
     def records(self, warmup: float, window: float, batch: int = 0) -> list[Record]:
-        env = self.environment(warmup, window)
-        *_, last = states(env, window, batch)
-        return env.summaries(last)
+        return records_of(self.environment(warmup, window), _PLAN, _seeds(batch))
 
 
-def states(env: Environment, every: float, batch: int = 0) -> Iterator[State]:
-    return sampled_states(env, _PLAN, range(batch * SEEDS + 1, (batch + 1) * SEEDS + 1), every)
+def states(env: Environment, every: float) -> Iterator[RunState]:
+    return sampled_states(env, _PLAN, _seeds(0), every)
+
+
+def _seeds(batch: int) -> range:
+    return range(batch * SEEDS + 1, (batch + 1) * SEEDS + 1)
 
 
 @cache

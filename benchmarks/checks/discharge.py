@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 
 from tsc_env.benchmarks.checks.crossroads import Behaviour, Crossroads, states
 from tsc_env.benchmarks.checks.finding import Finding, Target
-from tsc_env.benchmarks.checks.lane_overlaps import front_tracks
-from tsc_env.benchmarks.checks.sampling import green_start
+from tsc_env.benchmarks.checks.sampling import green_start, sights_of
 
 STARTERS = 4  # vehicles whose headways hold the start-up loss
 SHORTEST_QUEUE, LONGEST_QUEUE = 8, 15  # vehicles that are timed
@@ -86,31 +85,30 @@ def discharge(drivers: Behaviour) -> Discharge:
 def _queues(junction: Crossroads) -> list[Queue]:
     """The vehicles that stood on an approach as its green began, and when they left it."""
     env = junction.environment(warmup=junction.cycle - 5, window=(CYCLES - 1) * junction.cycle + GREEN + 5)
-    model, length = junction.drivers.model, np.asarray(env.world.roads.length)
+    model, length = junction.drivers.model, np.asarray(env.world.tracks.length)
     crossings = defaultdict(list)
     began, queued = 0.0, set()
-    for before, after in pairwise(states(env, every=1.0)):
-        track, next_track = (np.asarray(front_tracks(env.world, s.place.view)) for s in (before, after))
+    seen = ((state, sights_of(env, state).traffic) for state in states(env, every=1.0))
+    for (_, before), (state, after) in pairwise(seen):
+        track, next_track = np.asarray(before.track), after.track
         tick, next_tick = int(before.tick[0]), int(after.tick[0])
-        approaching = np.isin(track, junction.approaches) & before.motion.on_road
-        if (start := green_start(env, after)) and start > began:
+        approaching = np.isin(track, junction.approaches) & before.on_road
+        if (start := green_start(env, state)) and start > began:
             began = start
-            queued = _standing(
-                approaching, before.motion.speed < model.stopped_speed, track, before.place.position
-            )
-        for run, slot in [vehicle for vehicle in queued if track[vehicle] != next_track[vehicle]]:
-            queued.remove((run, slot))
-            left = length[track[run, slot]] - before.place.position[run, slot]
-            speeds = float(before.motion.speed[run, slot]), float(after.motion.speed[run, slot])
+            queued = _standing(approaching, before.speed < model.stopped_speed, track, before.position)
+        for run, row in [vehicle for vehicle in queued if track[vehicle] != next_track[vehicle]]:
+            queued.remove((run, row))
+            left = length[track[run, row]] - before.position[run, row]
+            speeds = float(before.speed[run, row]), float(after.speed[run, row])
             time = tick * model.time_step - began
             time += time_to_cover(left, *speeds, (next_tick - tick) * model.time_step)
             if time < GREEN:
-                crossings[run, track[run, slot], began].append(time)
+                crossings[run, track[run, row], began].append(time)
     return [Queue(run, sorted(times)) for (run, *_), times in crossings.items()]
 
 
 def _standing(approaching: NDArray, stopped: Array, track: NDArray, position: Array) -> set[tuple[int, int]]:
-    """Run and slot of each vehicle on an approach with nobody moving between it and the stop line."""
+    """Run and row of each vehicle on an approach with nobody moving between it and the stop line."""
     moving = approaching & ~stopped
     ahead = (track[:, :, None] == track[:, None]) & (position[:, :, None] <= position[:, None])
     return set(zip(*np.nonzero(approaching & ~(ahead & moving[:, None]).any(2)), strict=True))

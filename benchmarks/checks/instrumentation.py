@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import jax
-import numpy as np
 
+from tsc_env import sim
 from tsc_env.benchmarks.checks.finding import ZERO, Finding, Target
 from tsc_env.benchmarks.checks.sampling import environment, sampled_states
-from tsc_env.envs.functional import run_of
+from tsc_env.envs.state import RunState, run_of
 from tsc_env.policies import Policy
 from tsc_env.scenario import Scenario
-from tsc_env.sim.state import State
 
 
 def instrumentation(scenario: Scenario, policy: Policy, seed: int) -> list[Finding]:
@@ -35,24 +34,11 @@ def instrumentation(scenario: Scenario, policy: Policy, seed: int) -> list[Findi
     ]
 
 
-def same_traffic(first: State, second: State) -> bool:
-    return _traffic(run_of(first, 0)) == _traffic(run_of(second, 0))
+def same_traffic(first: RunState, second: RunState) -> bool:
+    return _bits(run_of(first, 0)) == _bits(run_of(second, 0))
 
 
-def _traffic(state: State) -> list[bytes]:
-    """With the vehicles in the order of their trips, since the two runs may have had different slots."""
-    used = np.flatnonzero(state.present)
-    order = used[np.argsort(state.drivers.trip[used])]
-    vehicles = state.drivers._asdict() | state.place._asdict() | state.motion._asdict()
-    del vehicles["behind_slot"], vehicles["waits_for"]  # these are slots
-    vehicles = jax.tree.map(lambda values: values[..., order], vehicles)
-    rest = (
-        state.tick,
-        state.signals,
-        state.detectors,
-        state.unread,
-        state.arrivals,
-        state.totals,
-        state.tally,
-    )
-    return [values.tobytes() for values in jax.tree.leaves((vehicles, rest))]
+def _bits(state: RunState) -> list[bytes]:
+    return sim.every_bit(state.engine) + [
+        part.tobytes() for part in jax.tree.leaves(state._replace(engine=None))
+    ]

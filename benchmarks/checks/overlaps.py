@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from tsc_env.benchmarks.checks.finding import ZERO, Finding, Target
 from tsc_env.benchmarks.checks.lane_overlaps import Bodies, Overlap, bodies, overlapping
 from tsc_env.benchmarks.checks.sampling import environment, sampled_states
-from tsc_env.envs.functional import run_of
+from tsc_env.envs.state import run_of
 from tsc_env.network.tracks import build_tracks
 from tsc_env.policies import Policy
 from tsc_env.scenario import Scenario
@@ -31,11 +31,12 @@ def overlaps(scenario: Scenario, policy: Policy, seed: int) -> list[Finding]:
     samples = vehicles = 0
     for batch in sampled_states(env, policy, [seed], every=1.0):
         state = run_of(batch, 0)
-        stretches, seen = bodies(env.world, state), camera(env.world, state).vehicles
+        sight = env.sight(state)
+        stretches, seen = bodies(env.world, sight.traffic), camera(sight).vehicles
         depths[ALONG] += [overlap.depth for overlap in overlapping(stretches)]
         for overlap in touching(seen):
-            depths[paths.meeting(stretches, overlap.slots)].append(overlap.depth)
-        samples, vehicles = samples + 1, vehicles + len(seen.slot)
+            depths[paths.meeting(stretches, overlap.rows)].append(overlap.depth)
+        samples, vehicles = samples + 1, vehicles + len(seen.row)
 
     def deep(where: str, paper: str = "", target: Target | None = None) -> Finding:
         rate = 1000 * sum(depth > DEEP for depth in depths[where]) / samples
@@ -70,8 +71,8 @@ def touching(vehicles: Outlines) -> list[Overlap]:
 
     apart = np.abs((axes * (centre[a] - centre[b])[:, None]).sum(2))
     depth = (reach(a) + reach(b) - apart).min(1)
-    slot = vehicles.slot.tolist()
-    return [Overlap((slot[a[k]], slot[b[k]]), float(depth[k])) for k in np.flatnonzero(depth > 0)]
+    row = vehicles.row.tolist()
+    return [Overlap((row[a[k]], row[b[k]]), float(depth[k])) for k in np.flatnonzero(depth > 0)]
 
 
 class _Paths:
@@ -83,8 +84,8 @@ class _Paths:
         self._conflicts = {frozenset((c.minor, c.major)) for c in scenario.network.conflicts}
         self._from_lane = [connection.from_lane for connection in scenario.network.connections]
 
-    def meeting(self, stretches: Bodies, slots: tuple[int, int]) -> str:
-        under = (self._connection[stretches.track[stretches.slot == slot]].tolist() for slot in slots)
+    def meeting(self, stretches: Bodies, rows: tuple[int, int]) -> str:
+        under = (self._connection[stretches.track[stretches.row == row]].tolist() for row in rows)
         pairs = [(a, b) for a, b in product(*under) if a != b and min(a, b) >= 0]
         if not self._conflicts.isdisjoint(map(frozenset, pairs)):
             return CROSSING

@@ -6,14 +6,15 @@ from collections.abc import Iterator, Sequence
 
 import jax
 
-from tsc_env.envs.functional import Environment, run_of
+from tsc_env.envs.compiled_runs import CompiledRuns
+from tsc_env.envs.functional import Environment
 from tsc_env.envs.records import Record
-from tsc_env.envs.sizing import steps_between_fits
+from tsc_env.envs.state import RunState, run_of, sight_in
 from tsc_env.errors import InputError
 from tsc_env.evaluation import rollout
 from tsc_env.policies import Policy
 from tsc_env.scenario import Scenario
-from tsc_env.sim.state import State
+from tsc_env.traffic.rows import Sight
 
 
 def environment(
@@ -24,26 +25,39 @@ def environment(
     return rollout.environment(scenario, policy, capacity=capacity, per_junction=per_junction)
 
 
-def sampled_states(env: Environment, policy: Policy, seeds: Sequence[int], every: float) -> Iterator[State]:
+def sampled_states(
+    env: Environment, policy: Policy, seeds: Sequence[int], every: float
+) -> Iterator[RunState]:
     """The batch's state about every so many seconds of the window, and at its end."""
     first = int(env.world.window_start) // env.ticks_per_step
     stride = max(1, round(every / env.decision_interval))
-    longest = steps_between_fits(env.decision_interval)
-    runs, done, last = rollout.start(env, policy, seeds), 0, env.num_steps
+    runs, last = CompiledRuns(env, policy, seeds), env.num_steps
     for stop in (*range(first + stride, last, stride), last):
-        while done < stop:
-            steps = min(stop - done, longest)
-            runs, done = rollout.advance(env, policy, runs, steps), done + steps
-        yield jax.device_get(runs.state)
+        runs.advance_to(stop)
+        yield runs.states
+
+
+def sights_of(env: Environment, states: RunState) -> Sight:
+    """Of a batch, on the host."""
+    return jax.device_get(_sights(env.world, states))
+
+
+_sights = jax.jit(jax.vmap(sight_in, (None, 0)))
+
+
+def records_of(env: Environment, policy: Policy, seeds: Sequence[int]) -> list[Record]:
+    """Of one batch."""
+    runs = CompiledRuns(env, policy, seeds)
+    runs.advance_to(env.num_steps)
+    return env.summaries(runs.states)
 
 
 def single_runs(env: Environment, policy: Policy, seeds: Sequence[int]) -> list[Record]:
     """The record of each seed, run by itself."""
-    ends = (rollout.advance(env, policy, rollout.start(env, policy, [seed]), env.num_steps) for seed in seeds)
-    return [record for end in ends for record in env.summaries(end.state)]
+    return [record for seed in seeds for record in records_of(env, policy, [seed])]
 
 
-def green_start(env: Environment, states: State) -> float | None:
+def green_start(env: Environment, states: RunState) -> float | None:
     """s at which the first run's first signal began its first phase's green, if it is showing that."""
     if states.signals.phase[0, 0] != 0:
         return None

@@ -7,7 +7,13 @@ from numpy.typing import NDArray
 
 from tsc_env import policies
 from tsc_env.benchmarks.checks.finding import ZERO, Finding, Target
-from tsc_env.benchmarks.checks.sampling import environment, green_start, sampled_states, single_runs
+from tsc_env.benchmarks.checks.sampling import (
+    environment,
+    green_start,
+    sampled_states,
+    sights_of,
+    single_runs,
+)
 from tsc_env.envs.functional import Environment
 from tsc_env.evaluation.statistics import student
 from tsc_env.scenario import Scenario, load_scenario
@@ -91,8 +97,9 @@ def _measure(scenario: Scenario) -> tuple[NDArray, int]:
     env = environment(scenario, _POLICY)
     speeds = vehicles = np.zeros(len(SEEDS))
     for state in sampled_states(env, _POLICY, SEEDS, every=3.0):
-        speeds = speeds + (state.motion.speed * state.motion.on_road).sum(1)
-        vehicles = vehicles + state.motion.on_road.sum(1)
+        traffic = sights_of(env, state).traffic
+        speeds = speeds + (traffic.speed * traffic.on_road).sum(1)
+        vehicles = vehicles + traffic.on_road.sum(1)
     records = env.summaries(state)
     columns = [[record[name] for record in records] for name in ("mean_delay_s", "completed")]
     return np.array([*columns, speeds / vehicles], float), sum(r["removed"] + r["abandoned"] for r in records)

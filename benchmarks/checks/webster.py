@@ -13,7 +13,7 @@ import numpy as np
 from tsc_env.benchmarks.checks.crossroads import SPEED_LIMIT, Behaviour, Crossroads, states
 from tsc_env.benchmarks.checks.discharge import discharge
 from tsc_env.benchmarks.checks.finding import Finding, Target
-from tsc_env.benchmarks.checks.lane_overlaps import front_tracks
+from tsc_env.benchmarks.checks.sampling import sights_of
 
 GREEN = 30.0  # s: half of the paper's total green
 SATURATIONS = (0.3, 0.5, 0.7, 0.9)
@@ -120,9 +120,10 @@ def _capacity(junction: Crossroads, guess: float) -> float:
 def _delay(junction: Crossroads, window: float) -> Delay:
     env, rates = junction.environment(WARMUP, window), []
     for state in states(env, SAMPLE_EVERY):
-        desired = np.minimum(state.drivers.speed_factor * SPEED_LIMIT, state.drivers.max_speed)
-        losing = (1 - state.motion.speed / desired) * state.motion.on_road  # s of delay a second
-        approaching = np.isin(front_tracks(env.world, state.place.view), junction.approaches)
+        traffic = sights_of(env, state).traffic
+        desired = np.minimum(traffic.speed_factor * SPEED_LIMIT, traffic.max_speed)
+        losing = (1 - traffic.speed / desired) * traffic.on_road  # s of delay a second
+        approaching = np.isin(traffic.track, junction.approaches)
         rates.append([losing[approaching].sum(), losing[~approaching].sum()])
     records = env.summaries(state)
     before, beyond = (np.mean(rates, 0) * window / sum(record["offered"] for record in records)).tolist()

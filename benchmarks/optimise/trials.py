@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 
 from tsc_env.benchmarks.campaign.pools.jobs import Job, Pool
 from tsc_env.benchmarks.campaign.store.tables import RunRow
+from tsc_env.envs.compiled_runs import CompiledRuns
 from tsc_env.evaluation import rollout
 from tsc_env.evaluation.provenance import versions
 from tsc_env.network.model import Network
 from tsc_env.policies.fixed_time import ScenarioPlan
 from tsc_env.runtime import configure_jax
 from tsc_env.scenario import Scenario
-from tsc_env.sim.tables.lights import Plans, build_plans
+from tsc_env.signals.tables import Plans, build_plans
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +32,18 @@ class Trials(Job):
         base, records = rollout.environment(self.scenario, self.policy), []
         for plans in self.plans:
             env = replace(base, world=replace(base.world, plans=jax.device_put(plans)))
-            runs = rollout.advance(
-                env, self.policy, rollout.start(env, self.policy, self.seeds), env.num_steps
-            )
-            records += env.summaries(runs.state)
+            runs = CompiledRuns(env, self.policy, self.seeds)
+            runs.advance_to(env.num_steps)
+            records += env.summaries(runs.states)
         return records
 
 
 def scores(scenario: Scenario, candidates: Sequence[Network], seed: int, pool: Pool) -> NDArray:
     """[candidates] s of time spent a trip under each one's plan, with the same traffic."""
-    plans = [build_plans(network, scenario.model) for network in candidates]
+    plans = [
+        build_plans(network.signals, scenario.model.min_green, scenario.model.max_green)
+        for network in candidates
+    ]
     shares = np.array_split(np.arange(len(plans)), min(pool.shape()[0], len(plans)))
     jobs = [
         Trials(scenario, ScenarioPlan(), (seed,), {}, versions(), plans=[plans[n] for n in share])

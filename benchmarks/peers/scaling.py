@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import re
+from copy import copy
 from functools import partial
 from pathlib import Path
 
-import jax
 import numpy as np
 
 from tsc_env import policies
 from tsc_env.benchmarks.peers.timing import Rows, alternated, fresh_process, timed
 from tsc_env.benchmarks.report.numbers import number
-from tsc_env.envs.capacity import expected_capacity, free_flow_population
+from tsc_env.envs.compiled_runs import CompiledRuns
 from tsc_env.envs.functional import Environment
-from tsc_env.envs.making import make
-from tsc_env.evaluation import rollout
 from tsc_env.inputs.model_settings import ModelSettings
+from tsc_env.making import make
 from tsc_env.scenario import load_scenario
+from tsc_env.traffic.capacity import expected_capacity, free_flow_population
 
 # Junctions along a side, and vehicles at free flow. The second has exactly ten times the lanes.
 SMALL, LARGE = (6, 100), (20, 1000)
@@ -33,11 +33,9 @@ def scaling(seconds: float, repeats: int) -> Rows:
     grids = [_grid(*size) for size in (SMALL, LARGE)]
     filled = [_filled(env, seconds / 2) for env in grids]
     steps = max(1, ModelSettings().ticks(seconds / 10))
-    for env, state in zip(grids, filled, strict=True):
-        _update_cost(env, state, steps)  # compiles, should the stretch need another size
-    runs = alternated(
-        repeats, *(partial(_update_cost, *pair, steps) for pair in zip(grids, filled, strict=True))
-    )
+    for each in filled:
+        _update_cost(each, steps)  # compiles, should the stretch need another size
+    runs = alternated(repeats, *(partial(_update_cost, each, steps) for each in filled))
     small, large = (
         (len(env.scenario.network.lanes), env.num_agents, *run, *build)
         for env, run, build in zip(grids, runs, builds, strict=True)
@@ -77,16 +75,16 @@ def _memory(field: str) -> float:
     return int(found[1]) / 1024 if found else np.nan
 
 
-def _filled(env: Environment, seconds: float) -> rollout.Batch:
-    runs = rollout.start(env, _POLICY, [1])
-    for _ in range(10):  # in stretches, so that growing the slots repeats little
-        runs = rollout.advance(env, _POLICY, runs, max(1, ModelSettings().ticks(seconds / 10)))
+def _filled(env: Environment, seconds: float) -> CompiledRuns:
+    runs = CompiledRuns(env, _POLICY, [1])
+    runs.advance_to(ModelSettings().ticks(seconds))
     return runs
 
 
-def _update_cost(env: Environment, runs: rollout.Batch, steps: int) -> tuple[float, float]:
+def _update_cost(filled: CompiledRuns, steps: int) -> tuple[float, float]:
     """Vehicles on the road, and ns for each update."""
-    after, seconds = timed(lambda: jax.block_until_ready(rollout.advance(env, _POLICY, runs, steps)))
-    earlier, later = (env.summaries(batch.state)[0]["vehicle_updates"] for batch in (runs, after))
+    runs = copy(filled)
+    _, seconds = timed(runs.advance_to, filled.steps + steps)
+    earlier, later = (runs.env.summaries(each.states)[0]["vehicle_updates"] for each in (filled, runs))
     updates = later - earlier
     return updates / steps, 1e9 * seconds / max(updates, 1)

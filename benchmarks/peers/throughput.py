@@ -11,8 +11,8 @@ from tsc_env import policies
 from tsc_env.benchmarks.peers.command import say
 from tsc_env.benchmarks.peers.sumo_runs import run_sumo
 from tsc_env.benchmarks.peers.timing import Rows, alternated, timed
-from tsc_env.envs.making import make
 from tsc_env.evaluation.rollout import simulate
+from tsc_env.making import make
 from tsc_env.runtime import batch_size
 from tsc_env.scenario import Scenario, load_scenario
 

@@ -12,11 +12,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.envs.functional import Environment
-from tsc_env.envs.sensing.loop_detectors import LONG_AGO, Rings, vacant_for
+from tsc_env.envs.sensing.loop_detectors import vacant_for
 from tsc_env.envs.sensing.observations import DetectorView, detectors
 from tsc_env.envs.sensing.snapshot import Snapshot
 from tsc_env.signals.model import TENTH
-from tsc_env.sim.rules.signals import clock
+from tsc_env.signals.tables import LONG_AGO, Rings
 
 
 class RingTimers(NamedTuple):
@@ -31,16 +31,20 @@ class RingTimers(NamedTuple):
 
 def with_loops(snapshot: Snapshot) -> Array:
     """The `detectors` observation, followed by the time in the cycle and the loops of actuated programs."""
-    layout, world, state = snapshot._layout, snapshot._world, snapshot._state
+    layout = snapshot.layout
     if layout.rings is None or layout.loops is None:
         return detectors(snapshot)
-    into_cycle = (clock(world, state.tick) - layout.rings.offset) % layout.rings.cycle
-    columns = [detectors(snapshot), into_cycle[:, None], vacant_for(world, layout.loops, state)]
+    into_cycle = (snapshot.tenths - layout.rings.offset) % layout.rings.cycle
+    columns = [
+        detectors(snapshot),
+        into_cycle[:, None],
+        vacant_for(snapshot.site, layout.loops, snapshot.traffic),
+    ]
     return jnp.concatenate(columns, 1, dtype=jnp.float32)
 
 
 def start_rings(env: Environment) -> RingTimers | None:
-    rings, change = env.layout.rings, env.world.plans.own or env.world.plans.usual
+    rings, change = env.layout.rings, env.world.plans.planned
     if rings is None:
         return None
     zero = jnp.zeros_like(rings.places)

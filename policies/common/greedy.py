@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.envs.functional import Environment
-from tsc_env.policies.common.base import Policy, compilable
+from tsc_env.envs.policy import Policy, compilable
 from tsc_env.support.checked import Positive, Range
 
 

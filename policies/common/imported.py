@@ -14,13 +14,13 @@ from typing import Any, ClassVar
 import jax
 import numpy as np
 
-from tsc_env.adapters.pettingzoo import check_action, check_agents
-from tsc_env.envs.functional import Environment, run_of
-from tsc_env.envs.making import DEFAULT_DECISION_INTERVAL
-from tsc_env.envs.records import agent_names
+from tsc_env.envs.actions import check_action, check_agents
+from tsc_env.envs.functional import DEFAULT_DECISION_INTERVAL, Environment
+from tsc_env.envs.policy import Policy
+from tsc_env.envs.sensing.layout import agent_names
 from tsc_env.envs.sensing.observations import observer_of
+from tsc_env.envs.state import run_of
 from tsc_env.errors import InputError
-from tsc_env.policies.common.base import Policy
 from tsc_env.support.checked import choose, from_table, located
 
 

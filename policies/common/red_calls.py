@@ -24,7 +24,7 @@ class RedCalls(NamedTuple):
 
 def with_red_calls(snapshot: Snapshot) -> Array:
     """The `detectors` observation, followed by the columns of RedCalls."""
-    reading = snapshot._state.detectors
+    reading = snapshot.detectors
     counts = jnp.concatenate([reading.calling, reading.approaching_red]).T
     return jnp.concatenate([detectors(snapshot), counts * (1 / VEHICLES)], 1)
 

@@ -77,7 +77,7 @@ def test_no_modules_import_each_other_in_a_circle():
             found for name in names for found in (name, name.rpartition(".")[0]) if found in paths
         }
         if module.startswith("tsc_env.envs."):
-            graph[module] -= {"tsc_env.policies.common.base", "tsc_env.adapters.controller"}
+            graph[module] -= {"tsc_env.envs.policy", "tsc_env.adapters.controller"}
     assert len(list(TopologicalSorter(graph).static_order())) == len(paths)
 
 

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from tsc_env import CapacityError
-from tsc_env.envs.capacity import MOST_SLOTS, Size
-from tsc_env.envs.sizing import COMPILATION, Sizer
+from tsc_env.traffic.capacity import MOST_ROWS
+from tsc_env.sim import Size
+from tsc_env.envs.sizing import COMPILATION
+from tsc_env.sim import Sizer
 
 
 def state(size, driving, waiting=0):
@@ -48,4 +50,4 @@ def test_growth_ends_at_the_limit(waiting):
     with pytest.raises(CapacityError, match="32,768"):
         for _ in range(40):
             size = sizer.grown(state(size, 10, sum(size) - 10) if waiting else state(size, size.road))
-    assert sum(size) == MOST_SLOTS
+    assert sum(size) == MOST_ROWS

@@ -10,7 +10,8 @@ from sketch import sketch
 
 import tsc_env
 from tsc_env import policies
-from tsc_env.envs.truncation import Cause, idle_causes
+from tsc_env.traffic.totals import Cause
+from tsc_env.envs.truncation import idle_causes
 from tsc_env.inputs.model_settings import ModelSettings
 from tsc_env.network.demand import Demand, Normal, Routes, Timetable, VehicleType
 from tsc_env.network.model import Conflict, Turn

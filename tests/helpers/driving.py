@@ -18,7 +18,7 @@ from tsc_env.signals.model import Aspect
 from tsc_env.sim.accounting import charge_time
 from tsc_env.sim.rules.arrivals import offer_trips
 from tsc_env.sim.rules.signals import switch_signals
-from tsc_env.sim.tables.lights import Plans
+from tsc_env.signals.tables import Plans
 
 CAPACITY = 192
 

@@ -88,7 +88,7 @@ def test_a_sheet_that_is_a_policy_obeys_the_users_minimum_green(tmp_path):
     (sheet := tmp_path / "offset.csv").write_text("signal,offset\nsignal_0,10")
     scenario = load_scenario("intersection", model={"min_green": 35})
     with pytest.warns(NotModelledWarning, match="raised"):
-        timed, _ = policies.make(str(sheet))._applied_to(scenario)
+        timed, _ = policies.make(str(sheet)).applied_to(scenario)
     assert [phase.green for phase in timed.network.signals[0].phases] == [35, 35]
 
 

@@ -2,7 +2,7 @@ import pytest
 from own_tables import load
 
 from tsc_env.errors import InputError
-from tsc_env.sim.tables.lights import build_plans
+from tsc_env.signals.tables import build_plans
 
 
 def played(folder, text):

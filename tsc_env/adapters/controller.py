@@ -16,37 +16,30 @@ from numpy.typing import NDArray
 from tsc_env.adapters.episode import Episode
 from tsc_env.compute.pinning import is_ours, unpinned
 from tsc_env.envs.functional import Environment, as_key, bare, policy_key
-from tsc_env.envs.making import policy_act, with_observer
+from tsc_env.envs.own_functions import policy_act, with_observer
+from tsc_env.envs.policy import Policy, count_causes, no_causes, with_policy_fields
 from tsc_env.envs.records import Record
 from tsc_env.envs.sensing.observations import observer_of
-from tsc_env.envs.truncation import Cause, count_causes, no_causes
 from tsc_env.errors import InputError
-from tsc_env.sim.rules.signals import AS_PLANNED
-
-
-def with_policy_fields(record: Record, policy: Any, state: Any, causes: Array) -> Record:
-    """The run record, with the policy's name and telemetry, and the `causes` of the greens it truncated."""
-    state = jax.device_get(state) if policy.jittable else state
-    counted = {cause.field: int(causes[cause]) for cause in Cause} if policy._truncating else {}
-    return record | {"policy": policy.name} | policy.telemetry(state, record) | counted
+from tsc_env.signals.request import Request, phases_of
 
 
 class Controller:
     """A Policy and its state, bound to an environment."""
 
-    def __init__(self, policy: Any, episode: Episode) -> None:
+    def __init__(self, policy: Policy, episode: Episode) -> None:
         self._policy, self._episode, env = policy, episode, episode.env
         if env.actions.action != "phase":
             raise InputError(f'policy {policy.name} asks for phases, so it needs action="phase"')
-        self.plays_own_programs = policy._plays_own_programs
+        self.plays_own_programs = policy.plays_own_programs
         self._hold = _steps_held(policy, env)
-        self._observer = observer_of(policy._observation_in(env.scenario))
+        self._observer = observer_of(policy.observation_in(env.scenario))
         given = episode.in_python.get("observation") or unpinned(env.observer)
         self._shown_its_own = given not in (self._observer, observer_of(policy.observation))
         self._state: Any = None
         self._actions: list = []
-        self._marks: NDArray | None = None
-        self._causes = no_causes()
+        self._as_planned: NDArray | None = None
+        self._causes: Array | None = None
         self._started_at = -1
 
     def __call__(self, observation: Any) -> list:
@@ -58,7 +51,7 @@ class Controller:
         episode.controller = self
         if episode.steps % self._hold == 0 or not self._actions:
             self._decide(self._seen(observation))
-        episode.marks = self._marks
+        episode.as_planned = self._as_planned
         return self._actions
 
     def complete(self, record: Record) -> Record:
@@ -73,13 +66,14 @@ class Controller:
         world, now = env.world, episode.state.tick
         world = replace(world, window_start=world.window_start - now, window_end=world.window_end - now)
         self._state = policy.start(replace(env, world=world), policy_key(as_key(episode.seeds.last[0])))
-        self._started_at, self._actions, self._causes = episode.resets, [], no_causes()
+        self._started_at, self._actions = episode.resets, []
+        self._causes = no_causes(policy) if episode.engine.tells_causes else None
 
     def _seen(self, given: Any) -> Any:
         """The policy's observation, with a row for every signal."""
         episode, policy = self._episode, self._policy
         if self._shown_its_own:
-            if not policy._is_blind(episode.env.scenario) and not _same(given, episode.outcome.observation):
+            if not policy.is_blind_in(episode.env.scenario) and not _same(given, episode.outcome.observation):
                 raise InputError(
                     f"policy {policy.name} needs another observation than the environment's, so it would "
                     "not see what a wrapper has done to that. Make the environment with "
@@ -97,28 +91,26 @@ class Controller:
         return whole
 
     def _observed(self) -> Any:
-        env = replace(self._env, world=self._episode.env.world)  # on SUMO, its tables grow
-        return jax.tree.map(np.array, _observe(env, self._episode.state))
+        return jax.tree.map(np.array, _observe(self._env, self._episode.state))
 
     def _decide(self, observation: Any) -> None:
         episode, signals = self._episode, self._env.num_agents
-        self._state, actions = self._act(self._state, observation)
-        truncating = self._policy._truncating if episode.sees_causes else None
+        self._state, action = self._act(self._state, observation)
+        truncating = self._policy.truncation_flags if episode.engine.tells_causes else None
         if truncating and np.any(flags := np.asarray(truncating(self._state))):
             self._causes = _count_causes(self._env.world, episode.state, flags, self._causes)
-        actions = np.asarray(actions)
+        actions = np.asarray(phases_of(action))
         if actions.shape != (signals,) or actions.dtype.kind not in "iu":
             raise ValueError(
                 f"policy {self._policy.name}: actions must be integers of shape ({signals},), "
                 f"not {actions.dtype}{actions.shape}"
             )
-        actions = episode.env._of_agents(actions)
-        # The mark is no part of an action space, so the episode adds it back.
-        self._marks = np.where(actions >= AS_PLANNED, AS_PLANNED, 0) if actions.max() >= AS_PLANNED else None
-        self._actions = (actions if self._marks is None else actions - self._marks).tolist()
+        self._actions, self._as_planned = episode.env.of_agents(actions).tolist(), None
+        if isinstance(action, Request):
+            self._as_planned = episode.env.of_agents(np.full(signals, action.as_planned, bool))
 
 
-def _steps_held(policy: Any, env: Environment) -> int:
+def _steps_held(policy: Policy, env: Environment) -> int:
     """A policy that decides less often than the environment steps has its actions held in between."""
     model = env.scenario.model
     # The built-in policies without an interval are meant to decide at every time step.

@@ -13,11 +13,13 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from tsc_env.adapters.episode import METADATA, Episode, episode_of, map_parts
-from tsc_env.envs.functional import check_seed, run_of
+from tsc_env.adapters.controller import Controller
+from tsc_env.adapters.episode import METADATA, Episode, map_parts
+from tsc_env.envs.functional import check_seed
+from tsc_env.envs.policy import Policy
 from tsc_env.envs.records import Record
+from tsc_env.envs.state import RunState, run_of
 from tsc_env.errors import InputError
-from tsc_env.sim.state import State
 
 
 class NetworkEnv(Env):
@@ -32,7 +34,7 @@ class NetworkEnv(Env):
     metadata = METADATA
 
     def __init__(self, scenario: Any = "demo", *, single_signal: bool = False, **settings: Any) -> None:
-        self.episode = episode_of(scenario, **settings)
+        self.episode = Episode(scenario, **settings)
         self.render_mode = self.episode.render_mode
         self._shaped: Callable = partial(_shaped, single_signal, 0)
         self.observation_space, self.action_space = _spaces(self.episode, single_signal)
@@ -80,9 +82,9 @@ class NetworkEnv(Env):
     def close(self) -> None:
         self.episode.close()
 
-    def _wire(self, decide: Callable[[NDArray], list], outer: Any) -> Callable:
-        """A controller of arrays over agents, as one of this form's observations and actions."""
-        shape = self.action_space.shape or ()
+    def controlled_by(self, policy: Policy, outer: Any) -> Callable:
+        """The policy as a controller of this form's observations and actions."""
+        shape, decide = self.action_space.shape or (), Controller(policy, self.episode)
         return lambda observation: np.reshape(decide(observation), shape)[()]
 
 
@@ -104,7 +106,7 @@ class NetworkVectorEnv(VectorEnv):
         if not isinstance(num_envs, Integral) or num_envs < 1:
             raise InputError(f"num_envs must be a whole number, 1 or more, not {num_envs!r}")
         self.metadata = METADATA | {"autoreset_mode": AutoresetMode(autoreset_mode)}
-        self.episode: Episode = episode_of(scenario, num_envs, **settings)
+        self.episode: Episode = Episode(scenario, num_envs, **settings)
         self.num_envs, self.render_mode = num_envs, self.episode.render_mode
         self._shaped: Callable = partial(_shaped, single_signal, 1)
         self.single_observation_space, self.single_action_space = _spaces(self.episode, single_signal)
@@ -203,7 +205,7 @@ def _figures(figures: tuple[dict, dict] | None) -> dict[str, Any]:
     return {name: float(value) for name, value in system.items()} | map_parts(np.copy, own)
 
 
-def _records(episode: Episode, state: State, record: Record) -> dict[str, Any]:
+def _records(episode: Episode, state: RunState, record: Record) -> dict[str, Any]:
     return {"record": record} | ({"junctions": episode.env.junction_summary(state)} if episode.infos else {})
 
 

@@ -14,8 +14,11 @@ from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
-from tsc_env.adapters.episode import METADATA, episode_of, map_parts
+from tsc_env.adapters.controller import Controller
+from tsc_env.adapters.episode import METADATA, Episode, map_parts
+from tsc_env.envs.actions import check_action, check_agents
 from tsc_env.envs.infos import final_figures
+from tsc_env.envs.policy import Policy
 from tsc_env.envs.records import Record
 from tsc_env.envs.sensing.layout import Ids
 
@@ -34,7 +37,7 @@ class SignalsEnv(ParallelEnv):
     metadata = METADATA | {"name": "tsc_env_v0", "is_parallelizable": True}
 
     def __init__(self, scenario: Any = "demo", **settings: Any) -> None:
-        self.episode = episode = episode_of(scenario, **settings)
+        self.episode = episode = Episode(scenario, **settings)
         self.render_mode = episode.render_mode
         self.possible_agents = agents = episode.env.agents
         self.agents: list[str] = []
@@ -108,9 +111,9 @@ class SignalsEnv(ParallelEnv):
     def close(self) -> None:
         self.episode.close()
 
-    def _wire(self, decide: Callable[[NDArray], list], outer: Any) -> Callable:
-        """A controller of arrays over agents, as one for `outer`: this environment in its wrappers."""
-        episode, agents = self.episode, self.possible_agents
+    def controlled_by(self, policy: Policy, outer: Any) -> Callable:
+        """The policy as a controller for `outer`, which is this environment in its wrappers."""
+        episode, agents, decide = self.episode, self.possible_agents, Controller(policy, self.episode)
 
         def together(observations: Mapping[str, Any]) -> dict[str, int]:
             rows = [observations[agent] for agent in agents]
@@ -187,19 +190,6 @@ class SignalsInTurn(parallel_to_aec_wrapper):
 
 def _rows(columns: dict[str, Any]) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-
-
-def check_agents(actions: Any, agents: list[str]) -> None:
-    if not isinstance(actions, Mapping):
-        raise ValueError(f"actions must be a dict from agent to phase, not {type(actions).__name__}")
-    if odd := sorted(map(str, actions.keys() ^ agents)):
-        raise ValueError(f"every agent needs one action; these are missing or unknown: {', '.join(odd[:5])}")
-
-
-def check_action(agent: str, action: Any, phases: int) -> None:
-    value = np.asarray(action)
-    if value.shape or value.dtype.kind not in "iu" or not 0 <= value < phases:
-        raise ValueError(f"{agent}: an action is a whole number from 0 to {phases - 1}, not {action!r}")
 
 
 def parallel_env(scenario: Any = "demo", **settings: Any) -> SignalsEnv:

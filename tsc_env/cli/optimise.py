@@ -67,7 +67,7 @@ def optimise(
         loaded = source.load(scenario, arrival_rate=arrival_rate, warmup=warmup, window=window)
         check_runnable(loaded)
         for rival in rivals:
-            rival._applied_to(loaded)  # a mistake in a sheet shows now, and not after the search
+            rival.applied_to(loaded)  # a mistake in a sheet shows now, and not after the search
         try:
             with own_folder(out, "search"):
                 log = folder.optimise(loaded, out, settings, pool, _Progress(settings))

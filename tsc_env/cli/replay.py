@@ -76,9 +76,10 @@ def replay(
     from tsc_env import policies
     from tsc_env.benchmarks.campaign.design import check_seeds
     from tsc_env.cli.terminal import ProgressDisplay
+    from tsc_env.evaluation import rollout
     from tsc_env.evaluation.corridor import Corridor
     from tsc_env.evaluation.recording import frame_ticks, record
-    from tsc_env.evaluation.rollout import environment, trace
+    from tsc_env.evaluation.traces import trace
     from tsc_env.runtime import configure_jax
     from tsc_env.support.files import write_atomically
     from tsc_env.viz import gif, scenery
@@ -112,8 +113,7 @@ def replay(
         if street:
             panels = []
             for n, one in enumerate(controllers):
-                timed, plain = one._applied_to(loaded)
-                traces = trace(environment(timed, plain), plain, seed, ticks, partial(progress, n))
+                traces = trace(rollout.start(loaded, one, seed), ticks, partial(progress, n))
                 panels.append((one.name, street.directions(traces)))
             contents = diagram(panels, f"{loaded.name}, seed {seed}", loaded.network.attribution, suffix[1:])
         elif suffix == ".gif":

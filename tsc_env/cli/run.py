@@ -78,18 +78,16 @@ def run(
             raise InputError(f"--trips and --movements would both write {movements}")
     with reserved_output() as output, pool_for(workers, len(seeds)) as pool:
         from tsc_env import policies
-        from tsc_env.envs.trip_rows import FIELDS
+        from tsc_env.envs.records import TRIP_FIELDS
         from tsc_env.evaluation.movements import FIELDS as MOVEMENT_FIELDS
-        from tsc_env.evaluation.rollout import check_movements
         from tsc_env.scenario import check_runnable
 
-        check_movements(bool(movements), engine)
         controller = None if policy is None else policies.make(policy)  # before a slow map is built
         loaded = source.load(
             scenario, arrival_rate=arrival_rate, warmup=warmup, window=window, time_step=time_step
         )
         check_runnable(loaded)
-        loaded, controller = (controller or policies.make(loaded.default_policy))._applied_to(loaded)
+        loaded, controller = (controller or policies.make(loaded.default_policy)).applied_to(loaded)
         settings = engine_settings(engine, sumo_options) | {
             "trips": bool(trips),
             "movements": bool(movements),
@@ -103,7 +101,7 @@ def run(
                 if json:
                     print(dumps(record), file=output, flush=True)
     if trips:
-        write_atomically(trips, to_csv(rows, FIELDS))
+        write_atomically(trips, to_csv(rows, TRIP_FIELDS))
     if movements:
         write_atomically(movements, to_csv(movement_rows, MOVEMENT_FIELDS))
     if not json:

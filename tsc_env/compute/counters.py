@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -10,7 +12,6 @@ from jax.typing import ArrayLike
 from tsc_env.compute.arrays import total
 
 _DIGIT_BITS = 20
-DIGIT = 1 << _DIGIT_BITS  # what one high digit is worth
 
 
 def add(digits: Array, amount: ArrayLike) -> Array:
@@ -24,9 +25,22 @@ def difference(after: Array, before: Array) -> Array:
     return (after[..., 0] - before[..., 0] << _DIGIT_BITS) + after[..., 1] - before[..., 1]
 
 
-def exact(digits: ArrayLike) -> np.ndarray:
-    """A total as a 64-bit integer, on the host."""
-    return np.asarray(digits, np.int64) @ [DIGIT, 1]
+def add_all(digits: Array, amounts: Array) -> Array:
+    """`add` for the sum of many amounts below 2**26, which may itself outgrow 32 bits."""
+    half = _DIGIT_BITS // 2
+    upper, lower = total(amounts >> half), total(amounts & (1 << half) - 1)
+    return add(digits.at[0].add(upper >> half), ((upper & (1 << half) - 1) << half) + lower)
+
+
+def whole(digits: Any, xp: Any = np) -> Any:
+    """A total as one number: exact with NumPy, and in float32 with jax.numpy."""
+    digits = xp.asarray(digits)
+    return digits[..., 0].astype(np.int64 if xp is np else np.float32) * (1 << _DIGIT_BITS) + digits[..., 1]
+
+
+def digits_of(values: np.ndarray) -> np.ndarray:
+    """The inverse of `whole`, on the host."""
+    return np.stack(np.divmod(values, 1 << _DIGIT_BITS), -1, dtype=np.int32)
 
 
 def count_both(first: Array, second: Array) -> tuple[Array, Array]:

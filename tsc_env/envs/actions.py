@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from tsc_env.errors import InputError
 from tsc_env.inputs.model_settings import ModelSettings
+from tsc_env.signals.controller import Signals
 from tsc_env.signals.model import TENTH
-from tsc_env.sim.state import Signals
-from tsc_env.sim.tables.lights import Plans
+from tsc_env.signals.request import Request
+from tsc_env.signals.tables import Plans
 from tsc_env.support.checked import Positive, from_table
 
 DURATIONS = (10.0, 20.0, 30.0, 40.0, 50.0, 60.0)  # s
@@ -55,6 +57,13 @@ class Actions:
         return jnp.array([round(seconds / TENTH) for seconds in self.durations])
 
 
+def as_request(action: Any, plans: Plans) -> Request:
+    """Of one structure for all actions, in which `as_planned` is None where it would change nothing."""
+    phase, as_planned = (action.phase, action.as_planned) if isinstance(action, Request) else (action, False)
+    phase = jnp.asarray(phase, jnp.int32)
+    return Request(phase, jnp.broadcast_to(jnp.asarray(as_planned, bool), phase.shape) if plans.own else None)
+
+
 def actions_of(
     action: str, durations: Sequence[float] | None, interval: float, model: ModelSettings
 ) -> Actions:
@@ -70,3 +79,16 @@ def actions_of(
             f"to {high:g} s, not {durations}"
         )
     return actions
+
+
+def check_agents(actions: Any, agents: list[str]) -> None:
+    if not isinstance(actions, Mapping):
+        raise ValueError(f"actions must be a dict from agent to phase, not {type(actions).__name__}")
+    if odd := sorted(map(str, actions.keys() ^ agents)):
+        raise ValueError(f"every agent needs one action; these are missing or unknown: {', '.join(odd[:5])}")
+
+
+def check_action(agent: str, action: Any, phases: int) -> None:
+    value = np.asarray(action)
+    if value.shape or value.dtype.kind not in "iu" or not 0 <= value < phases:
+        raise ValueError(f"{agent}: an action is a whole number from 0 to {phases - 1}, not {action!r}")

@@ -3,34 +3,36 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
+from math import gcd
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
+from tsc_env import sim
 from tsc_env.compute.random_keys import Use, key_for
-from tsc_env.envs.actions import HOLD, Actions
-from tsc_env.envs.capacity import Size, resize
+from tsc_env.envs.actions import HOLD, Actions, as_request
+from tsc_env.envs.interval import advance
 from tsc_env.envs.others import Others
-from tsc_env.envs.records import Record, agent_names, junction_records, run_record
-from tsc_env.envs.sensing.layout import Ids, Layout, source_ids
+from tsc_env.envs.records import Record, junction_records, run_record, trip_records
+from tsc_env.envs.sensing.layout import Ids, Layout, agent_names, source_ids
 from tsc_env.envs.sensing.observations import Observer
 from tsc_env.envs.sensing.rewards import Reward, shape_of
-from tsc_env.envs.sensing.sensors import as_sensed
+from tsc_env.envs.sensing.sensors import notes_needed
 from tsc_env.envs.sensing.snapshot import SignalPlans, Snapshot, signal_plans
-from tsc_env.envs.trip_rows import trip_rows
-from tsc_env.errors import InputError
+from tsc_env.envs.state import RunState, first_state, run_of, sight_in
+from tsc_env.errors import CapacityError, InputError
 from tsc_env.scenario import Scenario
-from tsc_env.sim.state import State
-from tsc_env.sim.tick import empty_roads, run_ticks
-from tsc_env.sim.world import World
+from tsc_env.signals.request import Request, phases_of
+from tsc_env.traffic.rows import Sight
+from tsc_env.traffic.totals import DISTANCE
 
-# Outside jit it would pin some arrays to a device, and a user's jitted step would then compile twice.
-_empty_roads = jax.jit(empty_roads, static_argnums=(2, 3, 4, 5))
+DEFAULT_DECISION_INTERVAL = 5.0  # s
 
 
 class TimeStep(NamedTuple):
@@ -68,23 +70,24 @@ class Environment:
         >>> state, timestep = jax.jit(env.step)(state, jnp.zeros(env.num_agents, jnp.int32))
     """
 
-    world: World
+    world: sim.World
     layout: Layout
     ticks_per_step: int
     capacity: int  # vehicle slots at a reset
     observer: Observer
     reward: Reward
     per_junction: bool
-    measures: tuple[str, ...]  # the per-vehicle measures in use
+    measures: tuple[str, ...]  # those in use
     actions: Actions = field(default_factory=Actions)
     logged_trips: int = 0  # rows for `trips`
     others: Others | None = None  # None: every signal is an agent
+    in_turn: bool = True  # False: a batch's runs share their arrays even where that is slower
     scenario: Scenario = None  # type: ignore[assignment]  # absent inside a transformation
 
     @property
     def agents(self) -> list[str]:
         """The agents' names, in the order of their rows."""
-        return self._of_agents(np.array(agent_names(len(self.world.plans.phases)))).tolist()
+        return self.of_agents(np.array(agent_names(self.world.signals))).tolist()
 
     @property
     def num_agents(self) -> int:
@@ -99,25 +102,25 @@ class Environment:
     @property
     def action_mask(self) -> Array:
         """[agents, actions] int8: the actions that each agent has. Any other holds the phase."""
-        return self._of_agents(self.actions.mask(self.world.plans))
+        return self.of_agents(self.actions.mask(self.world.plans))
 
-    def action_mask_in(self, state: State) -> Array:
+    def action_mask_in(self, state: RunState) -> Array:
         """`action_mask`, less the durations that can no longer be chosen for the present green."""
-        return self._of_agents(self.actions.mask(self.world.plans, state.signals.timed_green))
+        return self.of_agents(self.actions.mask(self.world.plans, state.signals.timed_green))
 
     @property
     def plans(self) -> SignalPlans:
         """The scenario's `green`, `min_green`, `yellow` and `all_red`, each [agents, phases] in seconds."""
-        return self._of_agents(signal_plans(self.world))
+        return self.of_agents(signal_plans(self.world))
 
     @property
     def neighbours(self) -> Array:
         """[agents, most neighbours] the agents whose zones adjoin each one's; -1 for padding."""
         if not self.others:
             return self.layout.neighbours
-        agent = np.full(len(self.world.plans.phases) + 1, -1, np.int32)  # the last is for the padding
+        agent = np.full(self.world.signals + 1, -1, np.int32)  # the last is for the padding
         agent[list(self.others.controlled)] = np.arange(self.num_agents)
-        return jnp.asarray(agent)[self._of_agents(self.layout.neighbours)]
+        return jnp.asarray(agent)[self.of_agents(self.layout.neighbours)]
 
     @property
     def ids(self) -> Ids:
@@ -134,133 +137,157 @@ class Environment:
         """The steps in an episode, which covers the warm-up and the window."""
         return -(-int(self.world.window_end) // self.ticks_per_step)
 
-    def reset(self, key: Array | int, arrival_rate: ArrayLike | None = None) -> tuple[State, TimeStep]:
+    def reset(self, key: Array | int, arrival_rate: ArrayLike | None = None) -> tuple[RunState, TimeStep]:
         """Empty roads, and the traffic that belongs to this key. A seed n means `jax.random.key(n)`.
 
         Where the environment has a range of arrival rates, one is drawn from the key unless it is given here.
         """
-        key = as_key(key)
-        state = _empty_roads(
-            self.world, key, self.capacity, self.per_junction, self.measures, self.logged_trips
-        )
-        return self._begin(state, key, arrival_rate)
+        key, measured = as_key(key), (self.per_junction, self.measures, self.logged_trips)
+        return self.begin(_empty_roads(self.world, key, self.capacity, *measured), key, arrival_rate)
 
-    def _begin(
-        self, state: State, key: Array, arrival_rate: ArrayLike | None = None
-    ) -> tuple[State, TimeStep]:
-        """Hand a run over to the agents."""
-        if arrival_rate is not None:
-            state = state._replace(arrivals=state.arrivals._replace(rate=self._checked_rate(arrival_rate)))
-        state = state._replace(
-            signals=self.actions.first(state.signals),
-            others=self.others and self.others.start(policy_key(key)),
-        )
-        return state, self._timestep(state, jnp.zeros((len(self.world.plans.phases), *shape_of(self.reward))))
-
-    def step(self, state: State, action: ArrayLike) -> tuple[State, TimeStep]:
+    def step(self, state: RunState, action: ArrayLike | Request) -> tuple[RunState, TimeStep]:
         """Simulate one decision interval, and return the new state and its TimeStep.
 
         `action` is integer [agents]: by default, the phase wanted at each signal. A number that is not one of
-        an agent's actions holds its present phase.
+        an agent's actions holds its present phase. It may also be a `policies.Request`.
         """
-        action = jnp.asarray(action)
-        if action.shape != (self.num_agents,) or not jnp.issubdtype(action.dtype, jnp.integer):
-            raise ValueError(
-                f"actions must be integers of shape ({self.num_agents},), not {action.dtype}{action.shape}"
-            )
-        after, wanted = self._request(state, action.astype(jnp.int32))
-        if self.others:
-            after = self.others.run(self.world, self.layout, after, wanted, self.ticks_per_step)
-        else:
-            after = run_ticks(self.world, after, wanted, self.ticks_per_step)
-        return after, self._timestep(after, self.reward(self.snapshot(state), self.snapshot(after)))
+        after = self.simulate(*self.request(state, action), self.ticks_per_step)
+        return after, self.timestep(state, after)
 
-    def _request(self, state: State, action: Array) -> tuple[State, Array]:
-        """The state with the actions noted, and [signals] the phases that the agents want."""
-        if self.others:
-            action = jnp.full_like(state.signals.phase, HOLD).at[np.array(self.others.controlled)].set(action)
-        signals, wanted = self.actions.request(self.world.plans, state.signals, action)
-        return state._replace(signals=signals), wanted
-
-    def snapshot(self, state: State) -> Snapshot:
+    def snapshot(self, state: RunState) -> Snapshot:
         """The traffic as it is, with a row for every signal. For a batch, use it under `vmap`."""
         return Snapshot(self.world, self.layout, state)
 
-    def _sensed(self, state: State) -> Snapshot:
-        """The traffic as the sensors report it, which is what observations are made from."""
-        return self.snapshot(as_sensed(self.world, state))
-
-    def observe(self, state: State) -> Any:
+    def observe(self, state: RunState) -> Any:
         """The state's observation: float32 [agents, ...], or a dict of such arrays."""
-        observation = self.observer(self._sensed(state))
+        observation = self.observer(self.sensed(state))
         if isinstance(observation, dict):
-            return self._checked_observation(
+            return self.checked_observation(
                 {key: jnp.asarray(part, "f4") for key, part in observation.items()}
             )
-        return self._checked_observation(jnp.asarray(observation, jnp.float32))
+        return self.checked_observation(jnp.asarray(observation, jnp.float32))
 
-    def _checked_observation(self, observation: Any) -> Any:
-        """The agents' rows of an observer's result."""
-        signals, least = len(self.world.plans.phases), 1 if isinstance(observation, dict) else 2
-        for part in jax.tree.leaves(observation) or [np.zeros(())]:
-            if part.ndim < least or len(part) != signals:
-                raise InputError(
-                    f"an observation must have the shape ({signals}, features), not {part.shape}"
-                )
-        return self._of_agents(observation)
-
-    def _checked_reward(self, reward: Any, each: tuple[int, ...]) -> Any:
-        """The agents' rows of a reward function's result. `each` is the shape of one agent's."""
-        shape = len(self.world.plans.phases), *each
-        if reward.shape != shape:
-            raise InputError(
-                f"a reward must have the shape {shape}, not {reward.shape}. For several, give a list of them"
-            )
-        return self._of_agents(reward)
-
-    def summary(self, state: State) -> Record:
+    def summary(self, state: RunState) -> Record:
         """The run record so far: a dict with `time_spent_s`, `completed`, `mean_delay_s` and more.
 
         Call it outside `jit`. It raises CapacityError if the run overflowed.
         """
         if np.ndim(state.tick):
             raise ValueError("this state holds a batch of runs; use `summaries`")
-        return run_record(self.scenario, state)
+        state = self._on_host(state)
+        totals = sim.totals_of(state.engine, *self.scenario.window_ticks, self.scenario.model.time_step, np)
+        return run_record(self.scenario, state, totals, sim.arrival_rate(state.engine))
 
-    def summaries(self, states: State) -> list[Record]:
+    def summaries(self, states: RunState) -> list[Record]:
         """A record for each run of a batch."""
         states = jax.device_get(states)
         return [self.summary(run_of(states, run)) for run in range(len(states.tick))]
 
-    def trips(self, state: State) -> list[Record]:
+    def trips(self, state: RunState) -> list[Record]:
         """A record of each trip of one run so far. It needs `trips=True`."""
-        return trip_rows(self.scenario, state)
+        state = self._on_host(state)
+        return trip_records(state, sim.trip_rows(self.scenario, state.engine))
 
-    def junction_summary(self, state: State) -> list[Record]:
+    def junction_summary(self, state: RunState) -> list[Record]:
         """A record of the time spent in each signal's zone. It needs `per_junction=True`."""
-        return junction_records(self.scenario, state)
+        return junction_records(self.scenario, jax.device_get(state.engine.zones))
 
-    def resize(self, state: State, capacity: int) -> State:
+    def resize(self, state: RunState, capacity: int) -> RunState:
         """The same run, or batch, with another number of vehicle slots. Not for use under jit."""
-        if np.asarray(state.place.waypoint)[..., capacity:].any():
-            raise ValueError(f"vehicles are in slots beyond the first {capacity}")
-        return resize(self.world, state, Size(capacity))
+        size = sim.Size.of(state.engine).with_capacity(capacity)
+        return state._replace(engine=sim.resize(self.world, state.engine, size))
 
-    def _timestep(self, state: State, reward: Array) -> TimeStep:
-        reward, overflowed = (
-            self._checked_reward(jnp.asarray(reward, jnp.float32), shape_of(self.reward)),
-            state.arrivals.overflowed,
+    # The rest are the parts of `reset` and `step`, for the package's own use. They may change.
+
+    def begin(
+        self, state: RunState, key: Array, arrival_rate: ArrayLike | None = None
+    ) -> tuple[RunState, TimeStep]:
+        """Hand a run over to the agents. What is drawn from here on follows from the key."""
+        if isinstance(state.engine, sim.State):
+            rate = None if arrival_rate is None else self.checked_rate(arrival_rate)
+            state = state._replace(engine=sim.with_arrivals(state.engine, key, rate))
+        state = state._replace(
+            key=jax.random.key_data(key),
+            signals=self.actions.first(state.signals),
+            others=self.others and self.others.start(self.world, policy_key(key)),
         )
-        truncated = (state.tick >= self.world.window_end) | overflowed
-        return TimeStep(self.observe(state), reward, truncated, overflowed)
+        return state, self.timestep(None, state)
 
-    def _of_agents(self, by_signal: Any) -> Any:
+    def request(self, state: RunState, action: Any) -> tuple[RunState, Request]:
+        """The state with the actions noted, and what the agents ask of the signals."""
+        given, plans = jnp.asarray(phases_of(action)), self.world.plans
+        if given.shape != (self.num_agents,) or not jnp.issubdtype(given.dtype, jnp.integer):
+            raise ValueError(
+                f"actions must be integers of shape ({self.num_agents},), not {given.dtype}{given.shape}"
+            )
+        request = as_request(action, plans)
+        if self.others:
+            rows, held = (
+                np.array(self.others.controlled),
+                as_request(jnp.full(self.world.signals, HOLD), plans),
+            )
+            request = jax.tree.map(lambda every, own: every.at[rows].set(own), held, request)
+        signals, phase = self.actions.request(plans, state.signals, request.phase)
+        return state._replace(signals=signals), replace(request, phase=phase)
+
+    def simulate(self, state: RunState, request: Request, ticks: int) -> RunState:
+        """So many ticks under the agents' request, while any other signals' policy goes on deciding."""
+        if not (others := self.others):
+            return advance(self.world, state, request, ticks, self.in_turn)
+        part = gcd(ticks, others.ticks)
+
+        def until_next(_: Array, state: RunState) -> RunState:
+            return advance(
+                self.world, *others.decide(self.world, self.layout, state, request), part, self.in_turn
+            )
+
+        return lax.fori_loop(0, ticks // part, until_next, state)
+
+    def timestep(self, before: RunState | None, state: RunState) -> TimeStep:
+        shape = shape_of(self.reward)
+        if before is None:
+            reward = jnp.zeros((self.world.signals, *shape))
+        else:
+            reward = self.reward(self.snapshot(before), self.snapshot(state))
+        reward = self.checked_reward(jnp.asarray(reward, jnp.float32), shape)
+        truncated = (state.tick >= self.world.window_end) | state.overflowed
+        return TimeStep(self.observe(state), reward, truncated, state.overflowed)
+
+    def sensed(self, state: RunState) -> Snapshot:
+        """The traffic as the sensors report it, which is what observations are made from."""
+        return Snapshot(self.world, self.layout, state, sensed=True)
+
+    def sight(self, state: RunState) -> Sight:
+        if np.ndim(state.tick):
+            raise ValueError("this state holds a batch of runs; pick one to draw")
+        return jax.device_get(sight_in(self.world, state._replace(others=None)))
+
+    def checked_observation(self, observation: Any) -> Any:
+        """The agents' rows of an observer's result."""
+        signals, least = self.world.signals, 1 if isinstance(observation, dict) else 2
+        for part in jax.tree.leaves(observation) or [np.zeros(())]:
+            if part.ndim < least or len(part) != signals:
+                raise InputError(
+                    f"an observation must have the shape ({signals}, features), not {part.shape}"
+                )
+        return self.of_agents(observation)
+
+    def checked_reward(self, reward: Any, each: tuple[int, ...]) -> Any:
+        """The agents' rows of a reward function's result. `each` is the shape of one agent's."""
+        shape = self.world.signals, *each
+        if reward.shape != shape:
+            raise InputError(
+                f"a reward must have the shape {shape}, not {reward.shape}. For several, give a list of them"
+            )
+        return self.of_agents(reward)
+
+    def of_agents(self, by_signal: Any) -> Any:
         if not self.others:
             return by_signal
         rows = np.array(self.others.controlled)
         return jax.tree.map(lambda values: values[rows], by_signal)
 
-    def _checked_rate(self, rate: ArrayLike) -> Array:
+    def checked_rate(self, rate: ArrayLike) -> Array:
         """A rate that is traced cannot be refused, so it is held to the range, and the record says so."""
         if self.world.rates is None:
             raise InputError(
@@ -272,6 +299,15 @@ class Environment:
             raise InputError(f"arrival_rate must lie from 0 to {self.world.rates[1]:g}, not {rate:g}")
         return allowed
 
+    def _on_host(self, state: RunState) -> RunState:
+        state = jax.device_get(state)
+        if state.overflowed:
+            raise CapacityError(
+                f"{self.scenario.name}: the run outgrew its {state.capacity} vehicle slots; "
+                "make the environment with a larger capacity"
+            )
+        return state
+
 
 jax.tree_util.register_dataclass(
     Environment,
@@ -279,6 +315,16 @@ jax.tree_util.register_dataclass(
     [part.name for part in fields(Environment) if part.name not in ("world", "layout", "scenario")],
     ["scenario"],
 )
+
+
+# Outside jit it would pin some arrays to a device, and a user's jitted step would then compile twice.
+@partial(jax.jit, static_argnums=(2, 3, 4, 5))
+def _empty_roads(
+    world: sim.World, key: Array, capacity: int, zones: bool, measures: tuple[str, ...], trips: int
+) -> RunState:
+    distance, notes = DISTANCE in measures, notes_needed(world)
+    engine = sim.empty_roads(world, key, capacity, zones=zones, distance=distance, trips=trips, notes=notes)
+    return first_state(world, engine, key, measures)
 
 
 def check_seed(seed: Any) -> np.uint32:
@@ -309,7 +355,3 @@ def without_capacity(env: Environment) -> Environment:
 def bare(env: Environment) -> Environment:
     """As a policy knows it: every signal is an agent, and an action is a phase."""
     return replace(env, actions=Actions(), others=None)
-
-
-def run_of(batch: Any, run: Array | int) -> Any:
-    return jax.tree.map(lambda values: values[run], batch)

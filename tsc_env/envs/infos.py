@@ -10,10 +10,10 @@ from jax import Array
 from tsc_env.envs.functional import Environment
 from tsc_env.envs.records import Record
 from tsc_env.envs.sensing.rewards import average_speed
-from tsc_env.sim.state import State
+from tsc_env.envs.state import RunState
 
 
-def step_figures(env: Environment, state: State) -> tuple[dict[str, Array], dict[str, Array]]:
+def step_figures(env: Environment, state: RunState) -> tuple[dict[str, Array], dict[str, Array]]:
     """Those of the whole network, and those of each agent's incoming lanes."""
     snapshot = env.snapshot(state)
     vehicles, lanes = snapshot.vehicles, snapshot.incoming
@@ -21,7 +21,7 @@ def step_figures(env: Environment, state: State) -> tuple[dict[str, Array], dict
     system = {
         "step": snapshot.time,
         "system_total_running": running,
-        "system_total_backlogged": state.waiting.sum(),
+        "system_total_backlogged": snapshot.traffic.waiting.sum(),
         "system_total_stopped": (vehicles.exists & (vehicles.speed < env.world.model.stopped_speed)).sum(),
         "system_total_waiting_time": waiting_time,
         "system_mean_waiting_time": waiting_time / jnp.maximum(running, 1),
@@ -32,7 +32,7 @@ def step_figures(env: Environment, state: State) -> tuple[dict[str, Array], dict
         "waiting_time": lanes.waiting_time.sum(1),
         "average_speed": average_speed(snapshot, snapshot),
     }
-    return system, env._of_agents(own)
+    return system, env.of_agents(own)
 
 
 def final_figures(record: Record, junctions: list[Record]) -> dict[str, dict[str, float]]:

@@ -4,22 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import gcd
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from tsc_env.compute.arrays import choose, when
+from tsc_env.envs.actions import HOLD, as_request
 from tsc_env.envs.sensing.layout import Layout
 from tsc_env.envs.sensing.observations import Observer
-from tsc_env.envs.sensing.sensors import as_sensed
 from tsc_env.envs.sensing.snapshot import Snapshot
-from tsc_env.sim.state import State
-from tsc_env.sim.tick import run_ticks
-from tsc_env.sim.world import World
+from tsc_env.envs.state import RunState
+from tsc_env.signals.request import Request
+from tsc_env.traffic.site import Site
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,31 +32,25 @@ class Others:
     ticks: int  # from one of its decisions to the next
     plays_own_programs: bool  # it is `scenario-plan`
 
-    def start(self, key: Array) -> tuple[Any, Array]:
-        """Its memory, and the phases that it wants."""
-        return with_constants_known(self.first_memory, key)
+    def start(self, site: Site, key: Array) -> tuple[Any, Request]:
+        """Its memory, and what it asks for."""
+        return with_constants_known(self.first_memory, key), as_request(
+            jnp.full(site.signals, HOLD), site.plans
+        )
 
-    def decide(self, world: World, layout: Layout, state: State, wanted: Array) -> tuple[State, Array]:
-        """The state after the policy's decision, if one is due, and the phases wanted at all signals."""
+    def decide(
+        self, site: Site, layout: Layout, state: RunState, agents: Request
+    ) -> tuple[RunState, Request]:
+        """The state after the policy's decision, if one is due, and what is asked of all signals."""
         due = state.tick % self.ticks == 0
 
-        def act(held: tuple[Any, Array]) -> tuple[Any, Array]:
-            observation = self.observer(Snapshot(world, layout, as_sensed(world, state)))
-            memory, phases = self.act(held[0], jax.tree.map(jnp.float32, observation))
-            return choose(due, (memory, phases.astype(jnp.int32)), held)
+        def act(held: tuple[Any, Request]) -> tuple[Any, Request]:
+            observation = self.observer(Snapshot(site, layout, state, sensed=True))
+            memory, action = self.act(held[0], jax.tree.map(jnp.float32, observation))
+            return choose(due, (memory, as_request(action, site.plans)), held)
 
-        others, is_agent = when(due, act, state.others), np.isin(np.arange(len(wanted)), self.controlled)
-        return state._replace(others=others), jnp.where(is_agent, wanted, others[1])
-
-    def run(self, world: World, layout: Layout, state: State, wanted: Array, ticks: int) -> State:
-        """`wanted` is what the agents ask for throughout."""
-        part = gcd(ticks, self.ticks)
-
-        def advance(_: Array, state: State) -> State:
-            state, phases = self.decide(world, layout, state, wanted)
-            return run_ticks(world, state._replace(others=None), phases, part)._replace(others=state.others)
-
-        return lax.fori_loop(0, ticks // part, advance, state)
+        others, is_agent = when(due, act, state.others), np.isin(np.arange(site.signals), self.controlled)
+        return state._replace(others=others), choose(is_agent, agents, others[1])
 
 
 def with_constants_known(start: Callable[[Array], Any], key: Array) -> Any:

@@ -2,30 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
+from tsc_env import sim
 from tsc_env.compute.arrays import choose, when
 from tsc_env.compute.random_keys import Use, key_for
-from tsc_env.envs.capacity import larger
-from tsc_env.envs.functional import Environment, TimeStep, as_key, bare, policy_key, run_of
-from tsc_env.envs.making import policy_act, with_observer
+from tsc_env.envs.compiled_runs import CompiledRuns
+from tsc_env.envs.functional import Environment, TimeStep, as_key, bare
+from tsc_env.envs.own_functions import with_observer
+from tsc_env.envs.policy import Policy
 from tsc_env.envs.records import Record, figures
 from tsc_env.envs.sensing.observations import DetectorView
+from tsc_env.envs.state import RunState, run_of
 from tsc_env.errors import InputError
-from tsc_env.sim.state import State
-
-if TYPE_CHECKING:
-    from tsc_env.policies.common.base import Policy
 
 
 class AutoResetStep(NamedTuple):
@@ -55,19 +52,19 @@ class AutoReset:
     """Made by `auto_reset`. A pytree, like the environment in it."""
 
     env: Environment
-    starts: State | None  # a batch of runs at the end of their warm-up; None: empty roads
+    starts: RunState | None  # a batch of runs at the end of their warm-up; None: empty roads
     records: bool = field(default=False, metadata={"static": True})
 
-    def reset(self, key: Array | int) -> tuple[State, Any]:
+    def reset(self, key: Array | int) -> tuple[RunState, Any]:
         state, timestep = begin(self.env, self.starts, as_key(key))
         return state, self._outcome(timestep.observation, timestep, self._no_record(state))
 
-    def step(self, state: State, action: ArrayLike) -> tuple[State, Any]:
+    def step(self, state: RunState, action: ArrayLike) -> tuple[RunState, Any]:
         state, last = self.env.step(state, action)
         blank = self._no_record(state)
 
-        def restart(going: tuple[State, Array, Record]) -> tuple[State, Array, Record]:
-            key = jax.random.wrap_key_data(next_seed(state.arrivals.key).at[0].set(state.arrivals.key[0]))
+        def restart(going: tuple[RunState, Array, Record]) -> tuple[RunState, Array, Record]:
+            key = jax.random.wrap_key_data(next_seed(state.key).at[0].set(state.key[0]))
             fresh, first = begin(self.env, self.starts, key)
             record = choose(last.overflowed, blank, self._record(state))
             return choose(last.truncated, (fresh, first.observation, record), going)
@@ -75,14 +72,15 @@ class AutoReset:
         after, observation, record = when(last.truncated, restart, (state, last.observation, blank))
         return after, self._outcome(observation, last, record)
 
-    def _record(self, state: State) -> Record:
+    def _record(self, state: RunState) -> Record:
         if not self.records:
             return {}
-        world, rate = self.env.world, state.arrivals.rate
-        record = figures(state, world.window_start, world.window_end, world.model.time_step, jnp)
+        world, rate = self.env.world, sim.arrival_rate(state.engine)
+        totals = sim.totals_of(state.engine, world.window_start, world.window_end, world.model.time_step, jnp)
+        record = figures(world.model, state, totals, jnp)
         return jax.tree.map(jnp.float32, record | ({} if rate is None else {"arrival_rate": rate}))
 
-    def _no_record(self, state: State) -> Record:
+    def _no_record(self, state: RunState) -> Record:
         return dict.fromkeys(
             jax.eval_shape(self._record, state) if self.records else (), jnp.float32(jnp.nan)
         )
@@ -122,16 +120,17 @@ def next_seed(seed: Any) -> Any:
 
 
 def begin(
-    env: Environment, starts: State | None, key: Array, arrival_rate: ArrayLike | None = None
-) -> tuple[State, TimeStep]:
+    env: Environment, starts: RunState | None, key: Array, arrival_rate: ArrayLike | None = None
+) -> tuple[RunState, TimeStep]:
     if starts is None:
         return env.reset(key, arrival_rate)
     state = run_of(starts, jax.random.randint(key_for(key, Use.CHOICE_OF_START), (), 0, len(starts.tick)))
-    state = state._replace(arrivals=state.arrivals._replace(key=jax.random.key_data(key)))
-    return env._begin(state, key, arrival_rate)
+    return env.begin(state, key, arrival_rate)
 
 
-def warm_up(env: Environment, count: int, policy: Policy | None = None, key: Array | int = 0) -> State | None:
+def warm_up(
+    env: Environment, count: int, policy: Policy | None = None, key: Array | int = 0
+) -> RunState | None:
     """A batch of runs at the last decision before the window, with more slots if they came to need them."""
     if not isinstance(count, Integral) or isinstance(count, bool) or count < 0:
         raise InputError(f"warm_starts must be a whole number, 0 or more, not {count!r}")
@@ -140,29 +139,18 @@ def warm_up(env: Environment, count: int, policy: Policy | None = None, key: Arr
         return None
     if policy is not None and not policy.jittable:
         raise InputError(f"policy {policy.name} is not jittable, so it cannot run a warm-up")
-    keys = jax.random.split(key_for(as_key(key), Use.WARM_UP), int(count))
-    env = with_observer(bare(env), policy._observation_in(env.scenario) if policy else "detectors")
-    act = policy_act(policy, env) if policy else _planned_greens
-    memory = jax.vmap(lambda key: policy.start(env, policy_key(key)))(keys) if policy else ()
-    while True:
-        starts = _run(env, act, keys, memory, steps)
-        if not starts.arrivals.overflowed.any():
-            return starts
-        env = replace(env, capacity=larger(env.capacity))
+    keys, policy = jax.random.split(key_for(as_key(key), Use.WARM_UP), int(count)), policy or _PlannedGreens()
+    theirs = with_observer(bare(env), policy.observation_in(env.scenario))
+    runs = CompiledRuns(theirs, policy, np.asarray(jax.random.key_data(keys)), sim.Sizer())
+    runs.advance_to(steps)
+    states = runs.states
+    return jax.device_put(env.resize(states, max(states.capacity, env.capacity)))
 
 
-def _planned_greens(memory: tuple, observation: Array) -> tuple[tuple, Array]:
-    seen = DetectorView.of(observation)
-    served = (seen.current & (seen.green_time >= seen.planned_green)).any(0)
-    return memory, (seen.phase + served) % (seen.planned_green > 0).sum(0)
-
-
-@partial(jax.jit, static_argnums=1)
-def _run(env: Environment, act: Callable, keys: Array, memory: Any, steps: Array) -> State:
-    def step(_: Array, runs: tuple[State, Any, Array]) -> tuple[State, Any, Array]:
-        memory, action = jax.vmap(act)(*runs[1:])
-        state, timestep = jax.vmap(env.step)(runs[0], action)
-        return state, memory, timestep.observation
-
-    state, timestep = jax.vmap(env.reset)(keys)
-    return lax.fori_loop(0, steps, step, (state, memory, timestep.observation))[0]
+@dataclass(frozen=True, kw_only=True)
+class _PlannedGreens(Policy):
+    @staticmethod
+    def act(state: tuple, observation: Array) -> tuple[tuple, Array]:
+        seen = DetectorView.of(observation)
+        served = (seen.current & (seen.green_time >= seen.planned_green)).any(0)
+        return state, (seen.phase + served) % (seen.planned_green > 0).sum(0)

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from tsc_env.network.tracks import build_tracks
 from tsc_env.scenario import Scenario
-from tsc_env.viz.scenery import controlled
 
 GIVE_WAY = -1  # in place of a signal's number
 
@@ -44,7 +43,7 @@ class Roads:
         self._ways: dict[tuple[int, int], list[int]] = defaultdict(list)  # connections between two segments
         for index, way in enumerate(network.connections):
             self._ways[network.lanes[way.from_lane].segment, network.lanes[way.to_lane].segment].append(index)
-        self._head = {connection: head for head, connection in enumerate(controlled(network))}
+        self._head = {connection: head for head, connection in enumerate(network.heads)}
         self._minor = {conflict.minor for conflict in network.conflicts}
         self._signal_of_junction = {
             network.connections[index].junction: number

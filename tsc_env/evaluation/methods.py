@@ -6,16 +6,14 @@ from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Any, NamedTuple
 
-from tsc_env.adapters.pettingzoo import SignalsEnv, parallel_env
 from tsc_env.envs.functional import check_seed
+from tsc_env.envs.policy import Policy
 from tsc_env.envs.records import Record
+from tsc_env.envs.runs import Progress
 from tsc_env.envs.sensing.rewards import reward_of
 from tsc_env.errors import InputError
-from tsc_env.evaluation.rollout import Progress, check_movements, simulate
-from tsc_env.evaluation.watcher import Watcher
+from tsc_env.evaluation.rollout import simulate
 from tsc_env.policies import make
-from tsc_env.policies.common.base import Policy
-from tsc_env.policies.common.imported import takes_masks
 from tsc_env.runtime import tune_or_explain
 from tsc_env.scenario import Scenario, check_runnable, load_scenario
 from tsc_env.sumo.source import for_sumo, options_of
@@ -39,7 +37,6 @@ def methods_of(
         raise InputError("seeds must hold at least one seed, and none twice")
     if settings.get("warm_starts"):
         raise InputError("warm_starts is for training: an evaluation runs each seed's own warm-up")
-    check_movements(settings.get("movements", False), settings.get("engine"))
     if settings.get("tune_jax", True):
         tune_or_explain()
     if not isinstance(given, Mapping):
@@ -74,20 +71,9 @@ def methods_of(
 def runs_of(
     scenario: Scenario, controller: Any, seeds: Sequence[int], settings: dict[str, Any], progress: Progress
 ) -> list[Record]:
-    for_env = {name: value for name, value in settings.items() if name != "movements"}
-    # Whatever is stepped from here is in the PettingZoo loop already.
-    engine = {"engine": "jax"} if settings.get("engine") == "pettingzoo" else {}
-    if not isinstance(controller, Policy):
-        env = parallel_env(scenario, **for_env | engine, tune_jax=False)
-        return _stepped(env, controller, seeds, settings, progress)
-    scenario, controller = controller._applied_to(scenario)
-    shared = {name: value for name, value in for_env.items() if name in FOR_ALL}
-    if not shared.keys() & {"controlled", "others"}:
-        movements = settings.get("movements", False)
-        return simulate(scenario, controller, seeds, progress=progress, movements=movements, **shared)
-    interval = controller.decision_interval or scenario.model.time_step
-    env = parallel_env(scenario, decision_interval=interval, **shared | engine, tune_jax=False)
-    return _stepped(env, controller.bind(env), seeds, settings, progress)
+    if isinstance(controller, Policy):
+        settings = {name: value for name, value in settings.items() if name in FOR_ALL}
+    return simulate(scenario, controller, seeds, progress=progress, tune_jax=False, **settings)
 
 
 def _controller(given: Any) -> Policy | Callable:
@@ -98,25 +84,3 @@ def _controller(given: Any) -> Policy | Callable:
     if not (isinstance(given, Policy) or callable(given)):
         raise InputError(f"a controller is a name, a Policy or a callable, not {type(given).__name__}")
     return given
-
-
-def _stepped(
-    env: SignalsEnv, controller: Any, seeds: Sequence[int], settings: dict[str, Any], progress: Progress
-) -> list[Record]:
-    records, steps, wants_masks = [], env.episode.env.num_steps, takes_masks(controller)
-    for done, seed in enumerate(seeds):
-        observations, infos = env.reset(seed=seed)
-        if hasattr(controller, "reset"):
-            controller.reset()
-        watcher = Watcher(env.episode) if settings.get("movements") else None
-        while env.agents:
-            masks = [{agent: info["action_mask"] for agent, info in infos.items()}] if wants_masks else []
-            observations, _, _, _, infos = env.step(controller(observations, *masks))
-            if watcher:
-                watcher.look()
-            progress((done + env.episode.steps / steps) / len(seeds))
-        records.append(env.summary() | ({"trips": env.trips()} if settings.get("trips") else {}))
-        if watcher:
-            records[-1]["movements"] = watcher.rows(seed)
-    env.close()
-    return records

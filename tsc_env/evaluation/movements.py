@@ -108,8 +108,7 @@ def _observed(
         samples, waiting = seen.sample[own], seen.waiting[own]
         if samples[-1] + 1 < len(traces.time) and traces.time[samples[-1] + 1] < scenario.warmup:
             continue
-        path = scenario.demand.routes.path(driver.route).tolist()
-        course, distance = roads.follow(path, seen.track[own], seen.position[own])
+        course, distance = roads.follow(driver.path, seen.track[own], seen.position[own])
         time, speed = traces.time[samples], seen.speed[own] * ~waiting
         slow = (speed < QUEUED_SPEED) & (time > driver.offered + SETTING_OFF)
         trip = Trajectory(time, distance, speed, slow)

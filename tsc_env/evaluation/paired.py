@@ -38,7 +38,7 @@ class Paired:
     variant: str
 
 
-AnyPaired = TypeVar("Row", bound=Paired)
+AnyPaired = TypeVar("AnyPaired", bound=Paired)
 
 
 def paired_figures(ours: ArrayLike, theirs: ArrayLike) -> dict[str, Any]:

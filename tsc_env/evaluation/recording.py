@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from math import isfinite
 
+from tsc_env.envs.policy import Policy
+from tsc_env.envs.runs import Progress
 from tsc_env.errors import InputError
 from tsc_env.evaluation import rollout
-from tsc_env.policies.common.base import Policy
 from tsc_env.scenario import Scenario
 from tsc_env.viz.camera import Camera, Moment
 
@@ -33,11 +34,7 @@ def frame_ticks(scenario: Scenario, start: float, duration: float, interval: flo
 
 
 def record(
-    scenario: Scenario, policy: Policy, seed: int, ticks: range, progress: rollout.Progress = lambda _: None
+    scenario: Scenario, policy: Policy, seed: int, ticks: range, progress: Progress = lambda _: None
 ) -> Iterator[Moment]:
     """The run that `simulate` makes of this seed, seen at each of the ticks."""
-    scenario, policy = policy._applied_to(scenario)
-    env = rollout.environment(scenario, policy)
-    camera = Camera(scenario)
-    for state in rollout.states_at(env, policy, seed, ticks, progress):
-        yield camera(env.world, state)
+    return map(Camera(scenario), rollout.start(scenario, policy, seed).sights(ticks, progress))

@@ -2,27 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-import jax
 import numpy as np
-from jax import Array
 from numpy.typing import NDArray
 
-from tsc_env.scenario import Scenario
-from tsc_env.sim.kernels.lights import lights_at
-from tsc_env.sim.rules.signals import signal_states
-from tsc_env.sim.state import Signals, State
-from tsc_env.sim.world import World
-from tsc_env.viz.camera import ASPECT_OF_LIGHT
-from tsc_env.viz.scenery import controlled
+from tsc_env.envs.runs import Progress, Runs
+from tsc_env.traffic.rows import Sight, Traffic
 
 INTERVAL = 1.0  # s between samples
 
 
 class Driver(NamedTuple):
-    route: int
+    path: list[int]  # segments
     offered: float  # s
     spacing: float  # m that it takes up in a queue
     length: float  # m
@@ -58,53 +51,47 @@ class Traces(NamedTuple):
 
 
 class Tracer:
-    """Is shown one run's states in order, on the host, and keeps what the traces need."""
+    """Is shown one run's sights in order, and keeps what the traces need. `path` gives a route's segments."""
 
-    def __init__(self, scenario: Scenario, world: World) -> None:
-        self._world, self._time_step = world, scenario.model.time_step
-        self._track_of_view = np.asarray(world.roads.views.track)
-        self._stop_lines = np.asarray(world.roads.first_track)[controlled(scenario.network)]
-        self._clocks: list[tuple[Array, Signals]] = []
-        self._sightings: list[Sightings] = []
+    def __init__(self, time_step: float, path: Callable[[int], NDArray]) -> None:
+        self._time_step, self._path = time_step, path
+        self._times: list[float] = []
+        self._aspects: list[NDArray] = []
+        self._sightings: list[list[NDArray]] = []
         self._drivers: dict[int, Driver] = {}
+        self._routes: dict[int, int] = {}
 
-    def see(self, state: State) -> None:
-        drivers, slots = state.drivers, np.flatnonzero(state.present)
-        trips = np.asarray(drivers.trip)[slots]
-        for slot, trip in zip(slots.tolist(), trips.tolist(), strict=True):
-            if trip not in self._drivers:
-                self._drivers[trip] = Driver(
-                    route=int(drivers.route[slot]),
-                    offered=int(drivers.offered[slot]) * self._time_step,
-                    spacing=float(drivers.length[slot] + drivers.min_gap[slot]),
-                    **{name: float(getattr(drivers, name)[slot]) for name in Driver._fields[3:]},
-                )
-        self._sightings.append(
-            Sightings(
-                sample=np.full(len(slots), len(self._clocks), np.int32),
-                trip=trips,
-                track=self._track_of_view[state.place.view[slots]],
-                position=np.asarray(state.place.position)[slots],
-                speed=np.asarray(state.motion.speed)[slots],
-                waiting=np.asarray(state.waiting)[slots],
-            )
-        )
-        # Copies, since a view would keep the whole state in memory.
-        self._clocks.append(jax.tree.map(np.array, (state.tick, state.signals)))
+    def see(self, sight: Sight) -> None:
+        traffic, rows = sight.traffic, np.flatnonzero(sight.traffic.present)
+        columns = traffic.trip, traffic.route, traffic.track, traffic.position, traffic.speed, traffic.waiting
+        trips, routes, *seen = (np.asarray(column)[rows] for column in columns)
+        for row, trip, route in zip(rows.tolist(), trips.tolist(), routes.tolist(), strict=True):
+            if self._routes.get(trip) != route:  # it is new, or SUMO has given it another route
+                self._routes[trip], self._drivers[trip] = route, self._driver(traffic, row)
+        self._sightings.append([np.full(len(rows), len(self._times), np.int32), trips, *seen])
+        self._times.append(int(traffic.tick) * self._time_step)
+        self._aspects.append(np.array(sight.aspects))
 
     def traces(self) -> Traces:
-        ticks, signals = jax.tree.map(lambda *values: np.stack(values), *self._clocks)
-        lights = np.asarray(_lights(self._world, ticks, signals, self._stop_lines))
         sightings = Sightings(*map(np.concatenate, zip(*self._sightings, strict=True)))
-        return Traces((ticks * self._time_step).round(6), ASPECT_OF_LIGHT[lights], sightings, self._drivers)
+        return Traces(np.round(self._times, 6), np.array(self._aspects), sightings, self._drivers)
+
+    def _driver(self, traffic: Traffic, row: int) -> Driver:
+        return Driver(
+            path=self._path(int(traffic.route[row])).tolist(),
+            offered=int(traffic.offered[row]) * self._time_step,
+            spacing=float(traffic.length[row] + traffic.min_gap[row]),
+            length=float(traffic.length[row]),
+            acceleration=float(traffic.most_acceleration[row]),
+            braking=float(traffic.braking[row]),
+            speed_factor=float(traffic.speed_factor[row]),
+            max_speed=float(traffic.max_speed[row]),
+        )
 
 
-@jax.jit
-def _lights(world: World, ticks: Array, signals: Signals, stop_lines: Array) -> Array:
-    """[samples, heads] Light."""
-
-    def shown(tick: Array, now: Signals) -> Array:
-        state = State._make([None] * len(State._fields))._replace(tick=tick, signals=now)
-        return lights_at(world, signal_states(world, state), world.roads.lights.head[stop_lines])[0]
-
-    return jax.vmap(shown)(ticks, signals)
+def trace(runs: Runs, ticks: Sequence[int], progress: Progress = lambda _: None) -> Traces:
+    """Take the first of the runs as far as these ticks, and keep what is seen at each."""
+    tracer = Tracer(runs.env.scenario.model.time_step, runs.path)
+    for sight in runs.sights(ticks, progress):
+        tracer.see(sight)
+    return tracer.traces()

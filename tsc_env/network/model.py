@@ -107,3 +107,8 @@ class Network:
     projection: str | None = None  # PROJ string of the coordinates, when they lie on the Earth
     attribution: str = ""  # credit to print on pictures and reports
     report: dict[str, Any] = field(default_factory=dict)  # what was imputed or skipped, ready for JSON
+
+    @property
+    def heads(self) -> list[int]:
+        """The connections that have a signal head: each signal's in turn."""
+        return [index for signal in self.signals for index in signal.connections]

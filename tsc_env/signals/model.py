@@ -32,9 +32,14 @@ class Phase:
     own_clearance: tuple[float, float] | None = None
 
     @property
+    def planned_clearance(self) -> tuple[float, float]:
+        """The yellow and all-red under the signal's own plan."""
+        return self.own_clearance or (self.yellow, self.all_red)
+
+    @property
     def split(self) -> float:
         """The phase's part of its plan's cycle."""
-        return self.green + sum(self.own_clearance or (self.yellow, self.all_red))
+        return self.green + sum(self.planned_clearance)
 
 
 @dataclass(frozen=True)

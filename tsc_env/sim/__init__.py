@@ -1,1 +1,37 @@
-"""The simulator: pure JAX, one stage a file."""
+"""The simulator, in pure JAX. The rest of the package uses these names alone, and none of its slots."""
+
+from tsc_env.sim.causes import idle_causes
+from tsc_env.sim.engine import advance, arrival_rate, every_bit, traffic_of, with_arrivals
+from tsc_env.sim.offers import Offer, offers_of
+from tsc_env.sim.profile import stage_loops
+from tsc_env.sim.results import most_trips, totals_of, trip_rows
+from tsc_env.sim.sizing import Size, Sizer, has_room, resize
+from tsc_env.sim.state import State
+from tsc_env.sim.tables.stop_lines import Ahead, stop_lines_along
+from tsc_env.sim.tick import empty_roads
+from tsc_env.sim.world import World, build_world
+
+__all__ = [
+    "Ahead",
+    "Offer",
+    "Size",
+    "Sizer",
+    "State",
+    "World",
+    "advance",
+    "arrival_rate",
+    "build_world",
+    "empty_roads",
+    "every_bit",
+    "has_room",
+    "idle_causes",
+    "most_trips",
+    "offers_of",
+    "resize",
+    "stage_loops",
+    "stop_lines_along",
+    "totals_of",
+    "traffic_of",
+    "trip_rows",
+    "with_arrivals",
+]

@@ -9,9 +9,11 @@ from tsc_env.compute.arrays import take, when
 from tsc_env.compute.counters import add, count_both, difference
 from tsc_env.compute.fusion import stage
 from tsc_env.compute.scatter import scatter
-from tsc_env.sim.state import Junctions, State, Totals
-from tsc_env.sim.tally import Outcome, trips_so_far, with_ended
+from tsc_env.sim.state import Ledger, State
+from tsc_env.sim.tally import trips_so_far, with_ended
 from tsc_env.sim.world import World
+from tsc_env.traffic.rows import ZoneTotals
+from tsc_env.traffic.totals import Outcome
 
 
 def measuring(world: World, state: State) -> Array:
@@ -19,14 +21,14 @@ def measuring(world: World, state: State) -> Array:
 
 
 def count(world: World, state: State, **amounts: Array) -> State:
-    """Add to the named totals, within the measurement window."""
-    return _add_totals(state, **{name: amount * measuring(world, state) for name, amount in amounts.items()})
+    """Add to the ledger's named entries, within the measurement window."""
+    return _enter(state, **{name: amount * measuring(world, state) for name, amount in amounts.items()})
 
 
-def _add_totals(state: State, **amounts: Array) -> State:
-    rows = jnp.arange(len(Totals._fields))
-    amount = sum(jnp.where(rows == Totals._fields.index(name), value, 0) for name, value in amounts.items())
-    return state._replace(totals=add(state.totals, amount))
+def _enter(state: State, **amounts: Array) -> State:
+    rows = jnp.arange(len(Ledger._fields))
+    amount = sum(jnp.where(rows == Ledger._fields.index(name), value, 0) for name, value in amounts.items())
+    return state._replace(ledger=add(state.ledger, amount))
 
 
 @stage
@@ -49,9 +51,9 @@ def end_trips(world: World, state: State) -> State:
             travel_time=jnp.where(completed, age, 0).sum(),
         )
         state = _tally(world, state, completed, removed, abandoned)
-        if state.junctions:
-            losses = by_zone(world, state, lost & measuring(world, state))
-            state = state._replace(junctions=state.junctions._replace(lost=state.junctions.lost + losses))
+        if state.zones:
+            losses = _by_zone(world, state, lost & measuring(world, state))
+            state = state._replace(zones=state.zones._replace(lost=state.zones.lost + losses))
         place = state.place._replace(
             waypoint=jnp.where(lost, 0, state.place.waypoint), view=jnp.where(lost, 0, state.place.view)
         )
@@ -71,7 +73,7 @@ def _tally(world: World, state: State, completed: Array, removed: Array, abandon
     outcome = jnp.where((outcome > 0) & (state.tick >= world.window_end), Outcome.UNFINISHED, outcome)
     trips = trips_so_far(state, outcome, jnp.minimum(state.tick + 1, world.window_end), world.model.time_step)
     own = (outcome > 0) & (trips.offered >= world.window_start) & (trips.offered < world.window_end)
-    state = _add_totals(state, waited_to_enter=((trips.entered - trips.offered) * own).sum())
+    state = _enter(state, waited_to_enter=((trips.entered - trips.offered) * own).sum())
     gone, given_up, left = (own & removed).sum(), (own & abandoned).sum(), world.window_end - state.tick - 1
     state = count(
         world,
@@ -87,10 +89,10 @@ def _tally(world: World, state: State, completed: Array, removed: Array, abandon
 @stage
 def charge_time(world: World, state: State) -> State:
     """Charge the tick to everyone who is in the system at its end, or has been lost from it."""
-    totals, elapsed, counts = Totals(*state.totals), state.tick + 1, measuring(world, state)
+    totals, elapsed, counts = Ledger(*state.ledger), state.tick + 1, measuring(world, state)
     population, on_road = count_both(state.present, state.motion.on_road)
     lost = difference(totals.removed + totals.abandoned, jnp.zeros(2, jnp.int32))
-    state = _add_totals(
+    state = _enter(
         state,
         initial_population=population * (elapsed == world.window_start),
         final_population=population * (elapsed == world.window_end),
@@ -98,20 +100,32 @@ def charge_time(world: World, state: State) -> State:
         time_spent=(population + lost) * counts,
         entry_wait=(population - on_road) * counts,
     )
-    if state.junctions:
-        junctions = state.junctions
-        spent = by_zone(world, state, state.present) + junctions.lost
-        stopped = by_zone(world, state, state.motion.on_road & (state.motion.stopped_for > 0))
-        junctions = Junctions(
-            lost=junctions.lost,
-            time_spent=add(junctions.time_spent, spent * counts),
-            stopped=add(junctions.stopped, stopped * counts),
+    if state.zones:
+        zones = state.zones
+        spent = _by_zone(world, state, state.present) + zones.lost
+        stopped = _by_zone(world, state, state.motion.on_road & (state.motion.stopped_for > 0))
+        zones = ZoneTotals(
+            lost=zones.lost,
+            time_spent=add(zones.time_spent, spent * counts),
+            stopped=add(zones.stopped, stopped * counts),
         )
-        state = state._replace(junctions=junctions)
+        state = state._replace(zones=zones)
     return state._replace(tick=elapsed)
 
 
-def by_zone(world: World, state: State, counted: Array) -> Array:
-    """[signals] how many of the flagged vehicles are in each one's zone."""
-    zone = take(world.roads.zone, world.track(state.place.view))
-    return scatter("add", jnp.zeros(len(world.plans.phases), jnp.int32), zone, counted)
+@stage
+def tally_crossings(world: World, state: State) -> State:
+    """A vehicle's crossings of stop lines are noted at the reading, or sooner if it has two or has gone."""
+    crossed, due = state.place.crossed, state.tick % world.model.ticks_per_reading == 0
+    tallied = (crossed[0] != world.nowhere) & (due | (crossed[1] != world.nowhere) | ~state.present)
+
+    def tally(state: State) -> State:
+        groups = take(world.tracks.group, jnp.where(tallied, crossed, world.nowhere).ravel())
+        place = state.place._replace(crossed=jnp.where(tallied, world.nowhere, crossed))
+        return state._replace(place=place, crossed=scatter("set", state.crossed, groups, True))
+
+    return when(tallied, tally, state)
+
+
+def _by_zone(world: World, state: State, counted: Array) -> Array:
+    return world.by_zone(world.track(state.place.view), counted)

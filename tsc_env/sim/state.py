@@ -1,4 +1,4 @@
-"""Everything that changes during a run."""
+"""Everything in the simulator that changes during a run."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ import numpy as np
 from jax import Array
 
 from tsc_env.sim.world import World
+from tsc_env.traffic.rows import ZoneTotals
 
 MOST_CROSSED = 4  # stop lines that a vehicle remembers: one from an earlier tick, and three from this
-SIGHTED_FIELDS = 5
 
 
 class Drivers(NamedTuple):
@@ -72,37 +72,12 @@ class Motion(NamedTuple):
     at_gate_for: Array  # ticks stood at the head of the queue for the present gate
     gap_wait: Array  # ticks stood there waiting for a gap; a red light resets it
     blocked_for: Array  # ticks for which a standing vehicle has lain across the way
-    # These three are only reported: no driver and no controller acts on them.
+    # The rest are only reported: no driver and no controller acts on them.
     stopped_at: Array  # last tick at which the vehicle was slower than the stopped speed on the road, or -1
     waits_for: Array  # slot of a leader that leaves no room; else CONFLICT at a closed gate; else NOBODY
-    measures: dict[str, Array]  # by name, the sum so far of each measure in use
-    sighted: (
-        Array | None
-    )  # [readings, fields, slots] as faulty sensors saw it, latest first: see `sensors.py`
-
-
-class Signals(NamedTuple):
-    """All are [signals]. Times are in tenths of a second."""
-
-    phase: Array  # that is green, or that the clearance leads to
-    previous: Array  # phase
-    yellow_start: Array  # when the previous phase's green ends
-    red_start: Array  # when its yellow ends
-    green_start: Array
-    greens: Array  # that ended within the window
-    green_time: Array  # of those, summed
-    timed_green: Array | None = None  # that an agent has chosen for the phase; 0 until it has
-
-
-class Detectors(NamedTuple):
-    """The last reading. All are [phases, signals] and count the vehicles that a phase would serve."""
-
-    near: Array  # within the detector's length of the stop line
-    queued: Array  # stopped on the approach
-    approaching: Array  # within the look-ahead of the stop line, or queued
-    calling: Array  # near or queued, and without green in the phase of the moment
-    approaching_red: Array  # approaching, and without green in the phase of the moment
-    discharged: Array  # tenths of a second: the last reading at which one had crossed the stop line
+    acceleration: Array  # m/s2 in the last tick
+    sums: dict[str, Array]  # by name, what the trip has come to so far: see `trip_sums.py`
+    notes: Array | None  # [notes, slots] as in `Traffic`
 
 
 class Arrivals(NamedTuple):
@@ -115,8 +90,8 @@ class Arrivals(NamedTuple):
     rate: Array | None = None  # vehicles/s, where each run has its own
 
 
-class Totals(NamedTuple):
-    """The rows of `State.totals`."""
+class Ledger(NamedTuple):
+    """The rows of `State.ledger`."""
 
     offered: Array
     completed: Array
@@ -140,19 +115,11 @@ class Totals(NamedTuple):
 class Tally(NamedTuple):
     """What is kept of the trips that have ended. `tally.py` fills it."""
 
-    completed: dict[str, Array]  # by measure, [2] digits: its sum over the trips completed within the window
+    completed: dict[str, Array]  # by name, [2] digits: the sum over the trips completed within the window
     offered: dict[str, Array]  # the same over the trips offered within it, as are the next two
     time_spent: Array  # [bins] trips
     longest_wait: Array  # [2] ticks: of any trip; and of a removed one, less the tick of its removal
     log: Array | None  # [trips, fields] a row for each, if that was asked for
-
-
-class Junctions(NamedTuple):
-    """Per-junction measurement. The signal that answers for a vehicle is its track's zone."""
-
-    lost: Array  # [signals] trips removed or abandoned within the window
-    time_spent: Array  # [signals, 2] ticks, as in Totals, to which they sum
-    stopped: Array  # [signals, 2] ticks below the stopped speed, on the road
 
 
 class ViewCache(NamedTuple):
@@ -168,17 +135,17 @@ class State(NamedTuple):
     place: Place
     motion: Motion
     view_cache: ViewCache
-    signals: Signals
-    detectors: Detectors
-    unread: Array  # [phases, signals] whether a stop-line crossing has been tallied since the last reading
+    crossed: Array  # [groups] whether a crossing of its stop lines has been tallied since the last reading
     recent_speeds: Array | None  # [samples, segments + 1] mm/s, latest first, where drivers choose routes
     arrivals: Arrivals
-    totals: Array  # [totals, 2] high and low digits, since a long and busy run overflows 32 bits
+    ledger: Array  # [entries, 2] high and low digits, since a long and busy run overflows 32 bits
     tally: Tally
-    junctions: Junctions | None
+    zones: ZoneTotals | None
     cells: Array  # [cells] slot whose front was last in each cell; scratch that is too big to clear each tick
-    sensed: Detectors | None = None  # [readings, phases, signals] as faulty sensors report, latest first
-    others: Any = None  # the memory of a policy that runs the signals which no agent controls
+
+    @property
+    def overflowed(self) -> Array:
+        return self.arrivals.overflowed
 
     @property
     def capacity(self) -> int:
@@ -212,7 +179,7 @@ class State(NamedTuple):
         return self.present & ~self.motion.on_road
 
 
-def free_slots(world: World, capacity: int, measures: Iterable[str]) -> tuple[Drivers, Place, Motion]:
+def free_slots(world: World, capacity: int, sums: Iterable[str], notes: int) -> tuple[Drivers, Place, Motion]:
     """What empty slots hold. Their drivers are all ones, so that no formula divides by zero.
 
     The arrays are NumPy's, so that a resize on the host compiles nothing.
@@ -221,7 +188,7 @@ def free_slots(world: World, capacity: int, measures: Iterable[str]) -> tuple[Dr
     def filled(value: float, kind: type, *rows: int) -> Any:
         return np.full((*rows, capacity), value, kind)
 
-    trail, nowhere, readings = world.sizes.trail, world.nowhere, world.readings
+    trail, nowhere = world.sizes.trail, world.nowhere
     zero, none = filled(0, np.int32), filled(-1, np.int32)
     real, no = filled(0, np.float32), filled(False, bool)
     drivers = dict.fromkeys(Drivers._fields, real + 1) | {
@@ -253,7 +220,14 @@ def free_slots(world: World, capacity: int, measures: Iterable[str]) -> tuple[Dr
         blocked_for=zero,
         stopped_at=none,
         waits_for=none,
-        measures=dict.fromkeys(measures, real),
-        sighted=filled(0, np.int32, readings, SIGHTED_FIELDS) if readings else None,
+        acceleration=real,
+        sums=dict.fromkeys(sums, real),
+        notes=filled(0, np.int32, notes) if notes else None,
     )
     return Drivers(**drivers), place, motion
+
+
+def free_like(world: World, state: State) -> tuple[Drivers, Place, Motion]:
+    """One empty slot of this state."""
+    notes = state.motion.notes
+    return free_slots(world, 1, state.motion.sums, 0 if notes is None else notes.shape[-2])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from enum import IntEnum
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -13,28 +12,20 @@ from jax import Array
 from tsc_env.compute.arrays import repeat
 from tsc_env.compute.counters import add
 from tsc_env.compute.scatter import scatter
-from tsc_env.sim.measures import DELAY, STOPS, WAITING, in_whole_units
 from tsc_env.sim.state import State, Tally
+from tsc_env.sim.trip_sums import in_whole_units
 from tsc_env.sim.world import World
+from tsc_env.traffic.totals import Outcome
 
 # s: the upper edges of the bins of time spent. They are a second apart, and beyond 1,000 s half a per cent.
 BINS = np.concatenate([np.arange(1, 1000), np.round(1000 * 1.005 ** np.arange(1025))]).astype(np.int32)
 NO_WAIT = -(2**30)
 
 
-class Outcome(IntEnum):
-    """0 marks an empty row of the log."""
-
-    COMPLETED = 1
-    REMOVED = 2
-    ABANDONED = 3
-    UNFINISHED = 4
-
-
 class Trips(NamedTuple):
     """The fields of a row of the log. All are whole numbers, and times are in ticks."""
 
-    outcome: Any
+    outcome: Any  # 0 marks an empty row
     route: Any
     vehicle_type: Any
     offered: Any
@@ -46,8 +37,8 @@ class Trips(NamedTuple):
     stops: Any
 
 
-def empty_tally(measures: Iterable[str], logged_trips: int) -> Tally:
-    sums = dict.fromkeys(measures, jnp.zeros(2, jnp.int32))
+def empty_tally(names: Iterable[str], logged_trips: int) -> Tally:
+    sums = dict.fromkeys(names, jnp.zeros(2, jnp.int32))
     return Tally(
         completed=sums,
         offered=sums,
@@ -61,9 +52,7 @@ def trips_so_far(state: State, outcome: Any, now: Any, time_step: float, xp: Any
     """[slots] each trip, if it ended at the tick `now`. `xp` is jax.numpy, or NumPy on the host."""
     drivers, motion = state.drivers, state.motion
     was_on_road = motion.on_road & (motion.since <= now)
-    delay, waiting, stops = (
-        in_whole_units(name, motion.measures[name], time_step) for name in (DELAY, WAITING, STOPS)
-    )
+    units = in_whole_units(motion.sums, time_step)
     return Trips(
         outcome=outcome,
         route=drivers.route,
@@ -72,9 +61,9 @@ def trips_so_far(state: State, outcome: Any, now: Any, time_step: float, xp: Any
         entered=xp.where(was_on_road, motion.since, now),
         ended=xp.full_like(drivers.offered, now),
         was_on_road=was_on_road,
-        delay=delay,
-        waiting=waiting,
-        stops=stops,
+        delay=units["delay"],
+        waiting=units["waiting"],
+        stops=units["stops"],
     )
 
 
@@ -86,7 +75,7 @@ def bin_of(ticks: Any, time_step: float, xp: Any = jnp) -> Any:
 def with_ended(world: World, state: State, trips: Trips, own: Array, completed: Array) -> Tally:
     """Add the trips that end in this tick: those offered in the window, and those completed in it."""
     tally, step = state.tally, world.model.time_step
-    units = {name: in_whole_units(name, sums, step) for name, sums in state.motion.measures.items()}
+    units = in_whole_units(state.motion.sums, step)
     # A lost trip is charged until the window ends.
     spent = jnp.where(trips.outcome == Outcome.COMPLETED, trips.ended, world.window_end) - trips.offered
     removed = own & (trips.outcome == Outcome.REMOVED)

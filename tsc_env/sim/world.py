@@ -1,8 +1,8 @@
-"""The world: everything that stays the same through a run, as one pytree."""
+"""The world: the site, and the simulator's own tables, as one pytree."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, NamedTuple
 
 import jax
@@ -16,9 +16,11 @@ from tsc_env.inputs.model_settings import ModelSettings
 from tsc_env.network.demand import Demand, Routes
 from tsc_env.network.model import Network, Turn
 from tsc_env.network.tracks import Tracks, build_tracks
+from tsc_env.signals.groups import Groups
+from tsc_env.signals.tables import build_plans
 from tsc_env.sim.kernels import keys
+from tsc_env.sim.kernels.lights import heads_of
 from tsc_env.sim.tables.choices import Choices, build_choices
-from tsc_env.sim.tables.lights import STATE_BITS, Lights, Plans, build_lights, build_plans
 from tsc_env.sim.tables.paths import build_paths
 from tsc_env.sim.tables.trips import (
     Departures,
@@ -30,14 +32,8 @@ from tsc_env.sim.tables.trips import (
     build_schedule,
 )
 from tsc_env.sim.tables.views import View, Views, build_views, columns_of, view_of
-from tsc_env.sim.tables.zones import build_zones
 from tsc_env.support.cache import cached, remembered
-
-# These shape the compiled program. The other settings are traced, so that a sweep compiles once.
-_STATIC = ["time_step", "free_road_exponent", "look_ahead", "detector_interval"]
-jax.tree_util.register_dataclass(
-    ModelSettings, [f.name for f in fields(ModelSettings) if f.name not in _STATIC], _STATIC
-)
+from tsc_env.traffic.site import Site, TrackTable, build_track_table
 
 SHORTEST_VEHICLE, LONGEST_CELL = 1.0, 4.0  # m
 
@@ -45,25 +41,18 @@ SHORTEST_VEHICLE, LONGEST_CELL = 1.0, 4.0  # m
 class RoadTables(NamedTuple, Generic[Values]):
     """The network and its routes, as arrays."""
 
-    length: Values  # [tracks] m
-    speed_limit: Values  # [tracks] m/s
     is_gate: Values  # [tracks]
     is_stop_line: Values  # [tracks]
-    is_incoming: Values  # [tracks] a lane that ends at a stop line
     first_foe: Values  # [tracks]
-    foes: Values  # [tracks, row] as in tables.tracks
+    foes: Values  # [tracks, row] as in `Tracks`
     turn: Values  # [tracks] Turn
-    zone: Values  # [tracks] the signal that answers for vehicles here
-    first_track: Values  # [connections]
     next_waypoint: Values  # [waypoints]
     views: Views[Values]
-    lights: Lights[Values]
     origins: Origins[Values]
 
 
 @dataclass(frozen=True)
 class Sizes:
-    lanes: int
     cell: float  # m: no vehicle is shorter, so no two fronts share a cell
     cells: int
     trail: int  # tracks behind its front that a vehicle's body can lie on
@@ -72,31 +61,17 @@ class Sizes:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class World:
+class World(Site):
     roads: RoadTables
-    plans: Plans
     fleet: Fleet
     schedule: Poisson | Departures
     choices: Choices | None  # None where every trip keeps to its route
-    model: ModelSettings
     critical_gap: Array  # [turns] s
-    window_start: Array  # tick
-    window_end: Array  # tick
     sizes: Sizes = field(metadata={"static": True})
-    readings: int = field(default=0, metadata={"static": True})  # that faulty sensors hold; 0 for sound ones
     rates: Array | None = None  # [2] vehicles/s, between which each run draws its own
-
-    @property
-    def nowhere(self) -> int:
-        """The last track, which stands for none. It pads every table."""
-        return len(self.roads.length) - 1
 
     def track(self, view: Array) -> Array:
         return take(self.roads.views.track, view)
-
-    def signal_at(self, track: Array) -> Array:
-        """The signal that controls each track; the number of signals where none does."""
-        return take(self.roads.lights.head, track) >> STATE_BITS
 
     def view(self, view: Array) -> View:
         return view_of(columns_of(self.roads.views, view))
@@ -113,7 +88,7 @@ def build_world(
         )
     if lengths[0] < SHORTEST_VEHICLE:
         raise InputError(f"vehicles must be at least {SHORTEST_VEHICLE:g} m long, not {lengths[0]:g} m")
-    roads, sizes = _shared_roads(network, demand.routes, lengths, model.look_ahead)
+    (tracks, groups, roads), sizes = _shared_roads(network, demand.routes, lengths, model.look_ahead)
     gaps = {
         Turn.STRAIGHT: model.critical_gap_straight,
         Turn.LEFT: model.critical_gap_left,
@@ -122,8 +97,10 @@ def build_world(
     }
     faulty = model.sensor_noise or model.sensor_dropout or model.sensor_delay or model.sensor_range < np.inf
     world = World(
+        tracks=tracks,
+        groups=groups,
         roads=roads,
-        plans=jax.device_put(build_plans(network, model)),
+        plans=jax.device_put(build_plans(network.signals, model.min_green, model.max_green)),
         fleet=jax.device_put(build_fleet(demand)),
         schedule=jax.device_put(build_schedule(demand, model.time_step)),
         choices=jax.device_put(build_choices(network, demand)),
@@ -131,6 +108,7 @@ def build_world(
         critical_gap=jax.device_put(np.array([gaps[turn] for turn in sorted(Turn)], np.float32)),
         window_start=jax.device_put(np.int32(model.ticks(warmup))),
         window_end=jax.device_put(np.int32(model.ticks(warmup) + model.ticks(window))),
+        lanes=len(network.lanes),
         sizes=sizes,
         readings=1 + model.ticks(model.sensor_delay) // model.ticks_per_reading if faulty else 0,
     )
@@ -139,53 +117,41 @@ def build_world(
 
 def _shared_roads(
     network: Network, routes: Routes, lengths: list[float], horizon: float
-) -> tuple[RoadTables, Sizes]:
+) -> tuple[tuple[TrackTable, Groups, RoadTables], Sizes]:
     """One copy on the device for all the environments on a network."""
     geometry = replace(network, report={})
 
     def load() -> Any:
         key = geometry, routes, lengths, horizon
         roads, sizes = cached("roads", key, lambda: _build_roads(*key))
-        return (
-            jax.device_put(roads),
-            sizes,
-            network,
-            routes,
-        )  # held on to, so that Python cannot reuse their ids
+        return jax.device_put(roads), sizes, network, routes  # held, lest Python reuse their ids
 
     return remembered("device roads", (id(network), id(routes), lengths, horizon), load)[:2]
 
 
 def _build_roads(
     network: Network, routes: Routes, lengths: list[float], horizon: float
-) -> tuple[RoadTables[NDArray], Sizes]:
+) -> tuple[tuple[TrackTable[NDArray], Groups[NDArray], RoadTables[NDArray]], Sizes]:
     tracks = build_tracks(network, lengths[0])
     paths = build_paths(network, tracks, routes)
     cell = min(LONGEST_CELL, lengths[0])
     first_cell = np.cumsum([0, *(np.float32(tracks.length[:-1]) * np.float32(1 / cell)).astype(int) + 1])
     short = max(length for length in lengths if length <= max(6.0, lengths[0]))
-    lights = build_lights(network, tracks)
-    views = build_views(tracks, paths, first_cell, lights.head, horizon, (short, lengths[-1]))
-    incoming = [network.connections[c].from_lane for signal in network.signals for c in signal.connections]
+    table, groups = build_track_table(network, tracks)
+    views = build_views(
+        tracks, paths, first_cell, heads_of(table.group, tracks.is_stop_line), horizon, (short, lengths[-1])
+    )
     roads = RoadTables(
-        length=tracks.length.astype(np.float32),
-        speed_limit=tracks.speed_limit.astype(np.float32),
         is_gate=tracks.is_gate,
         is_stop_line=tracks.is_stop_line,
-        is_incoming=np.isin(np.arange(len(tracks.length)), incoming),
         first_foe=tracks.first_foe,
         foes=tracks.foes,
         turn=tracks.turn,
-        zone=build_zones(network, tracks),
-        first_track=tracks.first,
         next_waypoint=paths.next,
         views=views,
-        lights=lights,
         origins=build_origins(paths),
     )
-    return roads, Sizes(
-        len(network.lanes), cell, int(first_cell[-1]), _trail(tracks, views, lengths[-1]), short
-    )
+    return (table, groups, roads), Sizes(cell, int(first_cell[-1]), _trail(tracks, views, lengths[-1]), short)
 
 
 def _trail(tracks: Tracks, views: Views[NDArray], longest_vehicle: float) -> int:

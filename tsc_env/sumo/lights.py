@@ -1,56 +1,86 @@
-"""Our signals' states in SUMO's letters."""
+"""Our signals in SUMO's letters, and SUMO's letters as our aspects."""
 
 from __future__ import annotations
 
+from itertools import accumulate, pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
 from tsc_env.network.model import Network
+from tsc_env.network.sumo.logic import PLAIN
+from tsc_env.signals.groups import AFTER, BEFORE, build_groups, changes
 from tsc_env.signals.model import Aspect, Signal
-from tsc_env.sim.tables.lights import GREEN, INTERVALS, YELLOW
+from tsc_env.signals.programs import ASPECTS
+from tsc_env.sumo.export.names import LETTERS
 
-_LETTERS = {Aspect.RED: "r", Aspect.PERMITTED: "g", Aspect.PROTECTED: "G"}
-Links = list[list[tuple[str, str]]]  # for each letter of a state, the lanes that it joins
+Joined = list[list[tuple[str, str]]]  # for each letter of a signal's state, the lanes that it joins
+Steps = list[tuple[str, float]]  # a program's states and durations
 
 
-def states_of(
-    signal: Signal, network: Network, lane_names: list[str], links: Links, program: list[tuple[str, float]]
-) -> list[str]:
-    """By the index that `state_indices` gives."""
-    connections = (network.connections[index] for index in signal.connections)
-    position = {(lane_names[c.from_lane], lane_names[c.to_lane]): at for at, c in enumerate(connections)}
-    ours = [next((position[ends] for ends in group if ends in position), None) for group in links]
-    stages = [_stage(phase.aspects, ours, program) for phase in signal.phases]
+class Lights:
+    """SUMO may have more heads than we do, as for pedestrians. So it has its own `groups`, of letters."""
 
-    def clearing(previous: int, phase: int, interval: int) -> str:
-        follows = phase == (previous + 1) % len(stages)
-        interrupted = signal.phases[previous].interrupted if follows else frozenset()
-        return "".join(
-            _between(old, new, interval == YELLOW, at in interrupted)
-            for old, new, at in zip(stages[previous], stages[phase], ours, strict=True)
+    def __init__(self, network: Network, lane_names: list[str], programs: list[tuple[Joined, Steps]]) -> None:
+        tables, self._letter_of_head = [], []
+        self._starts = [0, *accumulate(len(joined) for joined, _ in programs)]
+        for signal, (joined, steps), start in zip(network.signals, programs, self._starts, strict=False):
+            ways = [network.connections[index] for index in signal.connections]
+            ends = [(lane_names[way.from_lane], lane_names[way.to_lane]) for way in ways]
+            ours = [next((ends.index(one) for one in group if one in ends), None) for group in joined]
+            tables.append(_letters(signal, ours, steps))
+            letter = {one: start + at for at, group in enumerate(joined) for one in group}
+            self._letter_of_head += [letter.get(one, -1) for one in ends]
+        self.groups = build_groups(tables)
+
+    def state(self, signal: int, shown: NDArray) -> str:
+        """One signal's, from what every group shows."""
+        groups = self.groups.of_head[self._starts[signal] : self._starts[signal + 1]]
+        return shown[groups].astype(np.uint8).tobytes().decode()
+
+    def aspects(self, states: list[str]) -> NDArray:
+        """[our heads] Aspect, from each signal's state in SUMO. A head that SUMO lacks stops nobody."""
+        spans = pairwise(self._starts)
+        letters = (
+            "".join(state[: b - a] for state, (a, b) in zip(states, spans, strict=True)).translate(PLAIN)
+            + "g"
         )
-
-    return [
-        stages[phase] if interval == GREEN else clearing(previous, phase, interval)
-        for previous in range(len(stages))
-        for phase in range(len(stages))
-        for interval in INTERVALS
-    ]
+        return np.array([ASPECTS[letters[at]] for at in self._letter_of_head], np.uint8)
 
 
-def _stage(aspects: tuple[Aspect, ...], ours: list[int | None], program: list[tuple[str, float]]) -> str:
+def _letters(signal: Signal, ours: list[int | None], steps: Steps) -> NDArray[np.int32]:
+    """The signal's `changes`, with the code of a letter for each of SUMO's heads."""
+    stages = [_stage(phase.aspects, ours, steps) for phase in signal.phases]
+    table = changes(
+        [[ASPECTS[letter] if letter in "Gg" else Aspect.RED for letter in stage] for stage in stages],
+        [frozenset(at for at, own in enumerate(ours) if own in phase.interrupted) for phase in signal.phases],
+    )
+    for (head, previous, phase, interval), aspect in np.ndenumerate(table):
+        old, new = stages[previous][head], stages[phase][head]
+        letter = {BEFORE: old, AFTER: new}.get(interval) or (
+            LETTERS[Aspect(int(aspect))] if aspect else _red(old, new)
+        )
+        table[head, previous, phase, interval] = ord(letter)
+    return table
+
+
+def _stage(aspects: tuple[Aspect, ...], ours: list[int | None], steps: Steps) -> str:
     """The program's own state where it has one, since that also knows of pedestrians and turns on red."""
-    plain = "".join("r" if at is None else _LETTERS[aspects[at]] for at in ours)
+    plain = "".join("r" if at is None else LETTERS[aspects[at]] for at in ours)
 
     def differences(state: str) -> list[tuple[str, str]]:
         return [(a, b) for a, b, at in zip(state, plain, ours, strict=False) if at is not None and a != b]
 
     alike = [
         (len(differences(state)), -duration, state[: len(ours)])
-        for state, duration in program
+        for state, duration in steps
         if all(theirs in "Ggs" and own != "r" for theirs, own in differences(state))
     ]
     return min(alike)[2] if alike else plain
 
 
-def _between(old: str, new: str, yellow: bool, interrupted: bool) -> str:
-    if old in "Gg" and (new not in "Gg" or interrupted):
-        return "y" if yellow else "s" if new == "s" else "r"
-    return "r" if old == "s" and new not in "Ggs" else old
+def _red(old: str, new: str) -> str:
+    """The red between two letters. A turn on red, `s`, is allowed if both of them let that turn go."""
+    if old not in "Ggs":
+        return old
+    return "s" if new in "Ggs" and "s" in (old, new) else "r"

@@ -11,6 +11,8 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
+MOVING = "LaneID", "RouteIndex", "LanePosition", "Speed", "Acceleration", "TimeLoss", "Distance"
+BODY = "Length", "MinGap", "Accel", "Decel", "SpeedFactor", "MaxSpeed"
 TRIP_SO_FAR = ("device.tripinfo.waitingTime", "device.tripinfo.waitingCount")
 
 
@@ -72,21 +74,19 @@ class Simulation:
             name: self._described(name) for name, route in routes.items() if self.routes.get(name) != route
         }
         self.routes = routes
-        getters = (
-            vehicle.getLaneID,
-            vehicle.getRouteIndex,
-            vehicle.getLanePosition,
-            vehicle.getSpeed,
-            vehicle.getDistance,
-        )
-        columns = [list(map(getter, names)) for getter in getters]
+        columns = [list(map(getattr(vehicle, f"get{what}"), names)) for what in MOVING]
         return {
             "names": names,
             "columns": columns,
             "waiting": waiting,
             "new": new,
             "counts": (updates, teleports),
+            "states": self.states(),
         }
+
+    def states(self) -> dict[str, str]:
+        lights = self.sumo.trafficlight
+        return {signal: lights.getRedYellowGreenState(signal) for signal in lights.getIDList()}
 
     def so_far(self, names: list[str]) -> list[tuple[float, ...]]:
         """Of vehicles on the road: departure, time loss, waiting time and stops."""
@@ -103,15 +103,12 @@ class Simulation:
     def _described(self, name: str) -> tuple:
         vehicle = self.sumo.vehicle
         departure = vehicle.getDeparture(name)
-        due = (departure if departure >= 0 else self.sumo.simulation.getTime()) - vehicle.getDepartDelay(name)
-        getters = (
-            vehicle.getRoute,
-            vehicle.getTypeID,
-            vehicle.getLength,
-            vehicle.getMaxSpeed,
-            vehicle.getSpeedFactor,
+        departure = departure if departure >= 0 else self.sumo.simulation.getTime()
+        due, body = (
+            departure - vehicle.getDepartDelay(name),
+            (getattr(vehicle, f"get{what}")(name) for what in BODY),
         )
-        return *(getter(name) for getter in getters), due
+        return vehicle.getRoute(name), vehicle.getTypeID(name), due, departure, *body
 
 
 def serve() -> None:

@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jax import Array, lax
+from jax import Array
 
+from tsc_env import sim
 from tsc_env.compute.cached_jit import CachedJit
-from tsc_env.envs.capacity import Size, expected_capacity, resize, round_up
-from tsc_env.envs.functional import Environment, without_capacity
-from tsc_env.envs.making import make
-from tsc_env.envs.sizing import sizer_for
+from tsc_env.envs.functional import Environment, TimeStep, without_capacity
+from tsc_env.envs.loop import Run, compiling_notice, if_overflowed, resized, roll, sizer_for, with_room
+from tsc_env.envs.state import RunState
+from tsc_env.making import make
 from tsc_env.policies.common.ppo_network import Weights, rows_for, scores
 from tsc_env.policies.ppo import observer_for, users_function
 from tsc_env.scenario import Scenario
-from tsc_env.sim.state import State
+from tsc_env.traffic.capacity import expected_capacity, round_up
 from tsc_env.training.reward import delay
 from tsc_env.training.settings import TrainingSettings
 
@@ -69,55 +69,58 @@ def features_of(env: Environment) -> int:
 
 
 @partial(jax.jit, static_argnums=2)
-def new_episodes(env: Environment, key: Array, runs: int) -> State:
+def new_episodes(env: Environment, key: Array, runs: int) -> RunState:
     return jax.vmap(env.reset)(jax.random.split(key, runs))[0]
 
 
 def explore(
-    env: Environment, actor: Weights, state: State, key: Array, settings: TrainingSettings
-) -> tuple[State, Rollout]:
+    env: Environment, actor: Weights, state: RunState, key: Array, settings: TrainingSettings
+) -> tuple[RunState, Rollout]:
     """The next rollout. It lies within one episode, and no run in it has overflowed."""
     reset_key, action_key = jax.random.split(key)
     steps = min(settings.rollout_steps, env.num_steps)
-    stepper, size = without_capacity(env), Size.of(state)
+    stepper = without_capacity(env)
     sizer = sizer_for(stepper, steps, settings.runs)
-    sizer.use(Size(env.capacity))
+    sizer.use(sim.Size(env.capacity))
     if int(state.tick[0]) // env.ticks_per_step + steps > env.num_steps:
         # Traffic builds up within an episode, so only its end tells how many slots the next will need.
-        size = sizer.refit(state, int(state.tick[0]))
-        state = new_episodes(env, reset_key, settings.runs)
-    while True:
-        state = state if size == Size.of(state) else resize(env.world, state, size)
-        after, rollout = _ROLL(steps, stepper, actor, state, action_key)
-        if not np.asarray(after.arrivals.overflowed).any():
-            return after, rollout
-        size = sizer.grown(after)  # a trip was dropped, so take the same steps again
+        size = sizer.refit(state.engine, int(state.tick[0]))
+        state = resized(env, new_episodes(env, reset_key, settings.runs), size)
+
+    def attempt(state: RunState) -> tuple[tuple[RunState, Rollout], RunState | None]:
+        after, rollout = _EXPLORE(steps, stepper, actor, state, action_key)
+        return (after, rollout), if_overflowed(after)
+
+    return with_room(env, sizer, state, attempt)
 
 
-def _roll(steps: int, env: Environment, actor: Weights, state: State, key: Array) -> tuple[State, Rollout]:
-    @jax.vmap
-    def observe(state: State) -> tuple[Array, Array]:
-        sensed = env.observe(state)
-        return sensed, env.observer(env.snapshot(state)) if env.world.readings else sensed
+def _explore(
+    steps: int, env: Environment, actor: Weights, state: RunState, key: Array
+) -> tuple[RunState, Rollout]:
+    def one_run(state: RunState, noise: Array) -> tuple[RunState, Rollout]:
+        def decide(memory: tuple[Array, Any], state: RunState, timestep: TimeStep) -> tuple[Any, Array]:
+            step, observation = memory[0], timestep.observation
+            truth = env.observer(env.snapshot(state)) if env.world.readings else observation
+            logits = jax.nn.log_softmax(scores(actor, rows_for(actor, observation, env.decision_interval)))
+            action = (noise[step] + logits).argmax(-1)  # a draw from the policy, by Gumbel's method
+            return (
+                step + 1,
+                Rollout(observation, truth, action, of_action(logits, action), timestep.reward),
+            ), action
 
-    def step(state: State, key: Array) -> tuple[State, Rollout]:
-        observation, truth = observe(state)
-        logits = jax.nn.log_softmax(scores(actor, rows_for(actor, observation, env.decision_interval)))
-        action = jax.random.categorical(key, logits)
-        state, timestep = jax.vmap(env.step)(state, action)
-        return state, Rollout(observation, truth, action, of_action(logits, action), timestep.reward)
+        first = Run(state, *decide((jnp.int32(0), None), state, env.timestep(None, state)))
+        last, seen, _ = roll(env, first, decide, lambda run: run.memory[1], jnp.arange(steps + 1).clip(0, 1))
+        return last.state, seen
 
-    state, rollout = lax.scan(step, state, jax.random.split(key, steps))
-    observation, truth = (
-        jnp.concatenate([earlier, last[None]])
-        for earlier, last in zip(rollout[:2], observe(state), strict=True)
+    shape = len(state.tick), env.num_agents, env.num_actions
+    noise = jax.vmap(lambda key: jax.random.gumbel(key, shape))(jax.random.split(key, steps))
+    state, (observation, truth, action, log_probability, reward) = jax.vmap(one_run, (0, 1), (0, 1))(
+        state, noise
     )
-    return state, rollout._replace(observation=observation, truth=truth)
+    return state, Rollout(observation, truth, action[:-1], log_probability[:-1], reward[1:])
 
 
-_ROLL = CachedJit(
-    _roll, static=1, notice=lambda *given: f"the simulator for up to {given[3].capacity:,} vehicles"
-)
+_EXPLORE = CachedJit(_explore, static=1, notice=compiling_notice)
 
 
 def of_action(values: Array, action: Array) -> Array:

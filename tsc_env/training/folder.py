@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from tsc_env.envs.state import RunState
 from tsc_env.errors import InputError
 from tsc_env.evaluation.provenance import describe, versions
 from tsc_env.policies.common.ppo_checkpoint import CHECKPOINT
 from tsc_env.scenario import Scenario
-from tsc_env.sim.state import State
 from tsc_env.support.files import write_atomically
 from tsc_env.support.fingerprints import differences
 from tsc_env.training.curve import CurvePoint, to_csv, to_png
@@ -33,7 +33,7 @@ class Standing(NamedTuple):
     """All that the next iteration depends on, so that a resumed training ends as an unbroken one would."""
 
     learner: Learner
-    states: list[State]  # a batch of runs for each scenario
+    states: list[RunState]  # a batch of runs for each scenario
     curve: list[CurvePoint]
     best: str  # the checkpoint that has validated best; empty before the first
 

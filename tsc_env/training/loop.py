@@ -13,9 +13,9 @@ from statistics import geometric_mean
 import jax
 import numpy as np
 
+from tsc_env.envs.compiled_runs import CompiledRuns
 from tsc_env.envs.functional import Environment
 from tsc_env.errors import InputError
-from tsc_env.evaluation.rollout import advance, start
 from tsc_env.policies import Policy
 from tsc_env.policies.common.ppo_checkpoint import learned, to_json
 from tsc_env.scenario import Scenario
@@ -95,9 +95,9 @@ def validate(policy: Policy, envs: Sequence[Environment], seeds: Sequence[int]) 
     """Mean time spent a trip, in s. Over scenarios the mean is geometric, so that each counts alike."""
     means = []
     for env in envs:
-        # In one stretch, with the training's slots: to follow the population would mean more compiling.
-        runs = advance(env, policy, start(env, policy, seeds), env.num_steps)
-        times = [record["time_spent_s"] for record in env.summaries(runs.state) if record["offered"]]
+        runs = CompiledRuns(env, policy, seeds)
+        runs.advance_to(env.num_steps)
+        times = [record["time_spent_s"] for record in runs.records() if record["offered"]]
         if not times:
             raise InputError(f"{env.scenario.name}: no trip starts in the window, so no policy can be judged")
         means.append(np.mean(times))

@@ -1,40 +1,23 @@
-"""What can be seen of a state: where each vehicle's body is, and what each signal shows."""
+"""What can be seen of a run: where each vehicle's body is, and what each signal shows."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-import jax
 import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
 from tsc_env.network.model import Connection, Lane
 from tsc_env.network.tracks import build_tracks
-from tsc_env.signals.model import Aspect
-from tsc_env.sim.kernels.lights import lights_at
-from tsc_env.sim.rules.signals import signal_states
-from tsc_env.sim.tables.lights import Light
-from tsc_env.viz.scenery import controlled
-
-if TYPE_CHECKING:
-    from tsc_env.scenario import Scenario
-    from tsc_env.sim.state import State
-    from tsc_env.sim.world import World
-
-_ASPECTS = {
-    Light.YELLOW: Aspect.YELLOW,
-    Light.YELLOW_PROTECTED: Aspect.YELLOW,
-    Light.GIVE_WAY: Aspect.PERMITTED,
-    Light.PROTECTED: Aspect.PROTECTED,
-}
-ASPECT_OF_LIGHT = np.array([_ASPECTS.get(light, Aspect.RED) for light in sorted(Light)], np.uint8)
+from tsc_env.scenario import Scenario
+from tsc_env.traffic.rows import Sight
 
 
 class Outlines(NamedTuple):
     """Those on the road."""
 
-    slot: NDArray  # [vehicles] in the state's arrays
+    row: NDArray  # [vehicles] of the traffic
     trip: NDArray  # [vehicles]
     front: NDArray  # [vehicles, 2] m, the middle of the bumper
     rear: NDArray  # [vehicles, 2] m
@@ -51,13 +34,12 @@ class Moment(NamedTuple):
 
 
 class Camera:
-    """Takes moments of one scenario's states."""
+    """Takes moments of one scenario's runs."""
 
     def __init__(self, scenario: Scenario) -> None:
         network, self._model = scenario.network, scenario.model
         tracks = build_tracks(network, min(kind.length for kind in scenario.demand.vehicle_types))
         self._nowhere = tracks.nowhere
-        self._stop_lines = tracks.first[controlled(network)]
 
         # All shapes lie along one axis, in metres as driven, so that one interpolation places every vehicle.
         parts: list[Lane | Connection] = [*network.lanes, *network.connections]
@@ -76,25 +58,25 @@ class Camera:
         first = np.array([p.shape[1] - p.shape[0] for p in parts])[part[:-1]]
         self._heading = first / np.maximum(np.hypot(*first.T), 1e-9)[:, None]
 
-    def __call__(self, world: World, state: State) -> Moment:
-        if np.ndim(state.tick):
-            raise ValueError("this state holds a batch of runs; pick one to draw")
-        track, lights = jax.device_get(_look_up(world, state, self._stop_lines))
-        slot = np.flatnonzero(np.asarray(state.motion.on_road) & (track != self._nowhere))
+    def __call__(self, sight: Sight) -> Moment:
+        traffic = sight.traffic
+        assert traffic.trail is not None
+        row = np.flatnonzero(np.asarray(traffic.on_road) & (traffic.track != self._nowhere))
 
         def of(values: Array | NDArray) -> NDArray:
-            return np.asarray(values)[..., slot]
+            return np.asarray(values)[..., row]
 
-        track, position, length = of(track), of(state.place.position), of(state.drivers.length)
+        track, position, length, speed = map(
+            of, (traffic.track, traffic.position, traffic.length, traffic.speed)
+        )
         front = self._point(track, position)
-        rear = self._point(*self._behind(track, position - length, of(state.place.trail)))
-        speed = of(state.motion.speed)
+        rear = self._point(*self._behind(track, position - length, of(traffic.trail)))
         return Moment(
-            time=round(int(state.tick) * self._model.time_step, 6),
-            vehicles=Outlines(slot, of(state.drivers.trip), front, rear, length, speed),
-            aspects=ASPECT_OF_LIGHT[lights],
+            time=round(int(traffic.tick) * self._model.time_step, 6),
+            vehicles=Outlines(row, of(traffic.trip), front, rear, length, speed),
+            aspects=sight.aspects,
             standing=int((speed < self._model.stopped_speed).sum()),
-            waiting=int((np.asarray(state.place.waypoint) > 0).sum()) - len(slot),
+            waiting=int(traffic.waiting.sum()),
         )
 
     def _behind(self, track: NDArray, position: NDArray, trail: NDArray) -> tuple[NDArray, NDArray]:
@@ -110,9 +92,3 @@ class Camera:
         at = self._start[track] + np.clip(position, 0, self._length[track])
         points = np.stack([np.interp(at, self._axis, values) for values in self._points.T], -1)
         return points + np.minimum(position, 0)[:, None] * self._heading[track]
-
-
-@jax.jit
-def _look_up(world: World, state: State, stop_lines: Array) -> tuple[Array, Array]:
-    lights, _ = lights_at(world, signal_states(world, state), world.roads.lights.head[stop_lines])
-    return world.track(state.place.view), lights

@@ -28,8 +28,7 @@ from tsc_env.viz.scenery import ASPECT_COLOURS, COLOURS, DETAIL, SPEED_COLOURS, 
 
 if TYPE_CHECKING:
     from tsc_env.scenario import Scenario
-    from tsc_env.sim.state import State
-    from tsc_env.sim.world import World
+    from tsc_env.traffic.rows import Sight
 
 MODES = ("human", "rgb_array")
 HEADER, FOOTER, MARGIN = 48, 48, 12  # pixels
@@ -39,11 +38,10 @@ DPI = 72  # so that a point is a pixel
 PIXELS = IdentityTransform()
 
 
-class HasWorld(Protocol):
+class Watchable(Protocol):
     """An environment, as far as drawing needs one."""
 
-    @property
-    def world(self) -> World: ...
+    def sight(self, state: Any) -> Sight: ...
 
 
 class Renderer:
@@ -74,9 +72,9 @@ class Renderer:
         )
         self._window: _Window | None = None
 
-    def render(self, env: HasWorld, state: State) -> NDArray[np.uint8] | None:
+    def render(self, env: Watchable, state: Any) -> NDArray[np.uint8] | None:
         """[height, width, 3] for "rgb_array". For "human", it shows the picture in a window."""
-        frame = self._painter(self._camera(env.world, state))
+        frame = self._painter(self._camera(env.sight(state)))
         if self.mode == "rgb_array":
             return frame
         self._window = self._window or _Window(self._title, frame)
@@ -123,7 +121,7 @@ class Painter:
         self._canvas.draw()
         self._background = self._canvas.copy_from_bbox(self._figure.bbox)
 
-        heads, controlled = scenery.heads(network), scenery.controlled(network)
+        heads, controlled = scenery.heads(network), network.heads
         self._shown = np.flatnonzero(self._near(heads[:, 0]))
         paths = (
             [network.connections[controlled[head]].shape for head in self._shown] if scale > DETAIL else []

@@ -100,7 +100,7 @@ def _map(network: Network) -> dict[str, Any]:
         "dashed": _shapes(dashed),
         "solid": _shapes(solid),
         "heads": _shapes(scenery.heads(network)),
-        "controlled": scenery.controlled(network),
+        "controlled": network.heads,
         "signals": [
             {"at": list(map(float, signal.position)), "streets": scenery.streets_at(network, signal)}
             for signal in network.signals

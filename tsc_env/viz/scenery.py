@@ -77,15 +77,10 @@ def markings(network: Network) -> tuple[list[Polyline], list[Polyline]]:
     )
 
 
-def controlled(network: Network) -> list[int]:
-    """[heads] each signal's connections in turn."""
-    return [index for signal in network.signals for index in signal.connections]
-
-
 def heads(network: Network) -> NDArray:
     """[heads, 2, 2] m: a bar for each controlled connection, across its share of the stop line."""
     by_lane = defaultdict(list)
-    for index in controlled(network):
+    for index in network.heads:
         by_lane[network.connections[index].from_lane].append(index)
     bars = {}
     for lane, movements in by_lane.items():
@@ -96,7 +91,7 @@ def heads(network: Network) -> NDArray:
         leftward = {m: unit(network.connections[m].shape[-1] - shape[-1]) @ left for m in movements}
         for rank, index in enumerate(sorted(movements, key=leftward.__getitem__)):
             bars[index] = shape[-1] + ahead * HEAD_DEPTH / 2 + np.outer(edges[rank : rank + 2], left)
-    return np.array([bars[index] for index in controlled(network)]).reshape(-1, 2, 2)
+    return np.array([bars[index] for index in network.heads]).reshape(-1, 2, 2)
 
 
 def streets_at(network: Network, signal: Signal) -> str:

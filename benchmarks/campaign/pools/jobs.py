@@ -29,7 +29,7 @@ class Job:
     @property
     def program(self) -> tuple[object, ...]:
         """Jobs that agree in this are likely to share compiled code. The load sets the size of the arrays."""
-        policy = type(self.policy).__name__, self.policy._truncating is None
+        policy = type(self.policy).__name__, self.policy.truncation_flags is None
         return *policy, self.scenario.arrival_rate, len(self.seeds)
 
     def run(self, progress: Callable[[float], None]) -> list[RunRow]:

@@ -13,7 +13,7 @@ def test_an_edit_during_a_campaign_reaches_no_run(tmp_path):
     plan = plan_campaign(Campaign(name="a", scenario="intersection", policies=(str(sheet),)))
     sheet.write_text("signal,phase,green\nsignal_0,0,50")
     (job,) = _jobs(plan, "main", {plan.manifest.cells[0]: [1]}, InlinePool())
-    scenario, _ = job.policy._applied_to(job.scenario)  # as a worker does
+    scenario, _ = job.policy.applied_to(job.scenario)  # as a worker does
     assert scenario.network.signals[0].phases[0].green == 20
 
 

@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 
 import tsc_env
-from tsc_env.envs.capacity import Size, resize
-from tsc_env.envs.sizing import FIRST_BACKLOG, Sizer
+from tsc_env.sim import Size
+from tsc_env.sim import resize
+from tsc_env.envs.sizing import FIRST_BACKLOG
+from tsc_env.sim import Sizer
 
 pytestmark = pytest.mark.usefixtures("quick_compiling")
 

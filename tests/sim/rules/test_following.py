@@ -6,7 +6,7 @@ import pytest
 import traffic_log
 from traffic_log import TICKS, environment, reset
 
-from tsc_env.envs.functional import run_of
+from tsc_env.envs.state import run_of
 from tsc_env.sim.kernels.leaders import find_leaders
 from tsc_env.sim.kernels.occupancy import locate
 from tsc_env.sim.rules.following import followers

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from tsc_env.compute.arrays import Values, take
 from tsc_env.compute.scatter import least
 from tsc_env.network.model import Connection, Network, Turn
-from tsc_env.sim.state import State
-from tsc_env.sim.world import RoadTables, World
+from tsc_env.traffic.rows import Traffic
+from tsc_env.traffic.site import Site, TrackTable
 
 FURTHEST, MOST_LANES = 100.0, 4  # m, and lanes one after another, that are looked along
 
@@ -26,16 +26,14 @@ class Downstream(NamedTuple, Generic[Values]):
     start: Values  # m from the junction's far side; FURTHEST for padding
 
 
-def build_downstream(network: Network, roads: RoadTables) -> Downstream[NDArray]:
+def build_downstream(network: Network, tracks: TrackTable) -> Downstream[NDArray]:
     onward: dict[int, list[Connection]] = defaultdict(list)
-    shape = len(roads.length), MOST_LANES
+    shape = len(tracks.length), MOST_LANES
     for connection in network.connections:
         onward[connection.from_lane] += [connection] * (connection.turn != Turn.U_TURN)
-    table, first_track = (
-        Downstream(np.zeros(shape, np.int32), np.full(shape, FURTHEST, np.float32)),
-        np.asarray(roads.first_track),
-    )
-    for index in (index for signal in network.signals for index in signal.connections):
+    table = Downstream(np.zeros(shape, np.int32), np.full(shape, FURTHEST, np.float32))
+    first_track = np.asarray(tracks.first)
+    for index in network.heads:
         lane, start = network.connections[index].to_lane, 0.0
         for column in range(MOST_LANES):
             table.lane[first_track[index], column], table.start[first_track[index], column] = lane, start
@@ -49,14 +47,9 @@ def build_downstream(network: Network, roads: RoadTables) -> Downstream[NDArray]
     return table
 
 
-def room_beyond(world: World, downstream: Downstream, state: State, line: Array) -> Array:
-    """[slots] m, up to FURTHEST, beyond each of these stop lines."""
-    track = world.track(state.place.view)
-    standing = (
-        state.motion.on_road & (state.motion.speed < world.model.stopped_speed) & (track < world.sizes.lanes)
-    )
-    rears = least(
-        jnp.full(world.sizes.lanes, FURTHEST), track, state.place.position - state.drivers.length, standing
-    )
+def room_beyond(site: Site, downstream: Downstream, traffic: Traffic) -> Array:
+    """[rows] m, up to FURTHEST, beyond each vehicle's next stop line."""
+    line, standing = traffic.stop_line, traffic.on_road & (traffic.speed < site.model.stopped_speed)
+    rears = least(jnp.full(site.lanes, FURTHEST), traffic.lane, traffic.position - traffic.length, standing)
     room = take(downstream.start, line) + jnp.maximum(take(rears, take(downstream.lane, line)), 0)
     return jnp.minimum(room.min(1), FURTHEST)

@@ -10,32 +10,24 @@ from jax.typing import ArrayLike
 
 from tsc_env.compute.arrays import take
 from tsc_env.compute.scatter import scatter
-from tsc_env.envs.sensing.layout import LaneTable, Layout
-from tsc_env.sim.state import State
-from tsc_env.sim.world import World
+from tsc_env.envs.sensing.layout import LaneTable
+from tsc_env.traffic.rows import Traffic
+from tsc_env.traffic.site import Site
 
 
 class Lanes:
     """Arrays of [agents, lanes], which are 0 for padding. A vehicle is on the lane that its front is on."""
 
-    def __init__(
-        self, world: World, layout: Layout, state: State, table: LaneTable, counted: ArrayLike = True
-    ) -> None:
-        self._world, self._layout, self._state, self._table, self._counted = (
-            world,
-            layout,
-            state,
-            table,
-            counted,
-        )
+    def __init__(self, site: Site, traffic: Traffic, table: LaneTable, *, incoming: bool) -> None:
+        self._site, self._traffic, self._table, self._incoming = site, traffic, table, incoming
 
     def within(self, distance: ArrayLike, beyond: ArrayLike | None = None) -> Lanes:
         """The same lanes, counting only vehicles up to so many metres from the signal's end of the lane."""
-        away = self._state.place.position
-        if self._table is self._layout.incoming:
-            away = take(self._world.roads.length, self._world.track(self._state.place.view)) - away
-        counted = (away <= distance) & (True if beyond is None else away > beyond) & self._counted
-        return Lanes(self._world, self._layout, self._state, self._table, counted)
+        traffic, away = self._traffic, self._traffic.position
+        if self._incoming:
+            away = take(self._site.tracks.length, traffic.track) - away
+        counted = traffic.on_road & (away <= distance) & (True if beyond is None else away > beyond)
+        return Lanes(self._site, traffic._replace(on_road=counted), self._table, incoming=self._incoming)
 
     @property
     def index(self) -> Array:
@@ -45,7 +37,7 @@ class Lanes:
     @property
     def speed_limit(self) -> Array:
         """m/s."""
-        return self._pick(self._world.roads.speed_limit)
+        return self._pick(self._site.tracks.speed_limit)
 
     @property
     def exists(self) -> Array:
@@ -63,7 +55,7 @@ class Lanes:
     @property
     def length(self) -> Array:
         """m."""
-        return self._pick(self._world.roads.length)
+        return self._pick(self._site.tracks.length)
 
     @cached_property
     def vehicles(self) -> Array:
@@ -72,34 +64,29 @@ class Lanes:
     @cached_property
     def queued(self) -> Array:
         """Vehicles below the stopped speed."""
-        return self._sum((self._state.motion.speed < self._world.model.stopped_speed).astype(jnp.int32))
+        return self._sum((self._traffic.speed < self._site.model.stopped_speed).astype(jnp.int32))
 
     @cached_property
     def waiting_time(self) -> Array:
         """s for which the vehicles have stood since they last moved, summed."""
-        return self._sum(self._state.motion.stopped_for) * self._world.model.time_step
+        return self._sum(self._traffic.stopped_for) * self._site.model.time_step
 
     @cached_property
     def mean_speed(self) -> Array:
         """m/s; 0 on an empty lane."""
-        # Whole mm/s, since a sum of floats would depend on the order of the slots.
-        total = self._sum(jnp.round(self._state.motion.speed * 1000).astype(jnp.int32))
+        # Whole mm/s, since a sum of floats would depend on the order of the rows.
+        total = self._sum(jnp.round(self._traffic.speed * 1000).astype(jnp.int32))
         return total / (1000 * jnp.maximum(self.vehicles, 1))
 
     @cached_property
     def relative_speed(self) -> Array:
         """The vehicles' speeds as shares of their desired speeds, summed."""
-        state = self._state
-        desired = state.drivers.desired_speed(
-            take(self._world.roads.speed_limit, self._world.track(state.place.view))
-        )
-        return self._sum(jnp.round(state.motion.speed / desired * 1000).astype(jnp.int32)) / 1000
+        share = self._traffic.speed / self._site.desired_speed(self._traffic)
+        return self._sum(jnp.round(share * 1000).astype(jnp.int32)) / 1000
 
     def _sum(self, amount: ArrayLike) -> Array:
-        world, state = self._world, self._state
-        track = world.track(state.place.view)
-        lane = jnp.where(state.motion.on_road & (track < world.sizes.lanes) & self._counted, track, -1)
-        return self._pick(scatter("add", jnp.zeros(world.sizes.lanes, jnp.int32), lane, amount))
+        lane = jnp.where(self._traffic.on_road, self._traffic.lane, -1)
+        return self._pick(scatter("add", jnp.zeros(self._site.lanes, jnp.int32), lane, amount))
 
     def _pick(self, by_lane: Array) -> Array:
         return jnp.where(self.exists, take(by_lane, self._table.lane), 0)

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tsc_env.compute.arrays import Values
-from tsc_env.envs.records import agent_names
 from tsc_env.envs.sensing.downstream import Downstream, build_downstream
-from tsc_env.envs.sensing.loop_detectors import Loops, Rings, build_rings
+from tsc_env.envs.sensing.loop_detectors import Loops, build_loops
 from tsc_env.network.model import Network
 from tsc_env.scenario import Scenario
 from tsc_env.signals.model import Aspect, Signal
-from tsc_env.sim.world import RoadTables
+from tsc_env.signals.tables import Rings, build_rings
+from tsc_env.traffic.site import TrackTable
 
 
 class LaneTable(NamedTuple, Generic[Values]):
@@ -56,26 +56,30 @@ class Layout(NamedTuple, Generic[Values]):
     loops: Loops[Values] | None
 
 
-def build_layout(network: Network, roads: RoadTables) -> Layout[NDArray]:
+def agent_names(agents: int) -> list[str]:
+    return [f"signal_{index}" for index in range(agents)]
+
+
+def build_layout(network: Network, tracks: TrackTable) -> Layout[NDArray]:
     ends = np.array([(c.from_lane, c.to_lane) for c in network.connections])
     # A lane's traffic is taken to spread evenly over its connections.
     share = 1 / np.bincount(ends[:, 0])[ends[:, 0]]
     touching: list[set[int]] = [set() for _ in network.signals]
-    for one, other in np.asarray(roads.zone)[ends].tolist():
+    for one, other in np.asarray(tracks.zone)[ends].tolist():
         if one != other:
             touching[one].add(other)
             touching[other].add(one)
-    rings, loops = build_rings(network, roads)
+    rings = build_rings(network.signals)
     incoming, outgoing = (_lane_table(network, lane_of, share) for lane_of in ends.T)
     return Layout(
         incoming=incoming,
         outgoing=outgoing,
-        movements=_movement_table(network, np.asarray(roads.first_track), incoming, outgoing),
-        downstream=build_downstream(network, roads),
+        movements=_movement_table(network, np.asarray(tracks.first), incoming, outgoing),
+        downstream=build_downstream(network, tracks),
         position=np.array([signal.position for signal in network.signals], np.float32),
         neighbours=_padded([sorted(others) for others in touching]),
         rings=rings,
-        loops=loops,
+        loops=build_loops(network, tracks, rings) if rings else None,
     )
 
 

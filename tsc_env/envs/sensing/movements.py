@@ -10,17 +10,16 @@ from jax.typing import ArrayLike
 
 from tsc_env.compute.arrays import take
 from tsc_env.compute.scatter import scatter
-from tsc_env.envs.sensing.detectors import is_queued
 from tsc_env.envs.sensing.layout import MovementTable
-from tsc_env.sim.state import State
-from tsc_env.sim.world import World
+from tsc_env.traffic.rows import Traffic
+from tsc_env.traffic.site import Site
 
 
 class Movements:
     """Arrays of [agents, movements], which are 0 for padding. A vehicle counts for its next one."""
 
-    def __init__(self, world: World, state: State, table: MovementTable) -> None:
-        self._world, self._state, self._table = world, state, table
+    def __init__(self, site: Site, traffic: Traffic, table: MovementTable) -> None:
+        self._site, self._traffic, self._table = site, traffic, table
 
     @property
     def exists(self) -> Array:
@@ -60,25 +59,20 @@ class Movements:
     def approaching(self) -> Array:
         """Vehicles within 200 m of its stop line, or queued."""
         return self._count(
-            (self._distance <= self._world.model.look_ahead) | is_queued(self._world, self._state)
+            (self._traffic.distance <= self._site.model.look_ahead) | self._site.is_queued(self._traffic)
         )
 
     @cached_property
     def queued(self) -> Array:
         """Vehicles stopped on the approach."""
-        return self._count(is_queued(self._world, self._state))
+        return self._count(self._site.is_queued(self._traffic))
 
     def within(self, distance: ArrayLike) -> Array:
         """Vehicles up to so many metres from its stop line, along their routes. They are seen up to 200 m."""
-        return self._count(self._distance <= jnp.minimum(distance, self._world.model.look_ahead))
-
-    @cached_property
-    def _distance(self) -> Array:
-        return take(self._world.roads.views.stop_line_at, self._state.place.view) - self._state.place.position
+        return self._count(self._traffic.distance <= jnp.minimum(distance, self._site.model.look_ahead))
 
     def _count(self, counted: Array) -> Array:
-        world, stop_lines = self._world, self._table.stop_lines
-        stop_line = take(world.roads.views.stop_line, self._state.place.view)
-        counted &= self._state.motion.on_road & (stop_line != world.nowhere)
-        by_track = scatter("add", jnp.zeros(world.nowhere, jnp.int32), jnp.where(counted, stop_line, -1), 1)
+        traffic, stop_lines = self._traffic, self._table.stop_lines
+        line = jnp.where(counted & traffic.on_road, traffic.stop_line, -1)
+        by_track = scatter("add", jnp.zeros(self._site.nowhere, jnp.int32), line, 1)
         return jnp.where(stop_lines >= 0, take(by_track, stop_lines), 0).sum(2)

@@ -12,7 +12,6 @@ from jax import Array
 from tsc_env.envs.sensing.phase_features import phases, phases_and_room, phases_and_site
 from tsc_env.envs.sensing.snapshot import Snapshot
 from tsc_env.signals.model import TENTH
-from tsc_env.sim.rules.signals import green_elapsed, idle_elapsed
 from tsc_env.support.checked import choose
 
 Observer = Callable[[Snapshot], Array]
@@ -68,16 +67,15 @@ class DetectorView(NamedTuple):
 
 
 def detectors(snapshot: Snapshot) -> Array:
-    world, state = snapshot._world, snapshot._state
-    plans, signals, reading = world.plans, state.signals, state.detectors
-    green, idle = green_elapsed(world, state), idle_elapsed(world, state)
+    plans, reading = snapshot.site.plans, snapshot.detectors
+    green, idle = snapshot.green_tenths, snapshot.idle_tenths
     per_tenth = TENTH / SECONDS
     rows = [
         jnp.maximum(green, 0)[None] * per_tenth,
         jnp.maximum(idle, 0)[None] * per_tenth,
         green[None] < 0,
         snapshot.may_switch[None],
-        jnp.arange(len(plans.green))[:, None] == signals.phase,
+        jnp.arange(len(plans.green))[:, None] == snapshot.phase,
         plans.green * per_tenth,
         *(count * (1 / VEHICLES) for count in (reading.near, reading.queued, reading.approaching)),
     ]

@@ -11,12 +11,11 @@ from jax import Array
 from tsc_env.compute.arrays import take
 from tsc_env.compute.fusion import once
 from tsc_env.compute.scatter import scatter
-from tsc_env.envs.sensing.detectors import is_queued
 from tsc_env.envs.sensing.downstream import FURTHEST, room_beyond
 from tsc_env.envs.sensing.snapshot import Snapshot
 from tsc_env.errors import InputError
+from tsc_env.signals.controller import of_phase
 from tsc_env.signals.model import TENTH
-from tsc_env.sim.rules.signals import green_elapsed, idle_elapsed, of_phase
 
 ARRIVAL_TIMES = (0, 2, 4, 6, 8, 11, 14, 18, 24)  # s; a vehicle is shared between the two nearest to its own
 # Checkpoints list these names. A feature whose meaning changes needs a new one.
@@ -35,7 +34,7 @@ LONGEST_TIME = 128.0  # s, at which those are cut off
 NEAR, BLOCKED, TIGHT = 30.0, 10.0, 35.0  # m: from the line, and of room beyond the junction
 SLOWEST_CRUISE = 8.0  # m/s: a turn's low limit does not last to the next stop line
 
-# Vehicles are added up in whole parts, since a sum of floats would depend on the order of the slots.
+# Vehicles are added up in whole parts, since a sum of floats would depend on the order of the rows.
 _PARTS, _STEPS_PER_SECOND = 32, 4
 _TIMES = np.arange(ARRIVAL_TIMES[-1] * _STEPS_PER_SECOND + 1) / _STEPS_PER_SECOND
 _SHARES = np.rint([np.interp(_TIMES, ARRIVAL_TIMES, row) for row in _PARTS * np.eye(len(ARRIVAL_TIMES))]).T
@@ -53,8 +52,8 @@ def phases_and_room(snapshot: Snapshot) -> Array:
 
 def phases_and_site(snapshot: Snapshot) -> Array:
     """`phases_and_room`, with SITE_FEATURES: a learner can then know each phase of one network by heart."""
-    phases, signals = snapshot._world.plans.green.shape
-    previous = jnp.arange(phases) == snapshot._state.signals.previous[:, None]
+    phases, signals = snapshot.site.plans.green.shape
+    previous = jnp.arange(phases) == snapshot.signals.previous[:, None]
     codes = [[list(sha256(f"{s} {p}".encode()).digest()) for p in range(phases)] for s in range(signals)]
     bits = np.array(codes)[..., :CODE_BITS] % 2
     columns = _traffic(snapshot, with_room=True), previous[..., None], np.float32(bits)
@@ -84,10 +83,9 @@ def feature(rows: Array, name: str) -> Array:
 
 
 def _timings(snapshot: Snapshot) -> Array:
-    world, state = snapshot._world, snapshot._state
-    plans, phase = world.plans, snapshot.phase
+    plans, phase = snapshot.site.plans, snapshot.phase
     index = jnp.arange(len(plans.green))[:, None]
-    green, idle = green_elapsed(world, state), idle_elapsed(world, state)
+    green, idle = snapshot.green_tenths, snapshot.idle_tenths
     columns = [
         index < plans.phases,
         index == phase,
@@ -103,35 +101,28 @@ def _timings(snapshot: Snapshot) -> Array:
 
 def _traffic(snapshot: Snapshot, with_room: bool) -> Array:
     """The vehicles that the detectors would call approaching, by the phases that serve their movements."""
-    world, state = snapshot._world, snapshot._state
-    views, lights, motion, view = world.roads.views, world.roads.lights, state.motion, state.place.view
-    current = jnp.arange(len(world.plans.green)) == snapshot.phase[:, None]
-    line = take(views.stop_line, view)
-    signal = world.signal_at(line)
-    distance = take(views.stop_line_at, view) - state.place.position
-    standing = motion.speed < world.model.stopped_speed
-    in_sight = (distance <= world.model.look_ahead) | is_queued(world, state)
-    seen = motion.on_road & in_sight & (signal < len(current))
+    site, traffic = snapshot.site, snapshot.traffic
+    current = jnp.arange(len(site.plans.green)) == snapshot.phase[:, None]
+    signal, distance = site.signal_at(traffic.stop_line), traffic.distance
+    standing = traffic.speed < site.model.stopped_speed
+    in_sight = (distance <= site.model.look_ahead) | site.is_queued(traffic)
+    seen = traffic.on_road & in_sight & (signal < len(current))
 
-    cruise = jnp.maximum(take(world.roads.speed_limit, world.track(view)), SLOWEST_CRUISE)
-    arrival = jnp.minimum(2 * distance / (motion.speed + cruise), ARRIVAL_TIMES[-1])
+    cruise = jnp.maximum(take(site.tracks.speed_limit, traffic.track), SLOWEST_CRUISE)
+    arrival = jnp.minimum(2 * distance / (traffic.speed + cruise), ARRIVAL_TIMES[-1])
     arriving = take(jnp.int32(_SHARES), jnp.round(arrival * _STEPS_PER_SECOND).astype(jnp.int32))
-    waited = jnp.minimum(motion.stopped_for * world.model.time_step, LONGEST_TIME) / LONG_SECONDS
-    slowness = jnp.maximum(1 - motion.speed / cruise, 0)
+    waited = jnp.minimum(traffic.stopped_for * site.model.time_step, LONGEST_TIME) / LONG_SECONDS
+    slowness = jnp.maximum(1 - traffic.speed / cruise, 0)
     own = jnp.concatenate([_in_parts(standing, waited, slowness), arriving * ~standing[:, None]], 1)
 
     # A vehicle that has its green already gains nothing from another phase, and loses nothing by it.
-    calls, is_current = take(lights.calls, line), take(current, signal)
+    calls, is_current = site.calls(traffic.stop_line), take(current, signal)
     shared = calls & ~is_current & (calls & is_current).any(1, keepdims=True)
     amounts = jnp.concatenate(
         [
             (calls & ~shared)[..., None] * once(own)[:, None],
             shared[..., None] * _in_parts(standing, ~standing)[:, None],
-            *(
-                [(calls & ~shared)[..., None] * _held_up(snapshot, line, distance)[:, None]]
-                if with_room
-                else []
-            ),
+            *([(calls & ~shared)[..., None] * _held_up(snapshot)[:, None]] if with_room else []),
         ],
         -1,
     ).reshape(len(calls), -1)
@@ -139,10 +130,10 @@ def _traffic(snapshot: Snapshot, with_room: bool) -> Array:
     return scatter("add", sums, jnp.where(seen, signal, -1), amounts).reshape(*current.shape, -1) / _PARTS
 
 
-def _held_up(snapshot: Snapshot, line: Array, distance: Array) -> Array:
-    """[slots, 3] ROOM_FEATURES: how each vehicle would fare beyond its stop line."""
-    room = room_beyond(snapshot._world, snapshot._layout.downstream, snapshot._state, line)
-    near = distance <= NEAR
+def _held_up(snapshot: Snapshot) -> Array:
+    """[rows, 3] ROOM_FEATURES: how each vehicle would fare beyond its stop line."""
+    room = room_beyond(snapshot.site, snapshot.layout.downstream, snapshot.traffic)
+    near = snapshot.traffic.distance <= NEAR
     return _in_parts(near & (room < BLOCKED), near & (room < TIGHT), 1 - room / FURTHEST)
 
 

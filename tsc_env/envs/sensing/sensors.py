@@ -7,88 +7,88 @@ With a `sensor_range`, only the last metres of the lanes that end at a stop line
 
 from __future__ import annotations
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.compute.arrays import choose, take, when
-from tsc_env.compute.fusion import stage
+from tsc_env.compute.arrays import take, when
 from tsc_env.compute.random_keys import Use, key_for
-from tsc_env.envs.sensing.detectors import reading
-from tsc_env.sim.rules.signals import clock
-from tsc_env.sim.state import State
-from tsc_env.sim.world import World
+from tsc_env.envs.sensing.detectors import Detectors, no_reading, reading
+from tsc_env.traffic.rows import Traffic
+from tsc_env.traffic.site import Site
+
+# The columns that change as a vehicle drives. Its notes hold these as each reading saw them, latest first.
+SIGHTED = (
+    *("present", "on_road", "track", "lane", "position", "speed", "acceleration", "stopped_for"),
+    *("stop_line", "distance", "on_approach"),
+)
 
 
-@stage
-def sense(world: World, state: State) -> State:
-    if not world.readings:
-        return state
-    due = state.tick % world.model.ticks_per_reading == 0
-
-    def read(held: tuple) -> tuple:
-        dead = _dead_signals(world, state)
-        sighted = _sighted(world, state, dead)
-        counts = reading(world, _as_sighted(state, sighted))
-        counts = jax.tree.map(lambda values: values * ~dead, counts)
-        crossed = jnp.where(dead, held[1].discharged[0], state.detectors.discharged)
-        latest = sighted, counts._replace(discharged=crossed)
-        return choose(
-            due, jax.tree.map(lambda new, old: jnp.concatenate([new[None], old[:-1]]), latest, held), held
-        )
-
-    sighted, sensed = when(due, read, (state.motion.sighted, state.sensed))
-    return state._replace(motion=state.motion._replace(sighted=sighted), sensed=sensed)
+def notes_needed(site: Site) -> int:
+    return site.readings * len(SIGHTED)
 
 
-def as_sensed(world: World, state: State) -> State:
-    """The state with the traffic of the reading that has just arrived. Signals know their own lights."""
-    if state.motion.sighted is None or state.sensed is None:
-        return state
-    counts = jax.tree.map(lambda values: values[-1], state.sensed)
-    delay = clock(world, jnp.int32((world.readings - 1) * world.model.ticks_per_reading))
-    state = _as_sighted(state, state.motion.sighted[-1] * state.present)
-    return state._replace(detectors=counts._replace(discharged=counts.discharged + delay))
+def no_reports(site: Site) -> Detectors | None:
+    """[readings, phases, signals] for the readings that are on their way, latest first."""
+    if not site.readings:
+        return None
+    return jax.tree.map(lambda zeros: jnp.stack([zeros] * site.readings), no_reading(site))
 
 
-def _dead_signals(world: World, state: State) -> Array:
-    period = (state.tick * world.model.time_step / world.model.sensor_outage).astype(jnp.int32)
-    key = jax.random.fold_in(_key(state, Use.SENSOR_DROPOUT), period)
-    return jax.random.uniform(key, world.plans.phases.shape) < world.model.sensor_dropout
+def sense(
+    site: Site, key: Array, traffic: Traffic, phase: Array, true: Detectors, reports: Detectors
+) -> tuple[Array, Detectors]:
+    """The vehicles' notes and the reports after one more reading."""
+    assert traffic.notes is not None
+    dead = _dead_signals(site, key, traffic.tick)
+    columns = (getattr(traffic, name) for name in SIGHTED)
+    sighted = jnp.stack([each.view("i4") if each.dtype == "f4" else each for each in columns], dtype="i4")
+    sighted *= _is_seen(site, key, traffic, dead)
+    counts = reading(site, _as_sighted(traffic, sighted), phase, true.discharged)
+    counts = jax.tree.map(lambda values: values * ~dead, counts)
+    counts = counts._replace(discharged=jnp.where(dead, reports.discharged[0], true.discharged))
+    reports = jax.tree.map(lambda new, old: jnp.concatenate([new[None], old[:-1]]), counts, reports)
+    return jnp.concatenate([sighted, traffic.notes[: -len(SIGHTED)]]), reports
 
 
-def _sighted(world: World, state: State, dead: Array) -> Array:
-    """[fields, slots] as whole numbers, and all 0 for a vehicle that is not seen."""
-    place, motion = state.place, state.motion
+def sensed_traffic(traffic: Traffic) -> Traffic:
+    """The vehicles of the reading that has just arrived, less those that have since gone."""
+    if traffic.notes is None:
+        return traffic
+    return _as_sighted(traffic, traffic.notes[-len(SIGHTED) :] * traffic.present)
 
+
+def sensed_detectors(site: Site, reports: Detectors) -> Detectors:
+    """The reading that has just arrived."""
+    counts = jax.tree.map(lambda values: values[-1], reports)
+    delay = site.clock.at(jnp.int32((site.readings - 1) * site.model.ticks_per_reading))
+    return counts._replace(discharged=counts.discharged + delay)
+
+
+def _dead_signals(site: Site, key: Array, tick: Array) -> Array:
+    period = (tick * site.model.time_step / site.model.sensor_outage).astype(jnp.int32)
+    key = jax.random.fold_in(key_for(key, Use.SENSOR_DROPOUT), period)
+    return jax.random.uniform(key, (site.signals,)) < site.model.sensor_dropout
+
+
+def _is_seen(site: Site, key: Array, traffic: Traffic, dead: Array) -> Array:
     def draw(_: Array) -> Array:
-        key = jax.random.fold_in(_key(state, Use.SENSOR_NOISE), state.tick)
-        return jax.vmap(lambda trip: jax.random.uniform(jax.random.fold_in(key, trip)))(state.drivers.trip)
+        now = jax.random.fold_in(key_for(key, Use.SENSOR_NOISE), traffic.tick)
+        return jax.vmap(lambda trip: jax.random.uniform(jax.random.fold_in(now, trip)))(traffic.trip)
 
-    draws = when(jnp.asarray(world.model.sensor_noise) > 0, draw, jnp.zeros_like(place.position))
-    roads, track = world.roads, world.track(place.view)
-    in_range = motion.on_road & take(roads.is_incoming, track)
-    in_range &= take(roads.length, track) - place.position <= world.model.sensor_range
-    seen = (draws >= world.model.sensor_noise) & ~take(dead, take(roads.zone, track))
-    seen &= in_range | jnp.isinf(world.model.sensor_range)
-    fields = (
-        place.view,
-        motion.on_road,
-        motion.stopped_for,
-        place.position.view("i4"),
-        motion.speed.view("i4"),
-    )
-    return jnp.stack(fields) * (seen & state.present)
+    model, tracks, track = site.model, site.tracks, traffic.track
+    draws = when(jnp.asarray(model.sensor_noise) > 0, draw, jnp.zeros_like(traffic.position))
+    in_range = traffic.on_road & take(tracks.is_incoming, track)
+    in_range &= take(tracks.length, track) - traffic.position <= model.sensor_range
+    noticed = (draws >= model.sensor_noise) & ~take(dead, take(tracks.zone, track))
+    return traffic.present & noticed & (in_range | jnp.isinf(model.sensor_range))
 
 
-def _as_sighted(state: State, sighted: Array) -> State:
-    view, on_road, stopped_for, position, speed = sighted
-    place = state.place._replace(
-        waypoint=state.place.waypoint * (view > 0), view=view, position=position.view("f4")
-    )
-    motion = state.motion._replace(on_road=on_road > 0, stopped_for=stopped_for, speed=speed.view("f4"))
-    return state._replace(place=place, motion=motion)
+def _as_sighted(traffic: Traffic, sighted: Array) -> Traffic:
+    def restored(name: str, bits: Array) -> Any:
+        kind = getattr(traffic, name).dtype
+        return bits > 0 if kind == "bool" else bits.view(kind)
 
-
-def _key(state: State, use: Use) -> Array:
-    return key_for(jax.random.wrap_key_data(state.arrivals.key), use)
+    return traffic._replace(**dict(zip(SIGHTED, map(restored, SIGHTED, sighted), strict=True)))

@@ -14,16 +14,18 @@ from jax import Array
 
 from tsc_env.compute.counters import difference
 from tsc_env.compute.random_keys import Use, key_for
+from tsc_env.envs.sensing.detectors import Detectors
 from tsc_env.envs.sensing.lanes import Lanes
 from tsc_env.envs.sensing.layout import Layout
 from tsc_env.envs.sensing.movements import Movements
+from tsc_env.envs.sensing.sensors import sensed_detectors, sensed_traffic
 from tsc_env.envs.sensing.vehicles import Vehicles, vehicles_of
+from tsc_env.envs.state import RunState, traffic_in
 from tsc_env.errors import InputError
+from tsc_env.signals.controller import of_phase, shortest_green
 from tsc_env.signals.model import TENTH
-from tsc_env.sim.accounting import by_zone
-from tsc_env.sim.rules.signals import green_elapsed, shortest_green
-from tsc_env.sim.state import State
-from tsc_env.sim.world import World
+from tsc_env.traffic.rows import Traffic
+from tsc_env.traffic.site import Site
 
 
 class SignalPlans(NamedTuple):
@@ -35,8 +37,8 @@ class SignalPlans(NamedTuple):
     all_red: Array
 
 
-def signal_plans(world: World) -> SignalPlans:
-    return SignalPlans(*(getattr(world.plans, name).T * TENTH for name in SignalPlans._fields))
+def signal_plans(site: Site) -> SignalPlans:
+    return SignalPlans(*(getattr(site.plans, name).T * TENTH for name in SignalPlans._fields))
 
 
 class Snapshot:
@@ -50,23 +52,25 @@ class Snapshot:
         ...     return -after.queued.sum(1)
     """
 
-    def __init__(self, world: World, layout: Layout, state: State) -> None:
-        self._world, self._layout, self._state = world, layout, state
+    def __init__(self, site: Site, layout: Layout, state: RunState, *, sensed: bool = False) -> None:
+        """With `sensed`, the traffic is as the sensors report it. Signals know their own lights."""
+        self.site, self.layout, self.signals = site, layout, state.signals
+        self._state, self._sensed = state, sensed
 
     @property
     def time(self) -> Array:
         """s since the roads were empty."""
-        return self._state.tick * self._world.model.time_step
+        return self._state.tick * self.site.model.time_step
 
     @property
     def plans(self) -> SignalPlans:
         """The scenario's `green`, `min_green`, `yellow` and `all_red`, each [agents, phases] in seconds."""
-        return signal_plans(self._world)
+        return signal_plans(self.site)
 
     @property
     def neighbours(self) -> Array:
         """[agents, most neighbours] agents' indices; -1 for padding."""
-        return self._layout.neighbours
+        return self.layout.neighbours
 
     @property
     def neighbour_distance(self) -> Array:
@@ -82,88 +86,112 @@ class Snapshot:
     @property
     def position(self) -> Array:
         """[agents, 2] m east and north, in the network's coordinates."""
-        return self._layout.position
+        return self.layout.position
 
     @property
     def key(self) -> Array:
         """A random key that follows from the seed and the time. Using it leaves the traffic as it is."""
-        run = jax.random.wrap_key_data(self._state.arrivals.key)
+        run = jax.random.wrap_key_data(self._state.key)
         return jax.random.fold_in(key_for(run, Use.SNAPSHOT), self._state.tick)
 
     @property
     def phase(self) -> Array:
         """[agents] the phase that is green, or that the clearance leads to."""
-        return self._state.signals.phase
+        return self.signals.phase
 
     @property
     def green_time(self) -> Array:
         """[agents] s for which the phase has been green; 0 during a clearance."""
-        return jnp.maximum(self._green_tenths, 0) * TENTH
+        return jnp.maximum(self.green_tenths, 0) * TENTH
 
     @property
     def clearing(self) -> Array:
         """[agents] in yellow or all-red."""
-        return self._green_tenths < 0
+        return self.green_tenths < 0
 
     @property
     def may_switch(self) -> Array:
         """[agents] the minimum green has been served."""
-        return self._green_tenths >= shortest_green(self._world, self._state)
+        return self.green_tenths >= shortest_green(self.site.clock, self.site.plans.min_green, self.signals)
 
     @property
     def near(self) -> Array:
         """[agents, phases] vehicles within 30 m of the stop line, at the detectors' last reading."""
-        return self._state.detectors.near.T
+        return self.detectors.near.T
 
     @property
     def queued(self) -> Array:
         """[agents, phases] vehicles stopped on the approach, at the last reading."""
-        return self._state.detectors.queued.T
+        return self.detectors.queued.T
 
     @property
     def approaching(self) -> Array:
         """[agents, phases] vehicles within 200 m of the stop line, or queued, at the last reading."""
-        return self._state.detectors.approaching.T
+        return self.detectors.approaching.T
 
     @cached_property
     def incoming(self) -> Lanes:
         """The lanes that end at each signal's stop lines."""
-        return Lanes(self._world, self._layout, self._state, self._layout.incoming)
+        return Lanes(self.site, self.traffic, self.layout.incoming, incoming=True)
 
     @cached_property
     def outgoing(self) -> Lanes:
         """The lanes that each signal's movements lead into."""
-        return Lanes(self._world, self._layout, self._state, self._layout.outgoing)
+        return Lanes(self.site, self.traffic, self.layout.outgoing, incoming=False)
 
     @cached_property
     def movements(self) -> Movements:
         """Each signal's movements, from one road to another."""
-        return Movements(self._world, self._state, self._layout.movements)
+        return Movements(self.site, self.traffic, self.layout.movements)
 
     @cached_property
     def vehicles(self) -> Vehicles:
         """Every vehicle on the road."""
-        return vehicles_of(self._world, self._state)
+        return vehicles_of(self.site, self.traffic)
 
     @cached_property
     def standing(self) -> Array:
         """[agents] vehicles in the signal's zone that are stopped, or are waiting to enter the road."""
-        state = self._state
-        still = ~state.motion.on_road | (state.motion.speed < self._world.model.stopped_speed)
-        return by_zone(self._world, state, state.present & still)
+        traffic = self.traffic
+        still = ~traffic.on_road | (traffic.speed < self.site.model.stopped_speed)
+        return self.site.by_zone(traffic.track, traffic.present & still)
 
     def time_spent_since(self, earlier: Snapshot) -> Array:
         """[agents] vehicle-seconds spent in the signal's zone since then, within the window."""
-        now, then = self._state.junctions, earlier._state.junctions
+        now, then = self.traffic.zones, earlier.traffic.zones
         if now is None or then is None:
             raise InputError("time is charged to zones only in an environment made with per_junction=True")
-        return difference(now.time_spent, then.time_spent) * self._world.model.time_step
+        return difference(now.time_spent, then.time_spent) * self.site.model.time_step
 
     @property
     def _to_neighbours(self) -> Array:
         apart = self.position[self.neighbours] - self.position[:, None]
         return jnp.where(self.neighbours[..., None] >= 0, apart, 0)
 
+    # The rest are for the package's own observations and rewards, and may change.
+
+    @cached_property
+    def traffic(self) -> Traffic:
+        traffic = traffic_in(self.site, self._state)
+        return sensed_traffic(traffic) if self._sensed else traffic
+
+    @cached_property
+    def detectors(self) -> Detectors:
+        true, reports, _ = self._state.readings
+        return sensed_detectors(self.site, reports) if self._sensed and reports else true
+
     @property
-    def _green_tenths(self) -> Array:
-        return green_elapsed(self._world, self._state)
+    def tenths(self) -> Array:
+        """The signals' time."""
+        return self.site.clock.at(self._state.tick)
+
+    @property
+    def green_tenths(self) -> Array:
+        """[agents] for which the phase has been green; negative during a clearance."""
+        return self.tenths - self.signals.green_start
+
+    @property
+    def idle_tenths(self) -> Array:
+        """[agents] of this green since a reading last showed a vehicle crossing the line."""
+        discharged = of_phase(self.detectors.discharged, self.phase)
+        return self.tenths - jnp.maximum(self.signals.green_start, discharged)

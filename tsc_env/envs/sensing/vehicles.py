@@ -7,9 +7,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.compute.arrays import take
-from tsc_env.sim.state import State
-from tsc_env.sim.world import World
+from tsc_env.traffic.rows import Traffic
+from tsc_env.traffic.site import Site
 
 
 class Vehicles(NamedTuple):
@@ -40,20 +39,18 @@ class Vehicles(NamedTuple):
     distance: Array
 
 
-def vehicles_of(world: World, state: State) -> Vehicles:
-    drivers, place, motion, views = state.drivers, state.place, state.motion, world.roads.views
-    exists, track = motion.on_road, world.track(place.view)
-    distance = take(views.stop_line_at, place.view) - place.position
-    nearing = exists & (distance <= world.model.look_ahead)
+def vehicles_of(site: Site, traffic: Traffic) -> Vehicles:
+    exists = traffic.on_road
+    nearing = exists & (traffic.distance <= site.model.look_ahead)
     return Vehicles(
         exists=exists,
-        trip=jnp.where(exists, drivers.trip, -1),
-        lane=jnp.where(exists & (track < world.sizes.lanes), track, -1),
-        position=place.position * exists,
-        speed=motion.speed * exists,
-        type=jnp.where(exists, drivers.vehicle_type, -1),
-        length=drivers.length * exists,
-        waiting_time=motion.stopped_for * exists * world.model.time_step,
-        signal=jnp.where(nearing, world.signal_at(take(views.stop_line, place.view)), -1),
-        distance=distance * nearing,
+        trip=jnp.where(exists, traffic.trip, -1),
+        lane=jnp.where(exists, traffic.lane, -1),
+        position=traffic.position * exists,
+        speed=traffic.speed * exists,
+        type=jnp.where(exists, traffic.type, -1),
+        length=traffic.length * exists,
+        waiting_time=traffic.stopped_for * exists * site.model.time_step,
+        signal=jnp.where(nearing, site.signal_at(traffic.stop_line), -1),
+        distance=traffic.distance * nearing,
     )

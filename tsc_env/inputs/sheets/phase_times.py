@@ -33,10 +33,7 @@ class Entry:
 
 def as_played(signal: Signal) -> tuple[list[tuple[float, ...]], float | None]:
     """Each phase's green, yellow and all-red under its own plan, and the offset, in whole tenths."""
-    times = [
-        tuple(map(_tenths, (phase.green, *(phase.own_clearance or (phase.yellow, phase.all_red)))))
-        for phase in signal.phases
-    ]
+    times = [tuple(map(_tenths, (phase.green, *phase.planned_clearance))) for phase in signal.phases]
     cycle = round(10 * sum(map(sum, times)))
     # Divided as the simulator does it, so that a half is rounded the same way.
     return times, round(signal.offset / 0.1) % cycle / 10 if signal.timed else None

@@ -10,7 +10,7 @@ from tsc_env.network.sumo.elements import Element
 from tsc_env.signals.programs import Step
 
 LETTERS = "ruyYgsoGO"
-_PLAIN = str.maketrans("uYoO", "rygG")  # red and yellow together; yellow; flashing; dark, with priority
+PLAIN = str.maketrans("uYoO", "rygG")  # red and yellow together; yellow; flashing; dark, with priority
 GAP_ACTUATED = ("actuated", "delay_based")
 KNOWN_ATTRIBUTES = {"duration", "state", "minDur", "maxDur", "next", "name", "vehext", "yellow", "red"}
 HARMLESS_PARAMETERS = {
@@ -55,7 +55,7 @@ class Logic:
 
     def state(self, phase: Element) -> str:
         """As a Step has it."""
-        return self.letters(phase).translate(_PLAIN)
+        return self.letters(phase).translate(PLAIN)
 
     def cycle(self, begin: float) -> tuple[list[Step], float, int]:
         """The steps that repeat, when in the run they begin, and how many phases lead into them."""

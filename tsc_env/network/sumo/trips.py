@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from tsc_env.network.demand import Demand, VehicleType
 from tsc_env.network.imported import MAX_DEPARTURES, TripSeries, constant, to_demand
-from tsc_env.network.model import Access
+from tsc_env.network.model import Access, SegmentPath
 from tsc_env.network.sumo.config import time_span
 from tsc_env.network.sumo.definitions import TRAFFIC, start_time
 from tsc_env.network.sumo.elements import Element
 from tsc_env.network.sumo.flows import flow_departures
 from tsc_env.network.sumo.roads import SumoNetwork
-from tsc_env.network.sumo.routes import Itineraries, Itinerary, Path, PathFinder
+from tsc_env.network.sumo.routes import Itineraries, Itinerary, PathFinder
 from tsc_env.network.sumo.vehicles import RAIL_CLASSES, SumoType
 
 ANY_LANE = ("best", "best_prob", "free", "allowed")
@@ -170,7 +170,9 @@ def _deal(
     ]
 
 
-def _find_paths(roads: SumoNetwork, batches: Sequence[DepartureGroup]) -> list[tuple[Access, Path | str]]:
+def _find_paths(
+    roads: SumoNetwork, batches: Sequence[DepartureGroup]
+) -> list[tuple[Access, SegmentPath | str]]:
     top_speed = max(lane.speed_limit for lane in roads.network.lanes)
     drivers = [
         (roads.permissions.kind(batch.vehicle_class), math.ceil(min(batch.vehicle.max_speed, top_speed)))
@@ -189,8 +191,8 @@ def _find_paths(roads: SumoNetwork, batches: Sequence[DepartureGroup]) -> list[t
 
 
 def _trim(
-    element: Element, path: Path, times: NDArray[np.float64], rng: np.random.Generator
-) -> Iterator[tuple[Path, NDArray[np.float64]]]:
+    element: Element, path: SegmentPath, times: NDArray[np.float64], rng: np.random.Generator
+) -> Iterator[tuple[SegmentPath, NDArray[np.float64]]]:
     """The parts of the route from departEdge to arrivalEdge, each with the departures that drive it."""
     size = len(path)
     first, last = (

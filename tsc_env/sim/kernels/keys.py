@@ -11,13 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from tsc_env.traffic.capacity import MOST_ROWS
+
 STEPS_PER_METRE = 128
-MOST_SLOTS = 1 << 15
 LONGEST_VEHICLE = 30.0  # m
 FURTHEST_LOOK = 200.0  # m
 LOWEST, HIGHEST = -32.0, 232.0  # m that a key can hold, leaving room to add a look-ahead to it
 
-_FLAG = np.uint32(MOST_SLOTS)
+_FLAG = np.uint32(MOST_ROWS)
 _SHIFT = 16
 EMPTY = np.uint32(int((HIGHEST + 1 - LOWEST) * STEPS_PER_METRE) << _SHIFT)
 

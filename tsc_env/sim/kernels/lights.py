@@ -1,40 +1,55 @@
-"""Looking up what a signal shows at a gate. Each signal's state is packed into one integer."""
+"""Looking up the light at a gate. All that a signal group shows in a tick is packed into one integer."""
 
 from __future__ import annotations
 
+from enum import IntEnum
+
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
 from tsc_env.compute.arrays import take
 from tsc_env.compute.fusion import once
-from tsc_env.signals.model import TENTH
-from tsc_env.sim.tables.lights import INTERVALS, STATE_BITS
-from tsc_env.sim.world import World
+from tsc_env.signals.groups import BEFORE
+from tsc_env.signals.model import TENTH, Aspect
+from tsc_env.signals.switching import Clock, Switching, shown_in
 
-LONGEST_YELLOW = 2047  # tenths of a second that a packed state can hold
-_STATE_MASK = (1 << STATE_BITS) - 1
-_GOLDEN_RATIO = 0x9E3779B9  # of 2**32
-
-
-def packed_states(world: World, previous: Array, phase: Array, interval: Array, until_red: Array) -> Array:
-    """[signals + 1] from arrays of [signals], with `until_red` in tenths. The last stands for no signal."""
-    index = (previous * world.plans.phases + phase) * len(INTERVALS) + interval
-    return once(jnp.append(index | jnp.clip(until_red, 0, LONGEST_YELLOW) << STATE_BITS, 0))
+LONGEST_YELLOW = 2047  # tenths of a second that a packed group can hold
+_BITS = 4  # for each of its two lights: that at the stop line, and that inside the junction
 
 
-def state_indices(states: Array) -> Array:
-    """[signals] from `packed_states`: (previous * phases + phase) * intervals + interval."""
-    return states[:-1] & _STATE_MASK
+class Light(IntEnum):
+    """What a gate means to the driver who comes to it."""
+
+    RED = 0
+    YELLOW = 1
+    YELLOW_PROTECTED = 2
+    GIVE_WAY = 3  # a permitted green, or no signal
+    PROTECTED = 4
+    CLEARING = 5  # inside the junction after the green has ended: get out first
 
 
-def lights_at(world: World, states: Array, head: Array) -> tuple[Array, Array]:
-    """The Light that each of `Lights.head` shows, and the seconds until a yellow there turns red."""
-    packed = take(states, head >> STATE_BITS)
-    light = take(world.roads.lights.shown, once((head & _STATE_MASK) + (packed & _STATE_MASK)))
-    return once(light), (packed >> STATE_BITS) * TENTH
+def heads_of(group: NDArray, is_stop_line: NDArray) -> NDArray[np.int32]:
+    """[tracks] where to look up each one's light: its group, doubled, plus 1 inside a junction."""
+    return (2 * group + ~is_stop_line).astype(np.int32)
 
 
-def evenly_below(count: Array, tick: Array) -> Array:
-    """A whole number from 0 up to `count`. Over the ticks each is as common, and they follow no cycle."""
-    fraction = (tick.astype(jnp.uint32) * jnp.uint32(_GOLDEN_RATIO) >> 16).astype(jnp.int32)  # of 2**16
-    return fraction * count >> 16
+def packed_lights(clock: Clock, switching: Switching, tick: Array) -> Array:
+    """[groups + 1] for `lights_at` to read. The last stands for no signal."""
+    aspect = shown_in(clock, switching, tick)
+    is_red, is_yellow = aspect == Aspect.RED, aspect == Aspect.YELLOW
+    protected = jnp.where(is_yellow, switching.shown[BEFORE], aspect) == Aspect.PROTECTED
+    green = jnp.where(protected, Light.PROTECTED, Light.GIVE_WAY)
+    yellow = jnp.where(protected, Light.YELLOW_PROTECTED, Light.YELLOW)
+    at_line = jnp.where(is_red, Light.RED, jnp.where(is_yellow, yellow, green))
+    inside = jnp.where(is_red, Light.CLEARING, green)
+    until_red = jnp.clip(switching.red_at - clock.at(tick), 0, LONGEST_YELLOW)
+    packed = at_line | inside << _BITS | until_red << 2 * _BITS
+    return once(jnp.append(packed, Light.GIVE_WAY | Light.GIVE_WAY << _BITS))
+
+
+def lights_at(lights: Array, head: Array) -> tuple[Array, Array]:
+    """The Light that each of `heads_of` shows, and the seconds until a yellow there turns red."""
+    packed = take(lights, once(head >> 1))
+    return packed >> _BITS * (head & 1) & (1 << _BITS) - 1, (packed >> 2 * _BITS) * TENTH

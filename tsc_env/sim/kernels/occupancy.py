@@ -47,16 +47,16 @@ def locate(world: World, state: State, view: View) -> Occupancy:
         ("set", state.cells, cell, jnp.arange(state.capacity)),
         ("add", jnp.zeros(sizes.cells // WORD + 1, jnp.uint32), cell >> 5, _bit(cell)),
         ("min", keys.nobody(sum(world.roads.foes.shape)), view.track, keys.pack(rear, standing)),
-        ("min", keys.nobody(sizes.lanes + 1), jnp.minimum(view.next_lane, sizes.lanes), rank),
+        ("min", keys.nobody(world.lanes + 1), jnp.minimum(view.next_lane, world.lanes), rank),
     )
     cells, bits, cellmate = _settle_shared_cells(state, cell, cells, bits)
 
     from_start, from_end = rear + place.trail_start, rear + place.trail_end
     behind = on_road & (place.trail != world.nowhere)  # it may have entered on a lane shorter than itself
     tail, overhang = scatter_each(
-        behind & (from_end < jnp.where(place.trail < sizes.lanes, MOST_SHARED, 0)),
+        behind & (from_end < jnp.where(place.trail < world.lanes, MOST_SHARED, 0)),
         ("min", tail, place.trail, jnp.where(from_end < 0, keys.pack(from_start, standing), keys.EMPTY)),
-        ("min", keys.nobody(len(world.roads.length)), place.trail, keys.pack(from_end, standing)),
+        ("min", keys.nobody(len(world.tracks.length)), place.trail, keys.pack(from_end, standing)),
     )
     tail_soon = _tails_after(world, state, view, world.model.extra_lag) if world.model.extra_lag else tail
     return once(

@@ -17,10 +17,12 @@ from tsc_env.sim.tables.views import GATES, View
 from tsc_env.sim.world import RoadTables, World
 
 
-def change_tracks(roads: RoadTables, place: Place, view: View, side: Array, passes: Array) -> Place:
+def change_tracks(world: World, place: Place, view: View, side: Array, passes: Array) -> Place:
     """Move each vehicle `side` lanes sideways and, where it `passes` its track's end, on along its route."""
     step_over = view.track + side, view.length, side, passes
-    return in_slots(passes | (side != 0), _change_tracks, roads, once(step_over), once(place))
+    return in_slots(
+        passes | (side != 0), _change_tracks, (world.roads, world.tracks.length), once(step_over), once(place)
+    )
 
 
 def oldest_only(world: World, state: State, track: Array, *moves: Array) -> tuple[Array, ...]:
@@ -29,16 +31,16 @@ def oldest_only(world: World, state: State, track: Array, *moves: Array) -> tupl
     track, wants = once((track, reduce(or_, moves)))
 
     def settle(wants: Array) -> Array:
-        oldest = least(jnp.full(len(world.roads.length), jnp.iinfo(jnp.int32).max), track, trip, wants)
+        oldest = least(jnp.full(len(world.tracks.length), jnp.iinfo(jnp.int32).max), track, trip, wants)
         return wants & (take(oldest, track) == trip)
 
     wins = when(total(wants) > 1, settle, wants)
     return once(tuple(wins & move for move in moves))
 
 
-def _change_tracks(roads: RoadTables, step_over: tuple[Array, Array, Array, Array], place: Place) -> Place:
+def _change_tracks(tables: tuple[RoadTables, Array], step_over: tuple[Array, ...], place: Place) -> Place:
     """A tick may pass several short tracks, hence the loop. Every route ends at waypoint 0."""
-    track, length, side, passes = step_over
+    (roads, lengths), (track, length, side, passes) = tables, step_over
     waypoint = place.waypoint + side
     beside = take(roads.views.of_waypoint, jnp.where(side != 0, waypoint, 0))
     place = place._replace(waypoint=waypoint, view=jnp.where(side != 0, beside, place.view))
@@ -49,7 +51,7 @@ def _change_tracks(roads: RoadTables, step_over: tuple[Array, Array, Array, Arra
         next_view = take(roads.views.of_waypoint, waypoint)
         next_track = take(roads.views.track, next_view)
         next_length, is_gate, is_stop_line = (
-            take(column, next_track) for column in (roads.length, roads.is_gate, roads.is_stop_line)
+            take(column, next_track) for column in (lengths, roads.is_gate, roads.is_stop_line)
         )
         moved = Place(
             waypoint=waypoint,

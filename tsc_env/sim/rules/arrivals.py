@@ -18,7 +18,7 @@ from tsc_env.sim.kernels.draws import Draws, draws_for
 from tsc_env.sim.rules.braking import SETBACK
 from tsc_env.sim.rules.idm import closing_factor
 from tsc_env.sim.rules.route_choice import fastest_option
-from tsc_env.sim.state import Arrivals, Drivers, Motion, Place, State, free_slots
+from tsc_env.sim.state import Arrivals, Drivers, Motion, Place, State, free_like
 from tsc_env.sim.tables.trips import NEVER, Departures, Poisson
 from tsc_env.sim.tables.views import View
 from tsc_env.sim.world import World
@@ -140,7 +140,7 @@ def _vehicle(world: World, state: State, trip: Departures, draws: Draws) -> tupl
     speed = jnp.minimum(trip.speed, jnp.sqrt(2 * driver.braking * to_stop))
     speed = jnp.minimum(speed, driver.desired_speed(view.speed_limit))
 
-    _, place, motion = free_slots(world, 1, state.motion.measures)
+    _, place, motion = free_like(world, state)
     place = place._replace(waypoint=waypoint, view=view_index, position=position)
     return driver, place, motion._replace(speed=speed, since=state.tick, changed_at=state.tick)
 

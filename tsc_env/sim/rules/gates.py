@@ -15,11 +15,9 @@ from jax import Array
 from tsc_env.compute.arrays import FAR
 from tsc_env.compute.fusion import computed_once
 from tsc_env.sim.kernels.leaders import Leader
-from tsc_env.sim.kernels.lights import lights_at
-from tsc_env.sim.rules.signals import signal_states
+from tsc_env.sim.kernels.lights import Light, lights_at
 from tsc_env.sim.rules.yellow import stops_at_yellow
 from tsc_env.sim.state import State
-from tsc_env.sim.tables.lights import Light
 from tsc_env.sim.tables.views import GATES, View
 from tsc_env.sim.world import World
 
@@ -52,9 +50,9 @@ class NextGate(NamedTuple):
     light: Array
 
 
-def gates_ahead(world: World, state: State, view: View, leader: Leader) -> GatesAhead:
+def gates_ahead(world: World, state: State, view: View, leader: Leader, lights: Array) -> GatesAhead:
     distance = _distances(state, view)
-    light, until_red = lights_at(world, signal_states(world, state), view.head)
+    light, until_red = lights_at(lights, view.head)
     stopping_at = _first_stop(world, state, view, leader, distance, light, until_red)
     deciding = _first_undecided(world, state, distance, stopping_at)
     return GatesAhead(view.gate, distance, light, stopping_at, deciding)

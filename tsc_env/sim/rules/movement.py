@@ -9,7 +9,6 @@ from tsc_env.compute.fusion import stage
 from tsc_env.sim.accounting import count
 from tsc_env.sim.kernels.leaders import Leader
 from tsc_env.sim.kernels.track_changes import change_tracks
-from tsc_env.sim.measures import Driven, accumulate
 from tsc_env.sim.rules.braking import SETBACK, must_stop_within
 from tsc_env.sim.rules.integration import integrate
 from tsc_env.sim.rules.lane_change import Moves
@@ -17,6 +16,7 @@ from tsc_env.sim.rules.receiving_space import run_out
 from tsc_env.sim.rules.right_of_way import Gates
 from tsc_env.sim.state import Motion, State
 from tsc_env.sim.tables.views import View
+from tsc_env.sim.trip_sums import Driven, accumulate
 from tsc_env.sim.world import World
 
 
@@ -31,12 +31,9 @@ def drive(world: World, state: State, view: View, leader: Leader, gates: Gates, 
         speed_before=motion.speed,
         speed=speed,
         desired_speed=state.drivers.desired_speed(view.speed_limit),
-        was_stopped=motion.speed < model.stopped_speed,
-        stopped=stopped,
-        drivers=state.drivers,
         just_entered=motion.since == state.tick,
     )
-    state = count(world, state, halted=total(driven.halted & on_road))
+    state = count(world, state, halted=total(driven.waiting & on_road))
     motion = Motion(
         on_road=on_road | moves.enters,
         speed=jnp.where(on_road, speed, jnp.where(moves.enters, moves.entry_speed, motion.speed)),
@@ -52,12 +49,13 @@ def drive(world: World, state: State, view: View, leader: Leader, gates: Gates, 
         blocked_for=gates.blocked_for,
         stopped_at=jnp.where(on_road & stopped, state.tick, motion.stopped_at),
         waits_for=gates.waits_for,
-        measures=accumulate(motion.measures, driven, on_road & (state.tick < world.window_end)),
-        sighted=motion.sighted,
+        acceleration=jnp.where(on_road, (speed - motion.speed) / model.time_step, 0),
+        sums=accumulate(motion.sums, driven, on_road & (state.tick < world.window_end)),
+        notes=motion.notes,
     )
     place = state.place._replace(
         position=state.place.position + travel,
         committed=jnp.where(on_road & (moves.side == 0), gates.committed, 0),
     )
     passes = (place.position >= view.length) | moves.cuts_in
-    return state._replace(place=change_tracks(world.roads, place, view, moves.side, passes), motion=motion)
+    return state._replace(place=change_tracks(world, place, view, moves.side, passes), motion=motion)

@@ -15,12 +15,12 @@ from tsc_env.compute.arrays import FAR, NOBODY, take
 from tsc_env.compute.fusion import computed_once, stage
 from tsc_env.sim.kernels import foes
 from tsc_env.sim.kernels.leaders import Leader
+from tsc_env.sim.kernels.lights import Light
 from tsc_env.sim.kernels.occupancy import Occupancy
 from tsc_env.sim.rules.gap_acceptance import arrival_time, critical_gap
 from tsc_env.sim.rules.gates import GatesAhead, NextGate, firm_stop, gates_ahead, next_gate, of_gate
 from tsc_env.sim.rules.receiving_space import lacks_receiving_space, length_needed, room_ahead
 from tsc_env.sim.state import State
-from tsc_env.sim.tables.lights import Light
 from tsc_env.sim.tables.views import GATES, View
 from tsc_env.sim.world import World
 
@@ -52,9 +52,11 @@ class Gates(NamedTuple):
 
 @stage
 @computed_once
-def weigh_gates(world: World, state: State, view: View, occupancy: Occupancy, leader: Leader) -> Gates:
+def weigh_gates(
+    world: World, state: State, view: View, occupancy: Occupancy, leader: Leader, lights: Array
+) -> Gates:
     model, motion = world.model, state.motion
-    ahead = gates_ahead(world, state, view, leader)
+    ahead = gates_ahead(world, state, view, leader, lights)
     gate = next_gate(world, ahead)
     impatient = _must_give_way(gate.light) & (motion.gap_wait * model.time_step >= model.patience)
     insists = motion.at_gate_for * model.time_step >= model.insist_after

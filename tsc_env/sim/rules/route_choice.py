@@ -52,9 +52,9 @@ def sample_speeds(world: World, state: State) -> State:
 
 def _mean_speeds(world: World, choices: Choices, state: State) -> Array:
     """[segments + 1] mm/s."""
-    track, nothing = world.track(state.place.view), jnp.zeros(world.sizes.lanes, jnp.int32)
+    track, nothing = world.track(state.place.view), jnp.zeros(world.lanes, jnp.int32)
     by_lane = scatter_each(
-        state.motion.on_road & (track < world.sizes.lanes),
+        state.motion.on_road & (track < world.lanes),
         ("add", nothing, track, 1),
         ("add", nothing, track, (state.motion.speed * FINE).astype(jnp.int32)),
     )

@@ -49,7 +49,7 @@ class View(NamedTuple, Generic[Values]):
     look_speed: Values  # m/s from which to stop there
     gate: Values  # [gates] track; the last is the next stop line instead, if there is one within the horizon
     gate_at: Values  # [gates] m
-    head: Values  # [gates] where to look up its light: see Lights.head
+    head: Values  # [gates] where to look up its light: see `heads_of`
     short_clear_at: Values  # [gates] m that a short vehicle's rear must reach; -FAR if any will do
     long_clear_at: Values  # [gates] m
     ahead: Values  # [most tracks] the tracks within the horizon

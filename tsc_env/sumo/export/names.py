@@ -11,7 +11,7 @@ from tsc_env.network.sumo.vehicles import Permissions
 from tsc_env.signals.model import Aspect
 
 VEHICLE_CLASSES = Permissions().classes
-LETTERS = {Aspect.RED: "r", Aspect.PERMITTED: "g", Aspect.PROTECTED: "G"}
+LETTERS = {Aspect.RED: "r", Aspect.YELLOW: "y", Aspect.PERMITTED: "g", Aspect.PROTECTED: "G"}
 # What SUMO refuses in an id or reads as a separator, and the escape itself. A colon begins internal ids.
 UNFIT = re.compile(r"""^:|[\s|\\'";,<>&*!?%\x00-\x1f\ud800-\udfff\ufffe\uffff]""")
 

@@ -92,7 +92,7 @@ def _ring(signal: Signal, actuation: Actuation, ring: int) -> list[_Phase]:
         partners = [
             actuation.rings[1 - ring][pair[1 - ring]] for pair in actuation.pairs if pair[ring] == place
         ]
-        yellows, all_reds = zip(*(p.own_clearance or (p.yellow, p.all_red) for p in pairs), strict=True)
+        yellows, all_reds = zip(*(p.planned_clearance for p in pairs), strict=True)
         phase = _Phase(
             name=str(PLACES[_sides(timings)][place] + ring * RING),
             timing=timing,

@@ -9,28 +9,32 @@ from xml.etree.ElementTree import Element
 from tsc_env.inputs.model_settings import ModelSettings
 from tsc_env.network.model import Network
 from tsc_env.network.sumo.actuated import QUEUE_SPACING
-from tsc_env.signals.model import TENTH, Actuation, Aspect, RingPhase, Signal
-from tsc_env.sim.tables.lights import build_plans
+from tsc_env.signals.groups import changes_of
+from tsc_env.signals.model import TENTH, Actuation, RingPhase, Signal
+from tsc_env.signals.tables import build_plans
 from tsc_env.sumo.export.documents import add, add_parameters
 from tsc_env.sumo.export.names import LETTERS
 from tsc_env.sumo.export.nema import add_dual_ring, fits_nema
 
 
 def add_programs(root: Element, network: Network, model: ModelSettings, names: Sequence[str]) -> None:
-    plans = build_plans(network, model)
-    change = plans.own or plans.usual
+    plans = build_plans(network.signals, model.min_green)
     for column, (name, signal) in enumerate(zip(names, network.signals, strict=True)):
-        offset = max(plans.offset[column], 0) * TENTH
+        offset = plans.offset[column] * TENTH
         program = add(root, "tlLogic", {"id": name, "type": "static", "programID": 0, "offset": offset})
         actuation = None if loses_actuation(signal) else signal.actuation
         if actuation and fits_nema(actuation):
             add_dual_ring(program, signal, actuation, network)
             continue
+        shown = changes_of(signal)
         for row in range(len(signal.phases)):
-            green, yellow, all_red = _states(signal, row)
+            to_next = shown[:, row, (row + 1) % len(signal.phases)].T
+            green, yellow, all_red, _ = (
+                "".join(LETTERS[aspect] for aspect in aspects) for aspects in to_next
+            )
             limits = _limits(actuation.rings[0][row]) if actuation else {}
             add(program, "phase", {"duration": plans.green[row, column] * TENTH, "state": green} | limits)
-            for state, tenths in ((yellow, change.yellow), (all_red, change.all_red)):
+            for state, tenths in ((yellow, plans.planned.yellow), (all_red, plans.planned.all_red)):
                 if tenths[row, column]:
                     add(program, "phase", {"duration": tenths[row, column] * TENTH, "state": state})
         if actuation:
@@ -49,19 +53,6 @@ def _is_single_ring(actuation: Actuation) -> bool:
     return actuation.pairs == tuple((place, place) for place in range(len(actuation.rings[0]))) and (
         actuation.rings[0] == actuation.rings[1] and actuation.cycle is None
     )
-
-
-def _states(signal: Signal, index: int) -> tuple[str, str, str]:
-    """A phase's green, yellow and all-red. A green that the next phase shares is held through them."""
-    phase, following = signal.phases[index], signal.phases[(index + 1) % len(signal.phases)]
-
-    def shown(stopping: str) -> str:
-        return "".join(
-            stopping if now and (then == Aspect.RED or position in phase.interrupted) else LETTERS[now]
-            for position, (now, then) in enumerate(zip(phase.aspects, following.aspects, strict=True))
-        )
-
-    return "".join(LETTERS[aspect] for aspect in phase.aspects), shown("y"), shown("r")
 
 
 def _limits(phase: RingPhase) -> dict[str, object]:

@@ -5,24 +5,24 @@ from __future__ import annotations
 from math import inf
 from xml.etree.ElementTree import Element
 
+from tsc_env import sim
+from tsc_env.envs.functional import as_key
 from tsc_env.inputs.model_settings import ModelSettings
 from tsc_env.network.model import Access
 from tsc_env.scenario import Scenario
-from tsc_env.sim.state import Drivers
 from tsc_env.sumo.export.documents import add
 from tsc_env.sumo.export.names import VEHICLE_CLASSES, escaped, sumo_names
-from tsc_env.sumo.export.trips import Trip, trips_of
 
 NO_LIMIT = 10_000  # m/s
 
 
 def routes(scenario: Scenario, seed: int) -> Element:
     root, demand, edges = Element("routes"), scenario.demand, sumo_names(scenario.network).edges
-    for trip in trips_of(scenario, seed):
+    for trip in sim.offers_of(scenario, as_key(seed)):
         driver, route = trip.driver, int(trip.driver.route)
         kind = f"{escaped(demand.vehicle_types[driver.vehicle_type].name)}@{driver.trip}"
         vehicle_class = VEHICLE_CLASSES[Access(int(demand.routes.access[route]))]
-        add(root, "vType", {"id": kind, "vClass": vehicle_class} | _driving(driver, scenario.model))
+        add(root, "vType", {"id": kind, "vClass": vehicle_class} | _driving(trip, scenario.model))
         path = [edges[segment] for segment in demand.routes.path(route)]
         departure = {"id": driver.trip, "type": kind} | _departure(trip, scenario.model)
         if demand.choice and (demand.choice.options[route] != route).any():
@@ -33,7 +33,7 @@ def routes(scenario: Scenario, seed: int) -> Element:
     return root
 
 
-def _departure(trip: Trip, model: ModelSettings) -> dict[str, object]:
+def _departure(trip: sim.Offer, model: ModelSettings) -> dict[str, object]:
     stated = trip.speed > 0 and not trip.at_safe_speed
     return {
         "depart": int(trip.driver.offered) * model.time_step,
@@ -45,7 +45,8 @@ def _departure(trip: Trip, model: ModelSettings) -> dict[str, object]:
     }
 
 
-def _driving(driver: Drivers, model: ModelSettings) -> dict[str, object]:
+def _driving(trip: sim.Offer, model: ModelSettings) -> dict[str, object]:
+    driver = trip.driver
     return {
         "carFollowModel": "IDM",
         "length": driver.length,

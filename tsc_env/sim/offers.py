@@ -11,7 +11,6 @@ import numpy as np
 from jax import Array
 
 from tsc_env.compute.arrays import choose
-from tsc_env.envs.functional import as_key
 from tsc_env.scenario import Scenario
 from tsc_env.sim.rules.arrivals import draw_trip, first_arrivals
 from tsc_env.sim.state import Arrivals, Drivers
@@ -21,7 +20,7 @@ from tsc_env.sim.world import World, build_world
 BATCH = 1024  # trips drawn in one call
 
 
-class Trip(NamedTuple):
+class Offer(NamedTuple):
     driver: Drivers
     lane: Array  # counted from the kerb
     any_lane: Array  # the demand leaves the lane to the driver
@@ -30,9 +29,8 @@ class Trip(NamedTuple):
     at_safe_speed: Array  # the demand asks for more speed than is safe
 
 
-def trips_of(scenario: Scenario, seed: int) -> Iterator[Trip]:
+def offers_of(scenario: Scenario, key: Array) -> Iterator[Offer]:
     """Those offered before the window ends, in order. Drivers who choose have their route on empty roads."""
-    key = as_key(seed)
     if not len(scenario.demand.routes):
         return
     world = build_world(scenario.network, scenario.demand, scenario.model, scenario.warmup, scenario.window)
@@ -42,21 +40,21 @@ def trips_of(scenario: Scenario, seed: int) -> Iterator[Trip]:
         arrivals, batch = _draw(world, arrivals)
         made, trips = jax.device_get(batch)
         for row in np.flatnonzero(made):
-            yield Trip(Drivers(*(column[row] for column in trips.driver)), *(c[row] for c in trips[1:]))
+            yield Offer(Drivers(*(column[row] for column in trips.driver)), *(c[row] for c in trips[1:]))
 
 
 _first_arrivals = jax.jit(first_arrivals)
 
 
 @jax.jit
-def _draw(world: World, arrivals: Arrivals) -> tuple[Arrivals, tuple[Array, Trip]]:
+def _draw(world: World, arrivals: Arrivals) -> tuple[Arrivals, tuple[Array, Offer]]:
     key = jax.random.wrap_key_data(arrivals.key)
-    empty = empty_roads(world, key, capacity=1, per_junction=False, measures=(), logged_trips=0)
+    empty = empty_roads(world, key, capacity=1, zones=False, distance=False, trips=0, notes=0)
 
-    def one(arrivals: Arrivals, _: None) -> tuple[Arrivals, tuple[Array, Trip]]:
+    def one(arrivals: Arrivals, _: None) -> tuple[Arrivals, tuple[Array, Offer]]:
         drawn = draw_trip(world, empty._replace(tick=arrivals.tick, arrivals=arrivals))
         (driver, place, motion), due = drawn.vehicle, arrivals.tick < world.window_end
-        trip = Trip(
+        trip = Offer(
             driver=driver,
             lane=place.waypoint - world.roads.origins.waypoint[driver.route],
             any_lane=drawn.trip.lane < 0,

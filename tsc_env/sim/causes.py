@@ -1,12 +1,6 @@
-"""Why a green was truncated: why nobody was crossing its stop line.
-
-The cause is read from the traffic itself, as no detector could. So whoever runs a policy keeps the counts
-for the run record, and the policy never sees them.
-"""
+"""Why nobody crosses a stop line that has green. No detector could tell: it is what drivers wait for."""
 
 from __future__ import annotations
-
-from enum import IntEnum
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -14,43 +8,19 @@ from jax import Array, lax
 from tsc_env.compute.arrays import NOBODY, take
 from tsc_env.compute.scatter import least
 from tsc_env.sim.rules.right_of_way import AT_GATE, CONFLICT
-from tsc_env.sim.rules.signals import clock
 from tsc_env.sim.state import State
 from tsc_env.sim.world import World
+from tsc_env.traffic.totals import Cause
 
 MOST_INSIDE = 8  # vehicles in one queue within a junction
 _LAST = 2**31 - 1
 
 
-class Cause(IntEnum):
-    BLOCKED = 0
-    GIVING_WAY = 1
-    OBSTRUCTED = 2
-    SLOW_START = 3
-    NO_ARRIVAL = 4
-
-    @property
-    def field(self) -> str:
-        """Of the run record."""
-        return f"truncated_{self.name.lower()}"
-
-
-def no_causes() -> Array:
-    """[causes] counts."""
-    return jnp.zeros(len(Cause), jnp.int32)
-
-
-def count_causes(world: World, state: State, truncating: Array, counts: Array) -> Array:
-    """Add the causes at the signals that are `truncating` their greens now."""
-    found = idle_causes(world, state) == jnp.arange(len(Cause))[:, None]
-    return counts + (found & truncating).sum(1)
-
-
-def idle_causes(world: World, state: State) -> Array:
-    """[signals] what keeps the next vehicle that the present phase serves from crossing the line."""
+def idle_causes(world: World, state: State, phase: Array, green_start: Array) -> Array:
+    """[signals] the Cause that keeps the next vehicle that each one's phase serves from crossing the line."""
     motion, place, views = state.motion, state.place, world.roads.views
-    own = jnp.arange(len(world.plans.phases))
-    head, distance = _next_to_cross(world, state)
+    own = jnp.arange(world.signals)
+    head, distance = _next_to_cross(world, state, phase)
 
     def inside(slot: Array) -> Array:
         return world.signal_at(world.track(take(place.view, slot))) == own
@@ -65,9 +35,7 @@ def idle_causes(world: World, state: State) -> Array:
     ahead_on_approach = world.signal_at(take(views.stop_line, take(place.view, ahead))) == own
     lane_ends = world.view(take(place.view, first)).reach - take(place.position, first) < AT_GATE
     stopped_at = take(motion.stopped_at, head)
-    has_queued = (
-        (head != NOBODY) & (stopped_at >= 0) & (clock(world, stopped_at + 1) >= state.signals.green_start)
-    )
+    has_queued = (head != NOBODY) & (stopped_at >= 0) & (world.clock.at(stopped_at + 1) >= green_start)
     rules = [
         (~has_queued, Cause.NO_ARRIVAL),
         (((ahead >= 0) & ahead_on_approach) | lane_ends, Cause.OBSTRUCTED),
@@ -78,16 +46,16 @@ def idle_causes(world: World, state: State) -> Array:
     return jnp.select([holds for holds, _ in rules], [int(c) for _, c in rules], int(Cause.SLOW_START))
 
 
-def _next_to_cross(world: World, state: State) -> tuple[Array, Array]:
+def _next_to_cross(world: World, state: State, phase: Array) -> tuple[Array, Array]:
     """[signals] the slot of the served vehicle that is nearest the line, or NOBODY, and its distance in m."""
     place, views = state.place, world.roads.views
-    phases, signals = world.plans.green.shape
+    phases, signals = world.tracks.calls.shape[1], world.signals
     # The controller has not yet heard of a vehicle that crossed since the last reading, so it is still next.
     unread = place.crossed[0] != world.nowhere
     line = jnp.where(unread, place.crossed[0], take(views.stop_line, place.view))
     distance = jnp.where(unread, 0, take(views.stop_line_at, place.view) - place.position)
     signal = world.signal_at(line)
-    served = take(world.roads.lights.calls.ravel(), line * phases + take(state.signals.phase, signal))
+    served = take(world.tracks.calls.ravel(), take(world.tracks.group, line) * phases + take(phase, signal))
     served &= state.motion.on_road & (signal < signals)
 
     # The distance in sixteenths of a metre, and then the trip's number to break ties

@@ -6,13 +6,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, TypeVar
 
+import jax
+import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.adapters.controller import Controller
+from tsc_env import sim
 from tsc_env.envs.functional import Environment
 from tsc_env.envs.records import Record
+from tsc_env.envs.state import RunState
 from tsc_env.scenario import Scenario
 from tsc_env.support.checked import Positive
+from tsc_env.traffic.totals import Cause
 
 Start = TypeVar("Start", bound=Callable)
 
@@ -43,7 +47,7 @@ class Policy:
 
     observation: ClassVar[Any] = "detectors"
     jittable: ClassVar[bool] = True
-    _plays_own_programs: ClassVar[bool] = False
+    plays_own_programs: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -57,30 +61,13 @@ class Policy:
         """The state before the first decision. It may draw on the environment's public attributes."""
         return ()
 
-    def act(self, state: Any, observation: Array) -> tuple[Any, Array]:
-        """The next state, and the phase wanted at each signal: int32 [agents]."""
+    def act(self, state: Any, observation: Array) -> tuple[Any, Any]:
+        """The next state, and the phase wanted at each signal: int32 [agents], or a Request."""
         raise NotImplementedError
 
     def telemetry(self, state: Any, record: Record) -> Record:
         """Fields of the run record that only the policy knows."""
         return {}
-
-    def _applied_to(self, scenario: Scenario) -> tuple[Scenario, Policy]:
-        """The scenario with any signal plan that the policy brings along, and the policy that runs it."""
-        return scenario, self
-
-    def _is_blind(self, scenario: Scenario) -> bool:
-        """Whether it ignores its observation."""
-        return False
-
-    def _observation_in(self, scenario: Scenario) -> Any:
-        """`observation`, or a plainer one where that will do, so that it shares a compilation with others."""
-        return self.observation
-
-    @property
-    def _truncating(self) -> Callable[[Any], Array] | None:
-        """If the policy truncates greens: from its state, [agents] whether its last decision did so."""
-        return None
 
     def bind(self, env: Any) -> Callable:
         """A function from a PettingZoo or Gymnasium environment's observations to its actions.
@@ -89,12 +76,49 @@ class Policy:
         the policy is shown its own, and a wrapper that changes the observations is refused.
         """
         adapter = getattr(env, "unwrapped", None)
-        if not hasattr(adapter, "_wire"):
+        if not hasattr(adapter, "controlled_by"):
             raise TypeError(
                 "bind takes one of tsc_env's PettingZoo or single Gymnasium environments. "
                 "With any other, call start and act"
             )
-        return adapter._wire(Controller(self, adapter.episode), env)  # type: ignore[union-attr]
+        return adapter.controlled_by(self, env)  # type: ignore[union-attr]
+
+    # The rest are for the package's own policies, and may change.
+
+    def applied_to(self, scenario: Scenario) -> tuple[Scenario, Policy]:
+        """The scenario with any signal plan that the policy brings along, and the policy that runs it."""
+        return scenario, self
+
+    def is_blind_in(self, scenario: Scenario) -> bool:
+        """Whether it ignores its observation."""
+        return False
+
+    def observation_in(self, scenario: Scenario) -> Any:
+        """`observation`, or a plainer one where that will do, so that it shares a compilation with others."""
+        return self.observation
+
+    @property
+    def truncation_flags(self) -> Callable[[Any], Array] | None:
+        """If the policy truncates greens: from its state, [agents] whether its last decision did so."""
+        return None
+
+
+def with_policy_fields(record: Record, policy: Policy, state: Any, causes: Array | None) -> Record:
+    """The run record, with the policy's name and telemetry, and the `causes` of the greens it truncated."""
+    state = jax.device_get(state) if policy.jittable else state
+    counted = {} if causes is None else {cause.field: int(causes[cause]) for cause in Cause}
+    return record | {"policy": policy.name} | policy.telemetry(state, record) | counted
+
+
+def no_causes(policy: Policy) -> Array | None:
+    """[causes] counts, if the policy truncates greens. Whoever runs it keeps them, and it never sees them."""
+    return jnp.zeros(len(Cause), jnp.int32) if policy.truncation_flags else None
+
+
+def count_causes(world: sim.World, state: RunState, truncating: Array, counts: Array) -> Array:
+    """Add the causes at the signals that are `truncating` their greens now."""
+    causes = sim.idle_causes(world, state.engine, state.signals.phase, state.signals.green_start)
+    return counts + ((causes == jnp.arange(len(Cause))[:, None]) & truncating).sum(1)
 
 
 COMPILABLE_STARTS: set[Callable] = set()

@@ -1,0 +1,138 @@
+"""A batch of runs under a policy that is compiled together with the simulator."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from tsc_env import sim
+from tsc_env.compute.arrays import when
+from tsc_env.compute.cached_jit import CachedJit
+from tsc_env.envs.functional import Environment, TimeStep, as_key, check_seed, policy_key, without_capacity
+from tsc_env.envs.loop import Run, compiling_notice, if_overflowed, resized, roll, sizer_for, with_room
+from tsc_env.envs.own_functions import policy_act
+from tsc_env.envs.policy import COMPILABLE_STARTS, Policy, count_causes, no_causes, with_policy_fields
+from tsc_env.envs.records import Record
+from tsc_env.envs.runs import POPULATION_SAMPLES, Runs, census, seen_within_step
+from tsc_env.envs.state import RunState, run_of
+from tsc_env.traffic.rows import Sight
+
+
+class CompiledRuns(Runs):
+    """`env` has the policy's observation and interval. A seed may also be a key's data.
+
+    With a `sizer` of its own, its slots do not depend on what else the process has run.
+    """
+
+    def __init__(
+        self, env: Environment, policy: Policy, seeds: Sequence[Any] | NDArray, sizer: sim.Sizer | None = None
+    ) -> None:
+        # A single run pauses by itself when its slots fill, so it needs fewer checks than a batch.
+        super().__init__(env, 10 if len(seeds) == 1 else 1)
+        self._policy, self._count, self._stepper = policy, len(seeds), without_capacity(env)
+        keys = np.array(seeds if np.ndim(seeds) == 2 else [check_seed(seed) for seed in seeds])
+        devices = min(jax.local_device_count(), len(keys))
+        keys = np.concatenate([keys, keys[: -len(keys) % devices]])  # as many runs on every device
+        self._program = policy_act(policy, env), policy.truncation_flags
+        self._sizer = sizer or sizer_for(self._stepper, *self._program, len(keys))
+        if type(policy).start in COMPILABLE_STARTS:
+            memory = _START_POLICY(policy, self._stepper, keys)
+        else:  # not compiled, so that it can read the scenario, as it can under `bind`
+            memory = _start_policy(policy, env, keys)
+        sized = replace(env, capacity=self._sizer.first(env.capacity))
+        self._before = self.runs = _FIRST_DECISION(self._program[0], sized, keys, memory, no_causes(policy))
+
+    @property
+    def states(self) -> RunState:
+        """On the host."""
+        return jax.tree.map(lambda values: np.asarray(values)[: self._count], self.runs.state)
+
+    def trips(self) -> list[list[Record]]:
+        states = self.states
+        return [self.env.trips(run_of(states, run)) for run in range(self._count)]
+
+    def _take(self, legs: NDArray) -> tuple[Array, int]:
+        # Always as many legs, so that all callers share one compilation.
+        legs = np.pad(legs.astype(np.int32), (0, POPULATION_SAMPLES + 1 - len(legs)))
+
+        def attempt(state: RunState) -> tuple[tuple[Run, Array, int], RunState | None]:
+            self._before = self.runs._replace(state=state)
+            after, counts, taken = _ROLL(*self._program, self._stepper, self._before, legs)
+            steps = int(np.asarray(taken)[0])
+            return (after, counts, steps), if_overflowed(after.state) if steps else after.state
+
+        after, counts, steps = with_room(self.env, self._sizer, self.runs.state, attempt)
+        size = self._sizer.refit(after.state.engine, steps * self.env.ticks_per_step)
+        self.runs = after._replace(state=resized(self.env, after.state, size))
+        return counts, steps
+
+    def _seen_in_last_step(self, ticks: list[int]) -> Iterable[Sight]:
+        def before() -> tuple[RunState, Any]:
+            return run_of(jax.device_get((self._before.state, self._before.action)), 0)
+
+        return seen_within_step(self.env, before, run_of(self.states, 0), ticks)
+
+    def _records(self) -> list[Record]:
+        memory = jax.device_get(self.runs.memory)
+        return [
+            with_policy_fields(record, self._policy, *run_of(memory, run))
+            for run, record in enumerate(self.env.summaries(self.states))
+        ]
+
+
+def _start_policy(policy: Policy, env: Environment, keys: Array | NDArray) -> Any:
+    return jax.vmap(lambda key: policy.start(env, policy_key(as_key(key))))(keys)
+
+
+def _first_decision(act: Callable, env: Environment, keys: Array, memory: Any, causes: Array | None) -> Run:
+    def first(key: Array, memory: Any) -> Run:
+        state, timestep = env.reset(key)
+        memory, action = act(memory, timestep.observation)
+        return Run(state, (memory, causes), action)
+
+    return jax.vmap(first)(keys, memory)
+
+
+def _roll(
+    act: Callable, truncating: Callable | None, env: Environment, runs: Run, legs: Array
+) -> tuple[Run, Array, Array]:
+    count = len(runs.state.tick)
+
+    def on_one_device(env: Environment, runs: Run, legs: Array) -> tuple[Run, Array, Array]:
+        def decide(held: tuple[Any, Any], state: RunState, timestep: TimeStep) -> tuple[Any, Any]:
+            (memory, action), causes = act(held[0], timestep.observation), held[1]
+            if truncating:
+                flags = truncating(memory)
+                causes = when(flags, partial(count_causes, env.world, state, flags), causes)
+            return (memory, causes), action
+
+        def whole(run: Run) -> tuple[Run, Array, Array]:
+            return roll(env, run, decide, lambda run: census(env.world, run.state), legs, pauses=count == 1)
+
+        if len(runs.state.tick) > 1:
+            return jax.vmap(whole)(runs)
+        # Outside vmap, a run can skip the slots that need no work.
+        return jax.tree.map(lambda values: values[None], whole(run_of(runs, 0)))
+
+    devices = jax.local_devices()[: math.gcd(count, min(jax.local_device_count(), count))]
+    if len(devices) == 1:
+        return on_one_device(env, runs, legs)
+    whole, split = jax.P(), jax.P("runs")
+    mesh = jax.sharding.Mesh(np.array(devices), ("runs",))
+    spread = jax.shard_map(
+        on_one_device, mesh=mesh, in_specs=(whole, split, whole), out_specs=split, check_vma=False
+    )
+    return spread(env, runs, legs)
+
+
+_START_POLICY = CachedJit(_start_policy, static=1)
+_FIRST_DECISION = CachedJit(_first_decision, static=1)
+_ROLL = CachedJit(_roll, static=2, notice=compiling_notice)

@@ -1,0 +1,120 @@
+"""Runs under a controller, as the host drives them: to any step, past a watcher, and to their records."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import groupby
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpy.typing import NDArray
+
+from tsc_env.compute.cached_jit import CachedJit
+from tsc_env.envs.functional import Environment, without_capacity
+from tsc_env.envs.loop import compiling_notice, steps_between_fits
+from tsc_env.envs.records import Record
+from tsc_env.envs.state import RunState, traffic_in
+from tsc_env.signals.request import Request
+from tsc_env.traffic.rows import Sight
+from tsc_env.traffic.site import Site
+
+POPULATION_SAMPLES = 60
+
+Progress = Callable[[float], None]  # is told the share of the work that is done
+
+
+class Runs(ABC):
+    """One run or a batch, from empty roads. A subclass says only how steps are taken."""
+
+    def __init__(self, env: Environment, fits_at_once: int = 1) -> None:
+        self.env, self.steps = env, 0
+        self._stretch = steps_between_fits(env.decision_interval) * fits_at_once
+        self._sampled, self._counts = _sample_steps(env), list[NDArray]()
+
+    def advance_to(self, step: int, progress: Progress = lambda _: None) -> None:
+        """Go on until so many steps have been taken in all, and sample the population on the way."""
+        while self.steps < step:
+            end = min(self.steps + self._stretch, step)
+            stops = self._sampled[(self.steps < self._sampled) & (self._sampled <= end)]
+            counts, taken = self._take(np.diff([self.steps, *stops, end]))
+            self.steps += taken
+            if reached := int((stops <= self.steps).sum()):
+                self._counts.append(np.asarray(counts)[:, :reached])
+            progress(self.steps / step)
+
+    def sights(self, ticks: Sequence[int], progress: Progress = lambda _: None) -> Iterator[Sight]:
+        """The first run at each of the ticks, whether or not a step ends there. Watching changes nothing."""
+        per_step = self.env.ticks_per_step
+        for step, group in groupby(ticks, lambda tick: -(-tick // per_step)):
+            within = list(group)
+            if within[0] < step * per_step:
+                self.advance_to(step - 1)
+            self.advance_to(step)
+            yield from self._seen_in_last_step(within)
+            progress(within[-1] / max(ticks[-1], 1))
+
+    def records(self) -> list[Record]:
+        """One for each run, with what has been sampled of the population."""
+        counts = np.concatenate(self._counts, 1)
+        return [
+            record
+            | {"population": own[:, 0].tolist(), "stopped_by_signal": own[:, 1:].mean(0).round(3).tolist()}
+            for record, own in zip(self._records(), counts, strict=False)
+        ]
+
+    def path(self, route: int) -> NDArray:
+        """The segments of one of `Traffic.route`."""
+        return self.env.scenario.demand.routes.path(route)
+
+    @abstractmethod
+    def trips(self) -> list[list[Record]]:
+        """For each run."""
+
+    @abstractmethod
+    def _take(self, legs: NDArray) -> tuple[Array | NDArray, int]:
+        """Take legs of so many steps. Give [runs, legs, ...] the `census` after each, and the steps taken."""
+
+    @abstractmethod
+    def _seen_in_last_step(self, ticks: list[int]) -> Iterable[Sight]: ...
+
+    @abstractmethod
+    def _records(self) -> list[Record]: ...
+
+
+def census(site: Site, state: RunState) -> Array:
+    """[1 + signals] the population, and then the vehicles that stand in each signal's zone."""
+    traffic = traffic_in(site, state)
+    stopped = site.by_zone(traffic.track, traffic.on_road & (traffic.stopped_for > 0))
+    return jnp.append(traffic.present.sum(), stopped)
+
+
+def seen_within_step(
+    env: Environment, before: Callable[[], tuple[RunState, object]], after: RunState, ticks: list[int]
+) -> Iterator[Sight]:
+    """At ticks of a step that the simulator has taken. For those before its end, the step is taken again.
+
+    `before` gives the state at its start, and its action.
+    """
+    if ticks[0] < after.tick:
+        state, request = _REQUEST(without_capacity(env), *before())
+    for tick in ticks:
+        if tick < after.tick:
+            state = _TICKS(without_capacity(env), state, request, np.int32(tick - int(state.tick)))
+        yield env.sight(state if tick < after.tick else after)
+
+
+def _ticks(env: Environment, state: RunState, request: Request, ticks: Array) -> RunState:
+    return lax.fori_loop(0, ticks, lambda _, state: env.simulate(state, request, 1), state)
+
+
+_REQUEST, _TICKS = CachedJit(Environment.request), CachedJit(_ticks, notice=compiling_notice)
+
+
+def _sample_steps(env: Environment) -> NDArray:
+    """One in each equal part of the window, unevenly placed so as not to keep time with a signal's cycle."""
+    first, part = -(-int(env.world.window_start) // env.ticks_per_step), np.arange(POPULATION_SAMPLES)
+    fractions = (part + part * (5**0.5 - 1) / 2 % 1) / POPULATION_SAMPLES
+    steps = first + 1 + (fractions * (env.num_steps - first)).astype(int)
+    return np.unique(np.minimum(steps, env.num_steps))

@@ -1,0 +1,69 @@
+"""What a policy asks of the signals."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Request:
+    """An action that says more than a phase. A policy's `act` may return one, and `env.step` takes it.
+
+    Used as an array, it stands for its phases alone, with a warning.
+
+    Attributes:
+        phase: Integer [agents], the phase wanted at each signal.
+        as_planned: Bool [agents]. Where it is true, a change takes the minimum green, yellow and all-red of
+            the scenario's own program, even if they are safe only in that program's order of phases.
+    """
+
+    phase: Any
+    as_planned: Any
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.phase.shape
+
+    @property
+    def dtype(self) -> Any:
+        return self.phase.dtype
+
+    def __len__(self) -> int:
+        return len(self.phase)
+
+    def astype(self, dtype: Any) -> Request:
+        return Request(self.phase.astype(dtype), self.as_planned)
+
+    def __getitem__(self, index: Any) -> Any:
+        part = Request(self.phase[index], self.as_planned[index])
+        return part if part.shape else part._phases_alone()
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        return np.array(self._phases_alone(), dtype)
+
+    def __jax_array__(self) -> jax.Array:
+        return jnp.asarray(self._phases_alone())
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or not (name == "at" or hasattr(np.ndarray, name)):
+            raise AttributeError(name)
+        return getattr(self._phases_alone(), name)
+
+    def _phases_alone(self) -> Any:
+        warnings.warn(
+            "This action is a Request. As an array it loses `as_planned`, and with it the program's own "
+            "clearances. Give it to env.step whole, or read its `phase`",
+            stacklevel=3,
+        )
+        return self.phase
+
+
+def phases_of(action: Any) -> Any:
+    return action.phase if isinstance(action, Request) else action
