@@ -5,7 +5,7 @@ BIN := .venv/bin
 OUT ?= results/reversal-$(shell date +%Y%m%d-%H%M%S)
 TEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
-.PHONY: run test test-all lint
+.PHONY: run test test-all golden lint
 
 run: .venv/installed
 	$(BIN)/tsc-env campaign reversal --out $(OUT)
@@ -17,6 +17,10 @@ test: .venv/installed-dev
 # Installs SUMO, and fails if Chromium is not on the PATH.
 test-all: .venv/installed-sumo
 	$(TEST) --require-tools
+
+# Renews the golden records, after a result has been corrected on purpose.
+golden: .venv/installed
+	$(BIN)/python tests/helpers/golden.py
 
 # mypy finds policies/ and benchmarks/ inside tsc_env only in the built tree.
 lint: .venv/installed-dev
