@@ -32,7 +32,7 @@ _HOMES = {
     "make": "making",
     "parallel_env": "adapters.pettingzoo",
 }
-__all__ = [*_HOMES, "policies"]
+__all__ = [*_HOMES, "policies", "__version__"]
 
 if TYPE_CHECKING:  # for editors and type checkers
     from tsc_env import policies as policies
@@ -53,10 +53,14 @@ if TYPE_CHECKING:  # for editors and type checkers
     from tsc_env.scenario import load_scenario as load_scenario
     from tsc_env.viz.frames import Renderer as Renderer
 
+    __version__: str
+
 
 def __getattr__(name: str) -> Any:
     if name == "policies":
         return import_module("tsc_env.policies")
+    if name == "__version__":
+        return _checkout.version()
     if name not in _HOMES:
         raise AttributeError(f"module 'tsc_env' has no attribute {name!r}")
     return getattr(import_module(f"tsc_env.{_HOMES[name]}"), name)

@@ -19,8 +19,12 @@ class _Finder:
         return PathFinder.find_spec(name, [str(ROOT)]) if name in BESIDE else None
 
 
+def _is_checkout() -> bool:
+    return (ROOT / "pyproject.toml").is_file() and (ROOT / "policies").is_dir()
+
+
 def find_folders_beside() -> None:
-    if (ROOT / "pyproject.toml").is_file() and (ROOT / "policies").is_dir():
+    if _is_checkout():
         sys.meta_path.insert(0, _Finder)
 
 
@@ -44,3 +48,13 @@ def _files(path: Path) -> Iterator[Path]:
         return
     for child in sorted(path.iterdir(), key=lambda child: child.name):
         yield from _files(child)
+
+
+def version() -> str:
+    """The one in pyproject.toml. A checkout reads that file, since what is installed may be another copy."""
+    import tomllib
+    from importlib import metadata
+
+    if _is_checkout():
+        return tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+    return metadata.version("tsc-env")
