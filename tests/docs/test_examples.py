@@ -10,7 +10,7 @@ from pathlib import Path
 import gymnasium
 import numpy as np
 import pytest
-from releases import ROOT, short_name, versions_of
+from releases import short_name, versions_of
 
 import tsc_env
 from tsc_env import policies
@@ -81,12 +81,14 @@ DISTRICT = {"scenario": "demo", "arrival_rate": 0.4, "warmup": 0, "window": 180,
 @pytest.fixture
 def load(monkeypatch):
     """Imports an example, or skips without the libraries that it needs."""
-    monkeypatch.syspath_prepend(ROOT / "examples")
 
-    def module(name, *libraries):
+    def module(example, *libraries):
         if missing := [library for library in libraries if not find_spec(library)]:
             pytest.skip(f"{missing[0]} is not installed")
-        return import_module(name)
+        monkeypatch.syspath_prepend(example.parent)
+        for beside in example.parent.glob("*.py"):  # another release's module may have its name
+            sys.modules.pop(beside.stem, None)
+        return import_module(example.stem)
 
     return module
 
@@ -116,8 +118,9 @@ def run_to_the_end(monkeypatch):
     return run
 
 
-def test_mplight_has_each_movements_pressure_in_its_place(load, run_to_the_end):
-    mplight = load("mplight")
+@each_version_of("mplight.py")
+def test_mplight_has_each_movements_pressure_in_its_place(example, load, run_to_the_end):
+    mplight = load(example)
     record, last = run_to_the_end(mplight, **DISTRICT, model=SOUND)
     movements, seen = last.movements, mplight.observation(last)
     expected, served = np.zeros(seen["pressure"].shape), np.zeros(seen["served"].shape, bool)
@@ -139,8 +142,9 @@ def test_mplight_has_each_movements_pressure_in_its_place(load, run_to_the_end):
     np.testing.assert_allclose(mplight.reward(last, last), -abs(difference), atol=1e-5)
 
 
-def test_colight_sees_the_nearest_neighbours(load, run_to_the_end):
-    seen, last = run_to_the_end(load("colight"), **DISTRICT, model=SOUND)
+@each_version_of("colight.py")
+def test_colight_sees_the_nearest_neighbours(example, load, run_to_the_end):
+    seen, last = run_to_the_end(load(example), **DISTRICT, model=SOUND)
     own = np.column_stack([np.eye(2)[last.phase], last.incoming.vehicles])
     for agent, observation in enumerate(seen.values()):
         distance = np.linalg.norm(last.position - last.position[agent], axis=1)
@@ -150,8 +154,9 @@ def test_colight_sees_the_nearest_neighbours(load, run_to_the_end):
     assert last.incoming.vehicles.any() and {one["exists"].sum() for one in seen.values()} == {3, 4, 5}
 
 
-def test_the_cell_grid_agrees_with_counts_by_distance(load, run_to_the_end):
-    (counts, speeds), last = run_to_the_end(load("cell_grid"), scenario="intersection", warmup=0, window=60)
+@each_version_of("cell_grid.py")
+def test_the_cell_grid_agrees_with_counts_by_distance(example, load, run_to_the_end):
+    (counts, speeds), last = run_to_the_end(load(example), scenario="intersection", warmup=0, window=60)
     assert counts.shape == (8, 20) and counts.sum() > 3 and speeds.any()
     for cell in range(20):
         lanes = last.incoming.within(7.5 * (cell + 1), beyond=7.5 * cell)
@@ -159,8 +164,9 @@ def test_the_cell_grid_agrees_with_counts_by_distance(load, run_to_the_end):
         np.testing.assert_allclose(speeds[:, cell], (lanes.mean_speed / lanes.speed_limit)[0], atol=1e-3)
 
 
-def test_ippo_learns_over_randomised_demand(load, monkeypatch):
-    ippo = load("ippo", "optax")
+@each_version_of("ippo.py")
+def test_ippo_learns_over_randomised_demand(example, load, monkeypatch):
+    ippo = load(example, "optax")
     settings = {"updates": 50, "runs": 4, "arrival_rate": (0.3, 0.5), "capacity": 64}
     _, learning = ippo.main("intersection", **settings)
     update = ippo.update
@@ -171,13 +177,14 @@ def test_ippo_learns_over_randomised_demand(load, monkeypatch):
     assert learning["mean_waiting_time_s"][50:].mean() < 0.87 * frozen["mean_waiting_time_s"][50:].mean()
 
 
-def test_dead_sensors_cost_time_on_the_same_trips(load):
+@each_version_of("sensor_failure.py")
+def test_dead_sensors_cost_time_on_the_same_trips(example, load):
     def busiest(observations):
         seen = policies.DetectorView.of(np.stack(list(observations.values())))
         return dict(zip(observations, seen.approaching.argmax(0), strict=True))
 
     faults = {"sound": SOUND, "dead": {"sensor_dropout": 1}}
-    runs, table = load("sensor_failure").main(policy=busiest, faults=faults, seeds=[1, 2], **DISTRICT)
+    runs, table = load(example).main(policy=busiest, faults=faults, seeds=[1, 2], **DISTRICT)
     sound, dead = (runs[runs["policy"] == name] for name in faults)
     assert list(sound["offered"]) == list(dead["offered"]) and list(table["policy"]) == ["dead"]
     lost = dead["time_spent_s"] - sound["time_spent_s"]
@@ -202,23 +209,25 @@ def test_sumo_rls_loops_need_only_another_constructor():
         assert record["measured_s"] == 60 and record["offered"] > 10  # the flows come to 42 a minute
 
 
-def test_supersuits_copies_have_new_traffic_in_every_episode(load):
-    example = load("supersuit_sb3", "supersuit", "stable_baselines3")
+@each_version_of("supersuit_sb3.py")
+def test_supersuits_copies_have_new_traffic_in_every_episode(example, load):
+    module = load(example, "supersuit", "stable_baselines3")
 
     def seeds(seed):
         env = tsc_env.parallel_env("grid", warmup=0, window=30, capacity=192, infos=True)
-        rows = example.copies_of(env, 3, seed)
+        rows = module.copies_of(env, 3, seed)
         rows.reset()
         infos = [info for _ in range(3 * 6) for info in rows.step(np.zeros(3 * 16, int))[3][::16]]
         return [info["record_seed"] for info in infos if info["record_seed"] >= 0]
 
     assert len({*seeds(None), *seeds(None), *seeds(1)}) == 3 * 3 * 3 and seeds(1) == seeds(1)
-    model = example.main(steps=1, window=100)
+    model = module.main(steps=1, window=100)
     assert [episode["l"] for episode in model.ep_info_buffer] == [20] * (3 * 2 * 16)
 
 
-def test_maskable_ppo_asks_for_no_missing_phase(load):
-    model = load("sb3_maskable", "sb3_contrib").main(steps=1, window=100)
+@each_version_of("sb3_maskable.py")
+def test_maskable_ppo_asks_for_no_missing_phase(example, load):
+    model = load(example, "sb3_contrib").main(steps=1, window=100)
     phases = [
         len(signal.phases)
         for signal in tsc_env.load_scenario("demo", signals={"permitted_turns": False}).network.signals
@@ -227,11 +236,13 @@ def test_maskable_ppo_asks_for_no_missing_phase(load):
     assert set(phases) == {3, 4} and list(highest + 1) == phases
 
 
-def test_torchrl_shortens_the_queues(load):
-    _, rewards = load("torchrl_ppo", "torchrl").main(updates=10)
+@each_version_of("torchrl_ppo.py")
+def test_torchrl_shortens_the_queues(example, load):
+    _, rewards = load(example, "torchrl").main(updates=10)
     assert -0.033 < np.mean(rewards[-4:]) < 0  # random actions earn about -0.035
 
 
-def test_rllib_shortens_the_queues_without_starting_ray(load):
-    _, returns = load("rllib_ppo", "ray", "torch").main(updates=5)
+@each_version_of("rllib_ppo.py")
+def test_rllib_shortens_the_queues_without_starting_ray(example, load):
+    _, returns = load(example, "ray", "torch").main(updates=5)
     assert returns[0] < 0 and returns[-1] > 0.95 * returns[0] and not sys.modules["ray"].is_initialized()
