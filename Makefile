@@ -5,7 +5,7 @@ BIN := .venv/bin
 OUT ?= results/reversal-$(shell date +%Y%m%d-%H%M%S)
 TEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
-.PHONY: run test test-all golden lint
+.PHONY: run test test-all golden lint tables
 
 run: .venv/installed
 	$(BIN)/tsc-env campaign reversal --out $(OUT)
@@ -29,6 +29,10 @@ lint: .venv/installed-dev
 	rm -rf build
 	$(BIN)/python -m pip install -q --no-deps --no-compile --target build/package .
 	cd build/package && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p tsc_env
+
+# Writes the manual's results from the records in studies/.
+tables: .venv/installed
+	$(BIN)/python studies/write_pages.py
 
 $(BIN)/pip:
 	$(or $(PYTHON),$(error Python 3.11 or later was not found. Name one with PYTHON=)) -m venv .venv

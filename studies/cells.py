@@ -3,12 +3,13 @@
 import csv
 import json
 from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from releases import ROOT
 from scipy import stats
 
+ROOT = Path(__file__).parents[1]
 TIME = "time_spent_s"
 
 
@@ -81,7 +82,10 @@ class Cells(NamedTuple):
         low, high = self.interval(policy, reference)
         return int(low > 0) - int(high < 0)
 
-    def cause(self, name):
+    def share(self, cause):
         """Its share of the truncated greens."""
-        counts = (self.mean("actuated-truncating", field) for field in (f"truncated_{name}", "truncated"))
-        return shown(np.divide(*counts), ".1%")
+        counts = (self.mean("actuated-truncating", field) for field in (f"truncated_{cause}", "truncated"))
+        return np.divide(*counts)
+
+    def cause(self, name):
+        return shown(self.share(name), ".1%")
