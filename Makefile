@@ -10,11 +10,12 @@ TEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
 run: .venv/installed
 	$(BIN)/tsc-env campaign reversal --out $(OUT)
 
-# Tests that need SUMO or Chromium skip without them.
+# Tests that need SUMO, Chromium or the real maps in TSC_ENV_DATA skip without them.
 test: .venv/installed-dev
 	$(TEST)
 
-# Installs SUMO, and fails if Chromium is not on the PATH.
+# Installs SUMO. Fails without Chromium on the PATH, or a file of tests/helpers/real_data.py in TSC_ENV_DATA.
+# Any skip fails too, unless its reason begins with "Optional: " or "Not applicable: ".
 test-all: .venv/installed-sumo
 	$(TEST) --require-tools
 

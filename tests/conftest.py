@@ -9,6 +9,7 @@ import pytest
 from browser import chromium
 from driving import parked, quick_compiling  # noqa: F401
 from hypothesis import HealthCheck, settings
+from real_data import missing_data
 
 import tsc_env
 
@@ -19,7 +20,33 @@ settings.load_profile("steady")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--require-tools", action="store_true", help="fail, not skip, without SUMO or Chromium")
+    parser.addoption(
+        "--require-tools",
+        action="store_true",
+        help="fail without SUMO, Chromium or the real data, and on any skip that is not excused",
+    )
+
+
+class NoSkips:
+    """Turns a skip into a failure, unless its reason begins with an excuse."""
+
+    # A library that no extra installs; a system or a version that the test is not about.
+    EXCUSES = ("Optional: ", "Not applicable: ")
+
+    def judged(self, report):
+        if report.skipped and not hasattr(report, "wasxfail"):
+            reason = report.longrepr[2].removeprefix("Skipped: ")
+            if not reason.startswith(self.EXCUSES):
+                report.outcome, report.longrepr = "failed", f"--require-tools forbids this skip: {reason}"
+        return report
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_runtest_makereport(self):
+        return self.judged((yield))
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_make_collect_report(self):
+        return self.judged((yield))
 
 
 def missing_tools():
@@ -28,8 +55,10 @@ def missing_tools():
 
 
 def pytest_configure(config):
-    if config.getoption("--require-tools") and (missing := missing_tools()):
-        raise pytest.UsageError(f"not installed: {', '.join(missing)}")
+    if config.getoption("--require-tools"):
+        if missing := missing_tools() + missing_data():
+            raise pytest.UsageError(f"--require-tools needs {', '.join(missing)}")
+        config.pluginmanager.register(NoSkips())
     # A shell's background jobs ignore Ctrl-C, and so would the commands that the tests interrupt.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     if "PYTEST_XDIST_WORKER" not in os.environ:  # workers inherit it: one cache for the run, never the user's

@@ -33,7 +33,9 @@ def in_a_new_process(script):
     return output
 
 
-@pytest.mark.skipif(jax.__version_info__ >= (0, 12), reason="XLA compiles loops whole without being asked")
+@pytest.mark.skipif(
+    jax.__version_info__ >= (0, 12), reason="Not applicable: XLA compiles loops whole unasked"
+)
 def test_flags_that_come_too_late_are_not_believed_and_the_user_is_told():
     output = in_a_new_process("""
 jax.jit(lambda x: x + 1)(1)

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses process groups")
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="Not applicable: no process groups")
 
 # One kind of policy, one size of batch and like loads, so that one compilation serves every test.
 CAMPAIGN = """

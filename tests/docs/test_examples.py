@@ -21,6 +21,12 @@ def each_version_of(name):
     return pytest.mark.parametrize("example", versions_of(name), ids=short_name)
 
 
+def skip_without(*libraries):
+    """For learning libraries, which no extra installs."""
+    if missing := [library for library in libraries if not find_spec(library)]:
+        pytest.skip(f"Optional: {missing[0]} is not installed")
+
+
 def trip_times(example, capsys):
     runpy.run_path(str(example), run_name="__main__")
     return [float(seconds) for seconds in re.findall(r": ([\d.]+) s", capsys.readouterr().out)]
@@ -40,7 +46,7 @@ def test_batched_seeds(example, capsys):
 
 @pytest.fixture
 def trained(tmp_path, monkeypatch):
-    pytest.importorskip("stable_baselines3")
+    skip_without("stable_baselines3")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", sys.path.copy())
 
@@ -83,8 +89,7 @@ def load(monkeypatch):
     """Imports an example, or skips without the libraries that it needs."""
 
     def module(example, *libraries):
-        if missing := [library for library in libraries if not find_spec(library)]:
-            pytest.skip(f"{missing[0]} is not installed")
+        skip_without(*libraries)
         monkeypatch.syspath_prepend(example.parent)
         for beside in example.parent.glob("*.py"):  # another release's module may have its name
             sys.modules.pop(beside.stem, None)
@@ -166,7 +171,8 @@ def test_the_cell_grid_agrees_with_counts_by_distance(example, load, run_to_the_
 
 @each_version_of("ippo.py")
 def test_ippo_learns_over_randomised_demand(example, load, monkeypatch):
-    ippo = load(example, "optax")
+    pytest.importorskip("optax")
+    ippo = load(example)
     settings = {"updates": 50, "runs": 4, "arrival_rate": (0.3, 0.5), "capacity": 64}
     _, learning = ippo.main("intersection", **settings)
     update = ippo.update
