@@ -102,6 +102,11 @@ def test_sumos_default_options_give_no_warning(template, warned):
     assert warned(**defaults) == {}
 
 
+@pytest.mark.parametrize("option", ["ignore.routeelements", "ignore.additionalelements"])
+def test_the_options_of_sumo_1_29_are_named_only_when_on(option, warned):
+    assert warned(**{option: "false"}) == {} and warned(**{option: "true"}) == {f"options [{option}]": 1}
+
+
 def test_every_option_is_read_harmless_or_named(template, warned):
     options = {name for group in template.values() for name in group} - vocabulary.READ_OPTIONS
     silent = options - words(warned(**dict.fromkeys(options, "7.7")))

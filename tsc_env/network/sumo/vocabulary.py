@@ -1,4 +1,4 @@
-"""The words of SUMO 1.28's files that need no warning. Whatever is not on this page is named in one."""
+"""The words of SUMO 1.28's and 1.29's files that need no warning. Whatever is not here is named in one."""
 
 from __future__ import annotations
 
@@ -148,7 +148,7 @@ USUAL_OPTIONS = _values(
     "tls.yellow.min-decel=3 default.action-step-length=0|0.1 default.carfollowmodel=Krauss|IDM",
     "default.emergencydecel=default weights.random-factor=1 weights.random-factor.dynamic=0",
     "weights.minor-penalty=1.5 weights.turnaround-penalty=5 weights.tls-penalty=0 weights.priority-factor=0",
-    "weights.separate-turns=0",
+    "weights.separate-turns=0 ignore.routeelements=0 ignore.additionalelements=0",
     *(
         f"device.rerouting.{setting}"
         for setting in _words(
