@@ -63,7 +63,7 @@ def make(name: str | Path, /, **settings: Any) -> Policy:
         **settings: Changes to the policy's settings. Every policy takes `decision_interval`, in seconds.
 
     Example:
-        >>> policy = make("actuated", max_green_factor=2.5)
+        >>> policy = tsc_env.policies.make("actuated", max_green_factor=2.5)
     """
     return make_from(Path(), name, settings)
 

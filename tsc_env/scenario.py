@@ -117,7 +117,7 @@ def load_scenario(
         InputError: A file or setting cannot be used. Whatever is merely left out gives a NotModelledWarning.
 
     Example:
-        >>> scenario = load_scenario("grid", arrival_rate=0.3, window=900)
+        >>> scenario = tsc_env.load_scenario("grid", arrival_rate=0.3, window=900)
     """
     refuse_keywords(unknown)
     if net_file is not None:

@@ -205,7 +205,7 @@ def parallel_env(scenario: Any = "demo", **settings: Any) -> SignalsEnv:
             Unless `tune_jax` is False, JAX is tuned for the whole process, if it has not started yet.
 
     Example:
-        >>> env = parallel_env("grid", arrival_rate=0.3)
+        >>> env = tsc_env.parallel_env("grid", arrival_rate=0.3)
         >>> observations, infos = env.reset(seed=1)
         >>> observations, rewards, terminations, truncations, infos = env.step(dict.fromkeys(env.agents, 0))
     """

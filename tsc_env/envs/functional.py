@@ -65,9 +65,10 @@ class Environment:
     rates or model settings compiles only once.
 
     Example:
-        >>> env = make("intersection")
+        >>> import jax
+        >>> env = tsc_env.make("intersection")
         >>> state, timestep = env.reset(0)
-        >>> state, timestep = jax.jit(env.step)(state, jnp.zeros(env.num_agents, jnp.int32))
+        >>> state, timestep = jax.jit(env.step)(state, jax.numpy.zeros(env.num_agents, int))
     """
 
     world: sim.World

@@ -37,7 +37,7 @@ def in_python(function: Callable) -> InPython:
     Its snapshots hold NumPy arrays. It may branch, keep state and draw random numbers, and is far slower.
 
     Example:
-        >>> env = parallel_env("grid", reward=in_python(lambda old, new: [-max(q) for q in new.queued]))
+        >>> env = tsc_env.parallel_env(reward=tsc_env.in_python(lambda _, new: [-max(q) for q in new.queued]))
     """
     return InPython(function)
 

@@ -35,11 +35,11 @@ class Policy:
         jittable: With False, `start` and `act` may be any Python, and runs are made one at a time.
 
     Example:
-        >>> @dataclass(frozen=True, kw_only=True)
-        ... class Busiest(Policy):
+        >>> class Busiest(tsc_env.policies.Policy):
         ...     @staticmethod
         ...     def act(state, observation):
-        ...         return state, DetectorView.of(observation).queued.argmax(0)
+        ...         return state, tsc_env.policies.DetectorView.of(observation).queued.argmax(0)
+        >>> runs = tsc_env.evaluate("grid", Busiest(), seeds=[1], warmup=0, window=60)
     """
 
     name: str = "custom"

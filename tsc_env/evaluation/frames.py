@@ -43,7 +43,7 @@ def evaluate(
             its volume, control delay, queue and level of service by movement, approach and signal.
 
     Example:
-        >>> runs = evaluate("grid", {"mine": my_callable, "fixed": "fixed-time"}, seeds=range(10))
+        >>> runs = tsc_env.evaluate("grid", ["fixed-time", "sotl"], seeds=[1, 2], window=60)
     """
     import pandas as pd
     from tqdm import tqdm
@@ -81,7 +81,7 @@ def compare(runs: pd.DataFrame, reference: str | None = None, *, measure: str = 
         measure: The column to compare.
 
     Example:
-        >>> compare(runs, reference="fixed")[["policy", "percent", "ci_low_s", "ci_high_s", "p_holm"]]
+        >>> table = tsc_env.compare(tsc_env.evaluate("grid", ["fixed-time", "sotl"], [1, 2], window=60))
     """
     import pandas as pd
 

@@ -48,8 +48,7 @@ class Snapshot:
     the phases that serve its own movement at its next signal. A part that you do not read costs nothing.
 
     Example:
-        >>> def my_reward(before, after):
-        ...     return -after.queued.sum(1)
+        >>> env = tsc_env.make("grid", reward=lambda before, after: -after.queued.sum(1))
     """
 
     def __init__(self, site: Site, layout: Layout, state: RunState, *, sensed: bool = False) -> None:
