@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 from tsc_env import CapacityError
-from tsc_env.traffic.capacity import MOST_ROWS
-from tsc_env.sim import Size
 from tsc_env.envs.sizing import COMPILATION
-from tsc_env.sim import Sizer
+from tsc_env.sim import Size, Sizer
+from tsc_env.traffic.capacity import MOST_ROWS
 
 
 def state(size, driving, waiting=0):

@@ -10,12 +10,12 @@ from sketch import sketch
 
 import tsc_env
 from tsc_env import policies
-from tsc_env.traffic.totals import Cause
 from tsc_env.envs.truncation import idle_causes
 from tsc_env.inputs.model_settings import ModelSettings
 from tsc_env.network.demand import Demand, Normal, Routes, Timetable, VehicleType
 from tsc_env.network.model import Conflict, Turn
 from tsc_env.signals.model import Aspect, Phase, Signal
+from tsc_env.traffic.totals import Cause
 
 ONE = Normal(1, 0, 1, 1)
 CAR = VehicleType("car", 1, speed_factor=ONE, headway=ONE, acceleration_factor=ONE)

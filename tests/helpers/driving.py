@@ -15,10 +15,10 @@ from tsc_env.compute.cached_jit import CachedJit
 from tsc_env.envs import functional, sizing
 from tsc_env.evaluation import rollout
 from tsc_env.signals.model import Aspect
+from tsc_env.signals.tables import Plans
 from tsc_env.sim.accounting import charge_time
 from tsc_env.sim.rules.arrivals import offer_trips
 from tsc_env.sim.rules.signals import switch_signals
-from tsc_env.signals.tables import Plans
 
 CAPACITY = 192
 

@@ -14,10 +14,9 @@ from tsc_env.compute.counters import exact
 from tsc_env.envs.state import run_of
 from tsc_env.network.tracks import build_tracks
 from tsc_env.signals.model import Aspect
-from tsc_env.sim.kernels.lights import lights_at
+from tsc_env.sim.kernels.lights import Light, lights_at
 from tsc_env.sim.rules.signals import signal_states
 from tsc_env.sim.state import State, Totals
-from tsc_env.sim.kernels.lights import Light
 
 # Each network is compiled apart, so there are few; loads, seeds and actions are drawn freely.
 NETWORKS = {

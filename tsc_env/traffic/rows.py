@@ -75,7 +75,7 @@ class Traffic(NamedTuple):
             return self
         whole = {name: getattr(self, name) for name in ("tick", "overflowed", "crossed", "zones")}
         added = (0, capacity - self.capacity)
-        rows = self._make(None if name in whole else part for name, part in self._asdict().items())
+        rows = Traffic._make(None if name in whole else part for name, part in self._asdict().items())
         return jax.tree.map(lambda part: xp.pad(part, [*[(0, 0)] * (part.ndim - 1), added]), rows)._replace(
             **whole
         )

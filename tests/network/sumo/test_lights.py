@@ -9,9 +9,8 @@ import pytest
 
 import tsc_env
 from tsc_env import policies
-from tsc_env.sim.kernels.lights import lights_at
+from tsc_env.sim.kernels.lights import Light, lights_at
 from tsc_env.sim.rules.signals import signal_states, switch_signals
-from tsc_env.sim.kernels.lights import Light
 
 SIGNALS = [f"{column}{row}" for column in "ABCDE" for row in range(5)]
 LINKS, SECONDS = 12, 400

@@ -5,10 +5,8 @@ import numpy as np
 import pytest
 
 import tsc_env
-from tsc_env.sim import Size
-from tsc_env.sim import resize
 from tsc_env.envs.sizing import FIRST_BACKLOG
-from tsc_env.sim import Sizer
+from tsc_env.sim import Size, Sizer, resize
 
 pytestmark = pytest.mark.usefixtures("quick_compiling")
 
