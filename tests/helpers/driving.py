@@ -9,16 +9,13 @@ import numpy as np
 import pytest
 
 import tsc_env
-from tsc_env import policies, runtime
-from tsc_env.adapters import episode
+from tsc_env import policies, runtime, sim
 from tsc_env.compute.cached_jit import CachedJit
-from tsc_env.envs import functional, sizing
-from tsc_env.evaluation import rollout
+from tsc_env.envs import compiled_runs, engine, functional, loop, runs
 from tsc_env.signals.model import Aspect
 from tsc_env.signals.tables import Plans
 from tsc_env.sim.accounting import charge_time
 from tsc_env.sim.rules.arrivals import offer_trips
-from tsc_env.sim.rules.signals import switch_signals
 
 CAPACITY = 192
 
@@ -67,7 +64,7 @@ def detector_row(phase=0, green_time=0, idle_time=0, planned=(20, 20, 20), clear
 
 
 @cache
-def three_phases(decision_interval=0.1, weights=(1, 1, 1), offset=-1):
+def three_phases(decision_interval=0.1, weights=(1, 1, 1), offset=0):
     """For `Policy.start` only: one signal with greens of 20 s, yellows of 3 s and all-reds of 2 s."""
     env = tsc_env.make("intersection", decision_interval=decision_interval, warmup=1, window=1)
     ticks = (np.full((3, 1), ticks, np.int32) for ticks in (200, 70, 30, 20))
@@ -89,11 +86,11 @@ _scan = jax.jit(jax.lax.scan, static_argnums=0)
 def parked(monkeypatch):
     """Loads scenarios in which trips arrive and signals switch, but nobody drives. That compiles quickly."""
 
-    def tick(world, state, wanted):
+    def tick(world, state, switching):
         assert world.model.detector_interval == 3
-        return charge_time(world, offer_trips(world, switch_signals(world, state, wanted)))
+        return charge_time(world, offer_trips(world, state))
 
-    monkeypatch.setattr("tsc_env.sim.tick.tick", tick)
+    monkeypatch.setattr("tsc_env.sim.engine.tick", tick)
     # The detector interval shapes the compiled program, so no real simulation can be given one of these.
     return lambda name, **settings: tsc_env.load_scenario(
         name, **{"warmup": 10, "window": 10, "model": {"detector_interval": 3}} | settings
@@ -106,11 +103,11 @@ def quick_compiling(monkeypatch):
 
     Such code rounds differently, so it is kept apart from what other tests use.
     """
-    for module in (episode, rollout):
+    for module in (engine, compiled_runs, runs):
         for program in vars(module).values():
             if isinstance(program, CachedJit):
                 monkeypatch.setattr(program, "_compiled", _QUICK_PROGRAMS[program])
-    monkeypatch.setattr(sizing, "_SIZERS", _QUICK_SIZERS)
+    monkeypatch.setattr(loop, "_SIZERS", _QUICK_SIZERS)
     jax.config.update("jax_disable_most_optimizations", True)
     # JAX's cache in memory ignores that setting, but it keeps apart code that has other options.
     monkeypatch.setattr(runtime, "compiler_options", lambda: {"xla_backend_optimization_level": 0})
@@ -119,7 +116,7 @@ def quick_compiling(monkeypatch):
     functional._empty_roads.clear_cache()
 
 
-_QUICK_PROGRAMS, _QUICK_SIZERS = defaultdict(dict), defaultdict(sizing.Sizer)
+_QUICK_PROGRAMS, _QUICK_SIZERS = defaultdict(dict), defaultdict(sim.Sizer)
 
 
 def clock_and_crowd(snapshot):
