@@ -85,7 +85,7 @@ class Scenes:
             aspects = [tuple(map(ASPECTS.get, phase)) for phase in zip(*shown.values(), strict=True)]
             columns = (np.broadcast_to(seconds, len(aspects)).tolist() for seconds in times)
             phases = tuple(Phase(*phase, weight=1) for phase in zip(aspects, *columns, strict=True))
-            signals.append(Signal(name, tuple(shown), phases, (0, 0), offset))
+            signals.append(Signal(name, tuple(shown), phases, (0, 0), offset or 0.0, offset is not None))
         parts = self.segments, self.lanes, self.connections, self.conflicts, signals
         return Network(*map(tuple, parts), **fields)
 
@@ -122,8 +122,13 @@ class Scenes:
 def _play(env, wanted, watch):
     def step(state, phases):
         state, _ = env.step(state, phases)
-        trip = jnp.where(state.motion.on_road, state.drivers.trip, -1)
-        vehicles = trip, env.world.track(state.place.view), state.place.position, state.motion.speed
+        traffic = env.snapshot(state).traffic
+        vehicles = (
+            jnp.where(traffic.on_road, traffic.trip, -1),
+            traffic.track,
+            traffic.position,
+            traffic.speed,
+        )
         return state, (vehicles, watch(env, state) if watch else ())
 
     return jax.lax.scan(step, env.reset(0)[0], wanted)[1]

@@ -10,13 +10,13 @@ import numpy as np
 
 import tsc_env
 from tsc_env.benchmarks.checks.lane_overlaps import lane_overlaps
-from tsc_env.compute.counters import exact
+from tsc_env.compute.counters import whole
 from tsc_env.envs.state import run_of
 from tsc_env.network.tracks import build_tracks
 from tsc_env.signals.model import Aspect
-from tsc_env.sim.kernels.lights import Light, lights_at
-from tsc_env.sim.rules.signals import signal_states
-from tsc_env.sim.state import State, Totals
+from tsc_env.sim import traffic_of
+from tsc_env.sim.kernels.lights import Light, lights_at, packed_lights
+from tsc_env.sim.state import Ledger, State
 
 # Each network is compiled apart, so there are few; loads, seeds and actions are drawn freely.
 NETWORKS = {
@@ -41,7 +41,7 @@ def environment(network, rate):
 
 
 class Log(NamedTuple):
-    """Arrays over ticks: the state at the end of each, and the lights shown during it."""
+    """Arrays over ticks: the simulator's state at the end of each, and the lights shown during it."""
 
     state: State
     track: np.ndarray  # [ticks, slots]
@@ -57,11 +57,12 @@ def _record(env, state, key, ticks, fickleness):
         random = jax.random.randint(pick, action.shape, -1, env.num_actions + 1)
         action = jax.numpy.where(jax.random.uniform(change, action.shape) < fickleness, random, action)
         state, _ = env.step(state, action)
-        shown = signal_states(env.world, state._replace(tick=state.tick - 1))
-        lights, _ = lights_at(env.world, shown, env.world.roads.lights.head)
+        world, engine = env.world, state.engine
+        shown = packed_lights(world.clock, state.switching, state.tick - 1)
+        lights, _ = lights_at(shown, 2 * world.tracks.group + ~world.roads.is_stop_line)
         entry = Log(
-            state._replace(view_cache=None, cells=None, detectors=None),
-            env.world.track(state.place.view),
+            engine._replace(view_cache=None, cells=None),
+            world.track(engine.place.view),
             lights.astype("int8"),
         )
         return (state, action), entry
@@ -73,7 +74,7 @@ def _record(env, state, key, ticks, fickleness):
 def record(env, state, seed, ticks, fickleness):
     """`fickleness` is the chance in each tick that a signal is asked for something new."""
     state, log = _record(env, state, jax.random.key(seed), ticks, fickleness)
-    assert not state.arrivals.overflowed
+    assert not state.overflowed
     return state, jax.device_get(log)
 
 
@@ -87,7 +88,7 @@ def check_all(env, log):
 
 
 def conserved(env, log):
-    totals, population = Totals(*exact(log.state.totals).T), log.state.present.sum(1)
+    totals, population = Ledger(*whole(log.state.ledger).T), log.state.present.sum(1)
     balance = totals.offered - totals.completed - totals.removed - totals.abandoned - population
     assert (balance == balance[0]).all()
     trips = np.sort(np.where(log.state.present, log.state.drivers.trip, -1), 1)
@@ -145,7 +146,11 @@ def on_route(env, log):
 
 def no_overlap(env, log, every=5):
     for tick in range(0, len(log.track), every):
-        deep = [o for o in lane_overlaps(env.world, run_of(log.state, tick)) if o.depth > 0.01]
+        deep = [
+            o
+            for o in lane_overlaps(env.world, traffic_of(env.world, run_of(log.state, tick)))
+            if o.depth > 0.01
+        ]
         assert not deep, (tick, deep)
 
 
