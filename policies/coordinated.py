@@ -54,14 +54,8 @@ class CoordinatedActuated(FollowsPlan):
             coordination = Coordination.of(scenario)
             signals = coordination.timed(coordination.by_formula()).signals
             plans = jax.device_put(build_plans(signals, scenario.model.min_green))
-        own = plans.planned
-        times = (
-            plans.green,
-            plans.min_green,
-            plans.yellow + plans.all_red,
-            own.yellow + own.all_red,
-            plans.offset,
-        )
+        usual, own = (change.yellow + change.all_red for change in (plans.usual, plans.planned))
+        times = plans.green, plans.min_green, usual, own, plans.offset
         green, minimum, clearance, planned, offset = (jnp.asarray(t) * round(1000 * TENTH) for t in times)
         # Where the plan's own clearances are unsafe, the main phase pays for safe ones, and the cycle stays.
         is_main = jnp.arange(len(green))[:, None] == green.argmax(0)

@@ -55,10 +55,8 @@ class ClockPlan(Policy):
         wanted = jnp.where(ended < state.phases, ended, 0)
         if state.actuated:
             timers, by_rings = follow_rings(state.actuated, observation)
-            state, wanted = (
-                state._replace(actuated=timers),
-                jnp.where(timers.rings.places[0], by_rings, wanted),
-            )
+            state = state._replace(actuated=timers)
+            wanted = jnp.where(timers.rings.places[0], by_rings, wanted)
         return state, wanted if state.as_planned is None else Request(wanted, state.as_planned)
 
 
@@ -75,10 +73,8 @@ class FollowsPlan(Policy):
         network = with_timings(scenario.network, self.timings, settings, scenario.model.min_green)
         network = remembered("timed network", digest(network), lambda: network)
         signals = scenario.settings.get("signals", {}) | {"timings": str(self.timings)}
-        retimed_scenario = replace(
-            scenario, network=network, settings=scenario.settings | {"signals": signals}
-        )
-        return retimed_scenario, replace(self, timings=None)
+        scenario = replace(scenario, network=network, settings=scenario.settings | {"signals": signals})
+        return scenario, replace(self, timings=None)
 
     def check_applied(self) -> None:
         if self.timings is not None:
@@ -135,9 +131,8 @@ def random_offsets(env: Environment, seconds: Array, key: Array) -> CycleClock:
     plans = env.world.plans
     green = jnp.maximum(jnp.round(seconds / TENTH).astype(jnp.int32), plans.min_green)
     cycle = (green + plans.yellow + plans.all_red).sum(0)
-    return start_clock(
-        env, green, plans.usual, (jax.random.uniform(key, cycle.shape) * cycle).astype(jnp.int32)
-    )
+    now = (jax.random.uniform(key, cycle.shape) * cycle).astype(jnp.int32)
+    return start_clock(env, green, plans.usual, now)
 
 
 def start_clock(env: Environment, green: Array, change: Change, now: Array) -> CycleClock:
@@ -148,13 +143,8 @@ def start_clock(env: Environment, green: Array, change: Change, now: Array) -> C
     ends = jnp.cumsum(green * per_tenth + clearance, 0)
     cycle = ends[-1]
     green_ends = jnp.where(plans.green > 0, ends - clearance, cycle)
-    return CycleClock(
-        green_ends,
-        cycle,
-        plans.phases,
-        now * per_tenth % cycle,
-        env.ticks_per_step % cycle * per_tick % cycle,
-    )
+    step = env.ticks_per_step % cycle * per_tick % cycle
+    return CycleClock(green_ends, cycle, plans.phases, now * per_tenth % cycle, step)
 
 
 def share_green(weight: Array, exists: Array, total: float | Array, minimum: float) -> Array:

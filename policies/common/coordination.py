@@ -74,10 +74,8 @@ class Coordination:
                 offsets[link.signal] = offsets[link.next_signal] - shift
             else:
                 offsets[link.next_signal] = offsets.setdefault(link.signal, 0.0) + shift
-        timed = (
-            replace(signal, offset=round(float(offsets.get(index, 0.0)) * 10) % (cycle * 10) / 10, timed=True)
-            for index, signal in enumerate(signals)
-        )
+        starts = (round(float(offsets.get(n, 0.0)) * 10) % (cycle * 10) / 10 for n in range(len(signals)))
+        timed = (replace(signal, offset=at, timed=True) for signal, at in zip(signals, starts, strict=True))
         return replace(self.network, signals=tuple(timed))
 
     def _with_splits(self, signal: Signal, cycle: float, claims: NDArray) -> Signal:
@@ -116,15 +114,10 @@ def _links(scenario: Scenario, flow_ratios: list[NDArray]) -> list[Progression]:
     route, joined = route_moves(scenario.demand.routes)
     kinds, kind = np.unique(joined, axis=0, return_inverse=True)
     along, across = np.array([seconds[start, end] for start, end in kinds.tolist()]).reshape(-1, 2)[kind].T
-    control = np.array([served_by.get((start, end), (-1, -1)) for start, end in kinds.tolist()]).reshape(
-        -1, 2
-    )
+    control = np.reshape([served_by.get((start, end), (-1, -1)) for start, end in kinds.tolist()], (-1, 2))
     at_line = np.flatnonzero(control[kind, 0] >= 0)
-    route, time, control = (
-        route[at_line],
-        (np.cumsum(along + across) - across)[at_line],
-        control[kind[at_line]],
-    )
+    route, control = route[at_line], control[kind[at_line]]
+    time = (np.cumsum(along + across) - across)[at_line]
     flow = route_flows(scenario)[route]
     step = np.flatnonzero((route[:-1] == route[1:]) & (control[:-1, 0] != control[1:, 0]) & (flow[1:] > 0))
     pairs, pair = np.unique(np.hstack([control[step], control[step + 1]]), axis=0, return_inverse=True)

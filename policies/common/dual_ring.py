@@ -35,12 +35,8 @@ def with_loops(snapshot: Snapshot) -> Array:
     if layout.rings is None or layout.loops is None:
         return detectors(snapshot)
     into_cycle = (snapshot.tenths - layout.rings.offset) % layout.rings.cycle
-    columns = [
-        detectors(snapshot),
-        into_cycle[:, None],
-        vacant_for(snapshot.site, layout.loops, snapshot.traffic),
-    ]
-    return jnp.concatenate(columns, 1, dtype=jnp.float32)
+    vacant = vacant_for(snapshot.site, layout.loops, snapshot.traffic)
+    return jnp.concatenate([detectors(snapshot), into_cycle[:, None], vacant], 1, dtype=jnp.float32)
 
 
 def start_rings(env: Environment) -> RingTimers | None:

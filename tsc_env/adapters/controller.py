@@ -80,9 +80,7 @@ class Controller:
                     "observation=policy.observation, or fault the sensors with model.sensor_dropout"
                 )
             return self._observed()
-        rows = jax.tree.map(
-            lambda ours, theirs: np.reshape(theirs, ours.shape), episode.outcome.observation, given
-        )
+        rows = jax.tree.map(lambda sent, got: np.reshape(got, sent.shape), episode.outcome.observation, given)
         if not episode.env.others:
             return rows
         whole = self._observed()

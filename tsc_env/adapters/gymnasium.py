@@ -57,9 +57,8 @@ class NetworkEnv(Env):
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict]:
         episode = self.episode
         outcome = episode.step(_checked(action, self.action_space).ravel())
-        info = _figures(outcome.figures) | (
-            {} if episode.running else _records(episode, episode.state, self.summary())
-        )
+        info = _figures(outcome.figures)
+        info |= {} if episode.running else _records(episode, episode.state, self.summary())
         reward = outcome.reward.sum(0, dtype=float)
         observation = map_parts(self._shaped, outcome.observation)
         return observation, reward if reward.ndim else float(reward), False, not episode.running, info
@@ -148,11 +147,8 @@ class NetworkVectorEnv(VectorEnv):
             observations, infos = self.reset()
             return observations, rewards, np.zeros(runs, bool), np.zeros(runs, bool), infos
         outcome = episode.step(_checked(actions, self.action_space).reshape(runs, -1))
-        observations, infos, ended = (
-            map_parts(self._shaped, outcome.observation),
-            self._infos(),
-            not episode.running,
-        )
+        observations = map_parts(self._shaped, outcome.observation)
+        infos, ended = self._infos(), not episode.running
         if ended:
             states = episode.state
             for run, record in enumerate(self.summaries()):
@@ -162,13 +158,8 @@ class NetworkVectorEnv(VectorEnv):
                 infos = self._add_info(infos, info, run)
             if mode is AutoresetMode.SAME_STEP:
                 observations = self.reset()[0]
-        return (
-            observations,
-            outcome.reward.sum(1, dtype=float),
-            np.zeros(runs, bool),
-            np.full(runs, ended),
-            infos,
-        )
+        rewards = outcome.reward.sum(1, dtype=float)
+        return observations, rewards, np.zeros(runs, bool), np.full(runs, ended), infos
 
     def action_masks(self) -> NDArray[np.bool_]:
         """[runs, actions] those that mean something now, signal after signal."""

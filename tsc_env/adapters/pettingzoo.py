@@ -117,12 +117,9 @@ class SignalsEnv(ParallelEnv):
 
         def together(observations: Mapping[str, Any]) -> dict[str, int]:
             rows = [observations[agent] for agent in agents]
-            given = (
-                jax.tree.map(lambda *parts: np.array(parts), *rows)
-                if isinstance(rows[0], dict)
-                else np.array(rows)
-            )
-            return self._by_agent(decide(given))
+            if isinstance(rows[0], dict):
+                return self._by_agent(decide(jax.tree.map(lambda *parts: np.array(parts), *rows)))
+            return self._by_agent(decide(np.array(rows)))
 
         @lru_cache(1)
         def for_step(resets: int, steps: int) -> dict[str, int]:

@@ -30,8 +30,8 @@ class SteppedRun(Runs):
     def path(self, route: int) -> NDArray:
         return self._adapter.episode.engine.path(route)
 
-    def trips(self) -> list[list[Record]]:
-        return [self._adapter.trips()]
+    def _trips(self, run: int) -> list[Record]:
+        return self._adapter.trips()
 
     def _take(self, legs: NDArray) -> tuple[NDArray, int]:
         counts = []
@@ -42,9 +42,7 @@ class SteppedRun(Runs):
         return np.array([counts]), int(legs.sum())
 
     def _step(self) -> None:
-        masks = (
-            [{agent: info["action_mask"] for agent, info in self._infos.items()}] if self._wants_masks else []
-        )
+        masks = [{a: info["action_mask"] for a, info in self._infos.items()}] if self._wants_masks else []
         self._observations, *_, self._infos = self._adapter.step(self._controller(self._observations, *masks))
 
     def _seen_in_last_step(self, ticks: list[int]) -> Iterable[Sight]:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from types import FunctionType
 from typing import Any
 
@@ -40,9 +40,7 @@ class Pinned:
         """With the values that the function reads now."""
         traced = jax.make_jaxpr(lambda example: self.function(*self.arguments(example)))(self.example)
         text = re.sub(r"0x[0-9a-f]+", "", str(traced))  # addresses differ from one trace to the next
-        return Pinned(
-            self.function, digest((text, list(map(_values, traced.consts)))), self.example, self.arguments
-        )
+        return replace(self, computation=digest((text, list(map(_values, traced.consts)))))
 
 
 def pinned(function: Callable, example: Any, arguments: Callable[[Any], tuple] = tuple) -> Pinned:

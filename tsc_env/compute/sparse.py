@@ -66,9 +66,8 @@ def run_by_run(work: Callable[..., T]) -> Callable[..., T]:
 
 
 def _mapped(work: Callable[..., T], runs: int, batched: Any) -> Callable[..., T]:
-    return jax.vmap(
-        work, jax.tree.map(lambda is_batched: 0 if is_batched else None, tuple(batched)), axis_size=runs
-    )
+    axes = jax.tree.map(lambda is_batched: 0 if is_batched else None, tuple(batched))
+    return jax.vmap(work, axes, axis_size=runs)
 
 
 def fastest(one_by_one: Callable[..., T], all_at_once: Callable[..., T], *arguments: Any) -> T:
@@ -82,11 +81,9 @@ def _varying_alike(arguments: T) -> T:
         return jax.typeof(array).manual_axis_type.varying
 
     axes = frozenset().union(*map(varying, jax.tree.leaves(arguments)))
-    return (
-        jax.tree.map(lambda a: lax.pcast(a, tuple(axes - varying(a)), to="varying"), arguments)
-        if axes
-        else arguments
-    )
+    if not axes:
+        return arguments
+    return jax.tree.map(lambda a: lax.pcast(a, tuple(axes - varying(a)), to="varying"), arguments)
 
 
 def for_each(chosen: Array, work: Callable[[Array, T], T], value: T) -> T:

@@ -55,9 +55,8 @@ class CompiledRuns(Runs):
         """On the host."""
         return jax.tree.map(lambda values: np.asarray(values)[: self._count], self.runs.state)
 
-    def trips(self) -> list[list[Record]]:
-        states = self.states
-        return [self.env.trips(run_of(states, run)) for run in range(self._count)]
+    def _trips(self, run: int) -> list[Record]:
+        return self.env.trips(run_of(self.states, run))
 
     def _take(self, legs: NDArray) -> tuple[Array, int]:
         # Always as many legs, so that all callers share one compilation.
@@ -75,10 +74,8 @@ class CompiledRuns(Runs):
         return counts, steps
 
     def _seen_in_last_step(self, ticks: list[int]) -> Iterable[Sight]:
-        def before() -> tuple[RunState, Any]:
-            return run_of(jax.device_get((self._before.state, self._before.action)), 0)
-
-        return seen_within_step(self.env, before, run_of(self.states, 0), ticks)
+        before, after = run_of(jax.device_get((self._before, self.runs)), 0)
+        return seen_within_step(self.env, before.state, before.action, after.state, ticks)
 
     def _records(self) -> list[Record]:
         memory = jax.device_get(self.runs.memory)

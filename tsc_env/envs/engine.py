@@ -142,9 +142,8 @@ class Simulator(Engine):
         return self.env.trips(on_host(self.after))
 
     def seen_in_last_step(self, ticks: list[int]) -> Iterable[Sight]:
-        return seen_within_step(
-            self.env, lambda: (on_host(self.before), self._action), on_host(self.after), ticks
-        )
+        before, after = on_host(self.before or self.after), on_host(self.after)
+        return seen_within_step(self.env, before, self._action, after, ticks)
 
 
 def result_of(infos: bool, env: Environment, state: RunState, timestep: TimeStep) -> tuple[RunState, tuple]:

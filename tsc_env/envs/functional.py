@@ -163,9 +163,8 @@ class Environment:
         """The state's observation: float32 [agents, ...], or a dict of such arrays."""
         observation = self.observer(self.sensed(state))
         if isinstance(observation, dict):
-            return self.checked_observation(
-                {key: jnp.asarray(part, "f4") for key, part in observation.items()}
-            )
+            parts = {key: jnp.asarray(part, jnp.float32) for key, part in observation.items()}
+            return self.checked_observation(parts)
         return self.checked_observation(jnp.asarray(observation, jnp.float32))
 
     def summary(self, state: RunState) -> Record:
@@ -207,11 +206,9 @@ class Environment:
         if isinstance(state.engine, sim.State):
             rate = None if arrival_rate is None else self.checked_rate(arrival_rate)
             state = state._replace(engine=sim.with_arrivals(state.engine, key, rate))
-        state = state._replace(
-            key=jax.random.key_data(key),
-            signals=self.actions.first(state.signals),
-            others=self.others and self.others.start(self.world, policy_key(key)),
-        )
+        others = self.others and self.others.start(self.world, policy_key(key))
+        signals = self.actions.first(state.signals)
+        state = state._replace(key=jax.random.key_data(key), signals=signals, others=others)
         return state, self.timestep(None, state)
 
     def request(self, state: RunState, action: Any) -> tuple[RunState, Request]:
@@ -223,10 +220,8 @@ class Environment:
             )
         request = as_request(action, plans)
         if self.others:
-            rows, held = (
-                np.array(self.others.controlled),
-                as_request(jnp.full(self.world.signals, HOLD), plans),
-            )
+            held = as_request(jnp.full(self.world.signals, HOLD), plans)
+            rows = np.array(self.others.controlled)
             request = jax.tree.map(lambda every, own: every.at[rows].set(own), held, request)
         signals, phase = self.actions.request(plans, state.signals, request.phase)
         return state._replace(signals=signals), replace(request, phase=phase)
@@ -238,9 +233,8 @@ class Environment:
         part = gcd(ticks, others.ticks)
 
         def until_next(_: Array, state: RunState) -> RunState:
-            return advance(
-                self.world, *others.decide(self.world, self.layout, state, request), part, self.in_turn
-            )
+            state, of_all = others.decide(self.world, self.layout, state, request)
+            return advance(self.world, state, of_all, part, self.in_turn)
 
         return lax.fori_loop(0, ticks // part, until_next, state)
 
@@ -310,12 +304,8 @@ class Environment:
         return state
 
 
-jax.tree_util.register_dataclass(
-    Environment,
-    ["world", "layout"],
-    [part.name for part in fields(Environment) if part.name not in ("world", "layout", "scenario")],
-    ["scenario"],
-)
+_STATIC = [part.name for part in fields(Environment) if part.name not in ("world", "layout", "scenario")]
+jax.tree_util.register_dataclass(Environment, ["world", "layout"], _STATIC, ["scenario"])
 
 
 # Outside jit it would pin some arrays to a device, and a user's jitted step would then compile twice.

@@ -80,9 +80,8 @@ def _one_change(world: sim.World, state: RunState, request: Request, ticks: int)
 
     def read(traffic: Traffic, last: Readings) -> tuple[Array | None, Readings]:
         begun = signals.yellow_start < world.clock.at(traffic.tick)
-        return take_readings(
-            world, state.key, jnp.where(begun, signals.phase, under_way.phase), traffic, last
-        )
+        phase = jnp.where(begun, signals.phase, under_way.phase)
+        return take_readings(world, state.key, phase, traffic, last)
 
     engine, readings = sim.advance(world, state.engine, changes, ticks, read, state.readings)
     return state._replace(engine=engine, signals=signals, switching=changes[-1], readings=readings)

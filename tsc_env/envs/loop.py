@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -46,6 +47,8 @@ def roll(
     asked for only if it `pauses`, which it does when the slots are nearly full.
     """
 
+    has_room = partial(sim.has_room, ticks=env.ticks_per_step, seconds=env.decision_interval)
+
     def step(carry: tuple[Run, Array]) -> tuple[Run, Array]:
         run, taken = carry
         state, timestep = env.step(run.state, run.action)
@@ -53,12 +56,8 @@ def roll(
 
     def leg(carry: tuple[Run, Array], end: Array) -> tuple[tuple[Run, Array], T]:
         def goes_on(carry: tuple[Run, Array]) -> Array:
-            room = (
-                sim.has_room(carry[0].state.engine, env.ticks_per_step, env.decision_interval)
-                if pauses
-                else True
-            )
-            return (carry[1] < end) & room
+            run, taken = carry
+            return (taken < end) & (not pauses or has_room(run.state.engine))
 
         carry = lax.while_loop(goes_on, step, carry)
         return carry, watch(carry[0])

@@ -21,9 +21,7 @@ from tsc_env.traffic.totals import DISTANCE
 
 @dataclass(frozen=True)
 class Measure:
-    rate: Callable[
-        [Traffic], Array
-    ]  # [rows] what each vehicle adds in a second. For a flag, that is its time
+    rate: Callable[[Traffic], Array]  # [rows] what each vehicle adds in a second; a flag adds its time
     # Rates are rounded to a multiple of this, and must stay below 2**26 times it. Whole numbers add up alike
     # in any order, so the record does not depend on the rows or the device.
     resolution: float = 2**-10
@@ -36,9 +34,8 @@ MEASURES: dict[str, Measure] = {}
 def in_use(asked_for: Iterable[str] | str) -> tuple[str, ...]:
     """The names of the measures that are always taken, and of those asked for."""
     known = [DISTANCE, *MEASURES]
-    wanted = {
-        choose(name, known, "measure") for name in ([asked_for] if isinstance(asked_for, str) else asked_for)
-    }
+    asked_for = [asked_for] if isinstance(asked_for, str) else asked_for
+    wanted = {choose(name, known, "measure") for name in asked_for}
     return tuple(name for name in known if name in wanted or (name in MEASURES and MEASURES[name].always))
 
 

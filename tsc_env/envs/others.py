@@ -34,9 +34,8 @@ class Others:
 
     def start(self, site: Site, key: Array) -> tuple[Any, Request]:
         """Its memory, and what it asks for."""
-        return with_constants_known(self.first_memory, key), as_request(
-            jnp.full(site.signals, HOLD), site.plans
-        )
+        held = as_request(jnp.full(site.signals, HOLD), site.plans)
+        return with_constants_known(self.first_memory, key), held
 
     def decide(
         self, site: Site, layout: Layout, state: RunState, agents: Request

@@ -81,9 +81,8 @@ class AutoReset:
         return jax.tree.map(jnp.float32, record | ({} if rate is None else {"arrival_rate": rate}))
 
     def _no_record(self, state: RunState) -> Record:
-        return dict.fromkeys(
-            jax.eval_shape(self._record, state) if self.records else (), jnp.float32(jnp.nan)
-        )
+        names = jax.eval_shape(self._record, state) if self.records else ()
+        return dict.fromkeys(names, jnp.float32(jnp.nan))
 
     def _outcome(self, observation: Array, last: TimeStep, record: Record) -> AutoResetStep | RecordedStep:
         step = AutoResetStep(observation, last.reward, last.truncated, last.overflowed, last.observation)

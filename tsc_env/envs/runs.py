@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -56,21 +57,20 @@ class Runs(ABC):
             progress(within[-1] / max(ticks[-1], 1))
 
     def records(self) -> list[Record]:
-        """One for each run, with what has been sampled of the population."""
-        counts = np.concatenate(self._counts, 1)
-        return [
-            record
-            | {"population": own[:, 0].tolist(), "stopped_by_signal": own[:, 1:].mean(0).round(3).tolist()}
-            for record, own in zip(self._records(), counts, strict=False)
-        ]
+        """One for each run, with the samples of its population, and its trips if they are listed."""
+        records = self._records()
+        for run, (record, counts) in enumerate(zip(records, np.concatenate(self._counts, 1), strict=False)):
+            record["population"] = counts[:, 0].tolist()
+            record["stopped_by_signal"] = counts[:, 1:].mean(0).round(3).tolist()
+            record |= {"trips": self._trips(run)} if self.env.logged_trips else {}
+        return records
 
     def path(self, route: int) -> NDArray:
         """The segments of one of `Traffic.route`."""
         return self.env.scenario.demand.routes.path(route)
 
     @abstractmethod
-    def trips(self) -> list[list[Record]]:
-        """For each run."""
+    def _trips(self, run: int) -> list[Record]: ...
 
     @abstractmethod
     def _take(self, legs: NDArray) -> tuple[Array | NDArray, int]:
@@ -91,14 +91,11 @@ def census(site: Site, state: RunState) -> Array:
 
 
 def seen_within_step(
-    env: Environment, before: Callable[[], tuple[RunState, object]], after: RunState, ticks: list[int]
+    env: Environment, before: RunState, action: Any, after: RunState, ticks: list[int]
 ) -> Iterator[Sight]:
-    """At ticks of a step that the simulator has taken. For those before its end, the step is taken again.
-
-    `before` gives the state at its start, and its action.
-    """
+    """At ticks of a step that the simulator has taken. For those before its end, the step is taken again."""
     if ticks[0] < after.tick:
-        state, request = _REQUEST(without_capacity(env), *before())
+        state, request = _REQUEST(without_capacity(env), before, action)
     for tick in ticks:
         if tick < after.tick:
             state = _TICKS(without_capacity(env), state, request, np.int32(tick - int(state.tick)))

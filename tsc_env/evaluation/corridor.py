@@ -126,11 +126,8 @@ def _cross_street(network: Network, crossing: Crossing) -> str:
 def _title(network: Network, crossings: list[Crossing]) -> str:
     """The street and the direction are named where they stay the same all along."""
     streets = {network.segments[one.origin].name for one in crossings[1:]}
-    headings = {
-        compass.movement_names(network, network.signals[one.signal]).get((one.origin, one.destination), "")[
-            :-1
-        ]
-        for one in crossings[1:]
-    }
-    street = " ".join(names.pop() for names in (streets, headings) if len(names) == 1).strip()
+    names = (compass.movement_names(network, network.signals[one.signal]) for one in crossings[1:])
+    ways = ((one.origin, one.destination) for one in crossings[1:])
+    headings = {named.get(way, "")[:-1] for named, way in zip(names, ways, strict=True)}
+    street = " ".join(seen.pop() for seen in (streets, headings) if len(seen) == 1).strip()
     return f"{street}{', ' * bool(street)}signal_{crossings[0].signal} to signal_{crossings[-1].signal}"

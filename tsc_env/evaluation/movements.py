@@ -20,17 +20,7 @@ from tsc_env.network import compass
 from tsc_env.scenario import Scenario
 from tsc_env.viz.scenery import streets_at
 
-FIELDS = (
-    "seed",
-    "signal",
-    "movement",
-    "volume",
-    "delay_s",
-    "queue_95_m",
-    "level_of_service",
-    "kind",
-    "street",
-)
+FIELDS = "seed", "signal", "movement", "volume", "delay_s", "queue_95_m", "level_of_service", "kind", "street"
 LEVELS = (10, 20, 35, 55, 80)  # s: the most control delay at the Highway Capacity Manual's levels A to E
 SETTING_OFF = 10.0  # s after a trip is offered, in which being slow is not yet queueing
 AT_THE_END = 5.0  # m from the end of its route, within which a slow vehicle that vanishes has arrived

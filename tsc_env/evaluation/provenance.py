@@ -11,7 +11,7 @@ from tsc_env.inputs.settings import Settings
 from tsc_env.network.fingerprint import demand_fingerprint, fingerprint
 from tsc_env.scenario import Scenario
 from tsc_env.support.checked import from_table
-from tsc_env.support.checkout import code_digest
+from tsc_env.support.checkout import code_digest, version
 from tsc_env.support.fingerprints import plain
 
 # All that lies between a scenario and its record, on either engine
@@ -46,17 +46,9 @@ def describe(scenario: Scenario) -> dict[str, Any]:
 @cache
 def versions() -> dict[str, str]:
     """A release number does not change when someone edits a rule in their own checkout, hence the digest."""
-    return {"simulator": code_digest(*SIMULATOR)} | {
-        name: _installed(name) for name in ("tsc-env", "jax", "jaxlib")
-    }
+    libraries = {name: metadata.version(name) for name in ("jax", "jaxlib")}
+    return {"simulator": code_digest(*SIMULATOR), "tsc-env": version()} | libraries
 
 
 def sumo_version() -> dict[str, str]:
-    return {"sumo": _installed("libsumo" if find_spec("libsumo") else "traci")}
-
-
-def _installed(name: str) -> str:
-    try:
-        return metadata.version(name)
-    except metadata.PackageNotFoundError:  # run from a checkout
-        return "unknown"
+    return {"sumo": metadata.version("libsumo" if find_spec("libsumo") else "traci")}

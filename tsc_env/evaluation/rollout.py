@@ -19,6 +19,8 @@ from tsc_env.scenario import Scenario
 from tsc_env.support.checked import choose
 from tsc_env.traffic.capacity import expected_capacity
 
+STEPPED = "controlled", "others", "sumo_options"  # settings that only the adapters serve to a policy
+
 
 def simulate(
     scenario: Scenario,
@@ -42,11 +44,9 @@ def simulate(
         progress((len(records) + fraction * len(batch)) / len(seeds))
 
     for batch, runs in _batches(scenario, controller, seeds, size, settings):
-        rows = {"movements": [_movements(runs, batch[0], report)]} if movements else {}
+        rows = {"movements": _movements(runs, batch[0], report)} if movements else {}
         runs.advance_to(runs.env.num_steps, report)
-        rows = {"trips": runs.trips(), **rows} if settings.get("trips") else rows
-        for run, record in enumerate(runs.records()):
-            records.append(record | {name: each[run] for name, each in rows.items()})
+        records.extend(record | rows for record in runs.records())
     return records
 
 
@@ -54,9 +54,8 @@ def environment(
     scenario: Scenario, policy: Policy, *, capacity: int | None = None, **settings: Any
 ) -> Environment:
     """The one that CompiledRuns needs for this policy."""
-    return make(
-        scenario, capacity=capacity or expected_capacity(scenario), **_own(scenario, policy), **settings
-    )
+    capacity = capacity or expected_capacity(scenario)
+    return make(scenario, capacity=capacity, **_own(scenario, policy), **settings)
 
 
 def start(scenario: Scenario, policy: Policy, seed: int) -> CompiledRuns:
@@ -74,28 +73,25 @@ def _batches(
         from tsc_env.sumo.source import for_sumo, options_of
 
         scenario = for_sumo(scenario, options_of(settings.get("sumo_options")))
-    if is_policy := isinstance(controller, Policy):
+    if isinstance(controller, Policy):
         scenario, controller = controller.applied_to(scenario)
-    if (
-        is_policy
-        and controller.jittable
-        and engine == "jax"
-        and not settings.keys() & {"controlled", "others", "sumo_options"}
-    ):
-        env = environment(
-            scenario, controller, **{n: v for n, v in settings.items() if n not in ("engine", "tune_jax")}
-        )
-        for first in range(0, len(seeds), size):
-            yield (batch := seeds[first : first + size]), CompiledRuns(env, controller, batch)
-        return
+        if controller.jittable and engine == "jax" and all(settings.get(name) is None for name in STEPPED):
+            own = {
+                name: value
+                for name, value in settings.items()
+                if name not in (*STEPPED, "engine", "tune_jax")
+            }
+            env = environment(scenario, controller, **own)
+            for first in range(0, len(seeds), size):
+                yield (batch := seeds[first : first + size]), CompiledRuns(env, controller, batch)
+            return
+        settings = settings | _own(scenario, controller)
     from tsc_env.adapters.pettingzoo import parallel_env
     from tsc_env.adapters.stepped_runs import SteppedRun
 
     settings = settings | {"engine": "sumo" if engine == "sumo" else "jax"}
-    with closing(
-        parallel_env(scenario, **settings, **_own(scenario, controller) if is_policy else {})
-    ) as adapter:
-        acting = controller.bind(adapter) if is_policy else controller
+    with closing(parallel_env(scenario, **settings)) as adapter:
+        acting = controller.bind(adapter) if isinstance(controller, Policy) else controller
         for seed in seeds:
             yield [seed], SteppedRun(adapter, acting, seed)
 

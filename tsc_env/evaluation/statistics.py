@@ -44,11 +44,8 @@ def between_methods(ours: NDArray, theirs: NDArray) -> Estimate:
     samples = [by_seed, *(table.mean(1) for table in (ours, theirs) if len(table) > 1)]
     parts = np.array([sample.var(ddof=1) / len(sample) for sample in samples])
     weight = (parts**2 / [len(sample) - 1 for sample in samples]).sum()
-    mean, error, freedom = (
-        float(by_seed.mean()),
-        float(parts.sum() ** 0.5),
-        parts.sum() ** 2 / weight if weight else 1,
-    )
+    mean, error = float(by_seed.mean()), float(parts.sum() ** 0.5)
+    freedom = parts.sum() ** 2 / weight if weight else 1
     half_width = error * float(stdtrit(freedom, 0.975))
     return Estimate(mean, mean - half_width, mean + half_width, _two_sided(mean, error, freedom))
 

@@ -30,14 +30,11 @@ def made_safe(phases: Sequence[Phase], not_modelled: Counter[str]) -> tuple[Phas
             yellow, all_red = usual, max(all_red - max(usual - yellow, 0), 0)
             unfit.add("long yellows" if phase.yellow > usual else "short or missing yellows" * bool(stops))
         if phase.all_red > LONGEST_ALL_RED:
-            all_red = max(
-                (other.all_red for other in phases if other.all_red <= LONGEST_ALL_RED), default=0.0
-            )
+            all_red = max((p.all_red for p in phases if p.all_red <= LONGEST_ALL_RED), default=0.0)
             unfit.add("long all-reds")
         if (yellow, all_red) != (phase.yellow, phase.all_red):
-            phase = replace(
-                phase, yellow=yellow, all_red=all_red, own_clearance=(phase.yellow, phase.all_red)
-            )
+            own = phase.yellow, phase.all_red
+            phase = replace(phase, yellow=yellow, all_red=all_red, own_clearance=own)
         safe.append(phase)
     not_modelled.update(
         f"programs with {fault} (only scenario-plan keeps them; other policies get {usual:g} s of yellow)"

@@ -18,6 +18,8 @@ from tsc_env.signals.request import Request
 from tsc_env.signals.switching import Clock, Switching
 from tsc_env.signals.tables import Plans
 
+Span = tuple[Array, Array]  # its first tenth, and the one after its last
+
 
 class Signals(NamedTuple):
     """Each signal's latest change of phase. All are [signals]."""
@@ -76,9 +78,8 @@ def taken_over(plans: Plans, signals: Signals, request: Request, now: Array) -> 
         return jnp.where(request.as_planned, end, jnp.minimum(end, latest))
 
     red_start = cut_short(signals.red_start, signals.yellow_start, plans.yellow)
-    return signals._replace(
-        red_start=red_start, green_start=cut_short(signals.green_start, red_start, plans.all_red)
-    )
+    green_start = cut_short(signals.green_start, red_start, plans.all_red)
+    return signals._replace(red_start=red_start, green_start=green_start)
 
 
 @computed_once
@@ -87,8 +88,8 @@ def switched(
     plans: Plans,
     signals: Signals,
     request: Request,
-    span: tuple[Array, Array],
-    window: tuple[Array, Array],
+    span: Span,
+    window: Span,
 ) -> Signals:
     """End each green that is no longer wanted, if it has served its minimum before the span ends.
 
@@ -121,12 +122,8 @@ def switched(
 
 def switching_times(plans: Plans, groups: Groups, signals: Signals) -> Switching:
     """What each signal's latest change comes to for its groups."""
-    by_signal = (
-        signals.previous * plans.phases + signals.phase,
-        signals.yellow_start,
-        signals.red_start,
-        signals.green_start,
-    )
+    times = signals.yellow_start, signals.red_start, signals.green_start
+    by_signal = signals.previous * plans.phases + signals.phase, *times
     change, yellow_at, red_at, green_at = take(computed_once(jnp.stack)(by_signal, 1), groups.signal).T
     return Switching(yellow_at, red_at, green_at, take(groups.shown, groups.first_change + change).T)
 

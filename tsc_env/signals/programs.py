@@ -74,9 +74,8 @@ def to_phases(program: Sequence[Step]) -> Program:
         green, yellow, all_red = (round(time, 3) for time in (green, clearance.yellow, clearance.all_red))
         phases.append(Phase(aspects, green, yellow, all_red, weight=0.0, interrupted=clearance.interrupted))
     exact = all(c.exact for c in clearances) and not any("y" in steps[stage].state for stage in stages)
-    return Program(
-        tuple(phases), tuple(steps[stage] for stage in stages), start - clearances[-1].early_start, exact
-    )
+    start -= clearances[-1].early_start
+    return Program(tuple(phases), tuple(steps[stage] for stage in stages), start, exact)
 
 
 def _joined(steps: Sequence[Step]) -> Step:

@@ -1,4 +1,5 @@
 """The simulator, in pure JAX. The rest of the package uses these names alone, and none of its slots."""
+# ruff: noqa: F401
 
 from tsc_env.sim.causes import idle_causes
 from tsc_env.sim.engine import advance, arrival_rate, every_bit, traffic_of, with_arrivals
@@ -10,28 +11,3 @@ from tsc_env.sim.state import State
 from tsc_env.sim.tables.stop_lines import Ahead, stop_lines_along
 from tsc_env.sim.tick import empty_roads
 from tsc_env.sim.world import World, build_world
-
-__all__ = [
-    "Ahead",
-    "Offer",
-    "Size",
-    "Sizer",
-    "State",
-    "World",
-    "advance",
-    "arrival_rate",
-    "build_world",
-    "empty_roads",
-    "every_bit",
-    "has_room",
-    "idle_causes",
-    "most_trips",
-    "offers_of",
-    "resize",
-    "stage_loops",
-    "stop_lines_along",
-    "totals_of",
-    "traffic_of",
-    "trip_rows",
-    "with_arrivals",
-]

@@ -43,9 +43,8 @@ def totals_of(state: State, start: Any, end: Any, step: float, xp: Any) -> Total
     within = xp.cumsum(tally.time_spent + unfinished).astype(wide)
     p95 = xp.minimum(xp.asarray(BINS)[(20 * within < 19 * within[-1]).sum()], xp.ceil(measured * step - 1e-6))
     ended, removed = tally.longest_wait
-    longest = xp.maximum(
-        xp.maximum(ended, (trips.waiting * own).max()), xp.where(removed > NO_WAIT, removed + now, 0)
-    )
+    longest = xp.maximum(ended, (trips.waiting * own).max())
+    longest = xp.maximum(longest, xp.where(removed > NO_WAIT, removed + now, 0))
     return Totals(
         ticks=measured,
         vehicle_updates=ledger.vehicle_updates,

@@ -88,9 +88,8 @@ class Sizer:
         return size
 
     def _smallest(self, road: float, backlog: int) -> Size | None:
-        return min(
-            (size for size in self._sizes if size.road >= road and size.backlog == backlog), default=None
-        )
+        fitting = (size for size in self._sizes if size.road >= road and size.backlog == backlog)
+        return min(fitting, default=None)
 
 
 def _occupied(state: State) -> np.ndarray:
@@ -98,14 +97,11 @@ def _occupied(state: State) -> np.ndarray:
     return np.asarray(state.place.waypoint).reshape(-1, state.capacity) > 0
 
 
-def has_room(state: State, ticks_per_step: int, decision_interval: float) -> Array:
-    """Whether the next step is unlikely to overflow: no trip is due, or a slot is free for each second."""
-    due = state.arrivals.tick < state.tick + ticks_per_step
-    return (
-        ~due
-        | (state.capacity == MOST_ROWS)
-        | (total(~state.present) >= min(ceil(decision_interval), state.capacity // 4))
-    )
+def has_room(state: State, ticks: int, seconds: float) -> Array:
+    """Whether a step so long is unlikely to overflow: no trip is due, or a slot is free for each second."""
+    due = state.arrivals.tick < state.tick + ticks
+    enough = total(~state.present) >= min(ceil(seconds), state.capacity // 4)
+    return ~due | (state.capacity == MOST_ROWS) | enough
 
 
 def resize(world: World, state: State, size: Size) -> State:

@@ -20,17 +20,9 @@ from tsc_env.signals.groups import Groups
 from tsc_env.signals.tables import build_plans
 from tsc_env.sim.kernels import keys
 from tsc_env.sim.kernels.lights import heads_of
+from tsc_env.sim.tables import trips
 from tsc_env.sim.tables.choices import Choices, build_choices
 from tsc_env.sim.tables.paths import build_paths
-from tsc_env.sim.tables.trips import (
-    Departures,
-    Fleet,
-    Origins,
-    Poisson,
-    build_fleet,
-    build_origins,
-    build_schedule,
-)
 from tsc_env.sim.tables.views import View, Views, build_views, columns_of, view_of
 from tsc_env.support.cache import cached, remembered
 from tsc_env.traffic.site import Site, TrackTable, build_track_table
@@ -48,7 +40,7 @@ class RoadTables(NamedTuple, Generic[Values]):
     turn: Values  # [tracks] Turn
     next_waypoint: Values  # [waypoints]
     views: Views[Values]
-    origins: Origins[Values]
+    origins: trips.Origins[Values]
 
 
 @dataclass(frozen=True)
@@ -63,8 +55,8 @@ class Sizes:
 @dataclass(frozen=True)
 class World(Site):
     roads: RoadTables
-    fleet: Fleet
-    schedule: Poisson | Departures
+    fleet: trips.Fleet
+    schedule: trips.Poisson | trips.Departures
     choices: Choices | None  # None where every trip keeps to its route
     critical_gap: Array  # [turns] s
     sizes: Sizes = field(metadata={"static": True})
@@ -101,8 +93,8 @@ def build_world(
         groups=groups,
         roads=roads,
         plans=jax.device_put(build_plans(network.signals, model.min_green, model.max_green)),
-        fleet=jax.device_put(build_fleet(demand)),
-        schedule=jax.device_put(build_schedule(demand, model.time_step)),
+        fleet=jax.device_put(trips.build_fleet(demand)),
+        schedule=jax.device_put(trips.build_schedule(demand, model.time_step)),
         choices=jax.device_put(build_choices(network, demand)),
         model=jax.tree.map(np.float32, model),
         critical_gap=jax.device_put(np.array([gaps[turn] for turn in sorted(Turn)], np.float32)),
@@ -138,9 +130,8 @@ def _build_roads(
     first_cell = np.cumsum([0, *(np.float32(tracks.length[:-1]) * np.float32(1 / cell)).astype(int) + 1])
     short = max(length for length in lengths if length <= max(6.0, lengths[0]))
     table, groups = build_track_table(network, tracks)
-    views = build_views(
-        tracks, paths, first_cell, heads_of(table.group, tracks.is_stop_line), horizon, (short, lengths[-1])
-    )
+    heads = heads_of(table.group, tracks.is_stop_line)
+    views = build_views(tracks, paths, first_cell, heads, horizon, (short, lengths[-1]))
     roads = RoadTables(
         is_gate=tracks.is_gate,
         is_stop_line=tracks.is_stop_line,
@@ -149,7 +140,7 @@ def _build_roads(
         turn=tracks.turn,
         next_waypoint=paths.next,
         views=views,
-        origins=build_origins(paths),
+        origins=trips.build_origins(paths),
     )
     return (table, groups, roads), Sizes(cell, int(first_cell[-1]), _trail(tracks, views, lengths[-1]), short)
 

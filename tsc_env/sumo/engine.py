@@ -58,9 +58,8 @@ class SumoEngine(Engine):
         self._programs: dict[tuple, Callable] = {}
 
     def empty(self, seeds: NDArray, rates: NDArray | None) -> tuple[Bundle, StepResult]:
-        state, result = _RESET(
-            self.infos, self.stepper, no_traffic(self.env.world, self.env.per_junction), seeds
-        )
+        traffic = no_traffic(self.env.world, self.env.per_junction)
+        state, result = _RESET(self.infos, self.stepper, traffic, seeds)
         return state, unpacked(result)
 
     def reset(self, seeds: NDArray, rates: NDArray | None) -> StepResult:
@@ -68,9 +67,8 @@ class SumoEngine(Engine):
         if self._sumo is None or not self._sumo.end.alive:
             self._sumo = Sumo(env.scenario.name)
         given = files.command_options(int(seeds), self._sumo.folder)
-        self._version = self._ask(
-            "start", [self._sumo.program, *(f"--{n}={value}" for n, value in given.items())]
-        )
+        options = (f"--{name}={value}" for name, value in given.items())
+        self._version = self._ask("start", [self._sumo.program, *options])
         names = files.names
         self._known = self._known or (
             Locator(env.scenario, names, self._ask("internal_lanes", names.lanes)),
@@ -78,8 +76,7 @@ class SumoEngine(Engine):
         )
         (self._locator, self._lights), self._signals = self._known, names.signals
         self._tripinfo, self._last_trips = Path(given["tripinfo-output"]), None
-        is_lost = partial(tripinfo.is_lost, self._tripinfo) if env.per_junction else None
-        self._roster = Roster(env.scenario, env.world, self._locator, files.begin, is_lost)
+        self._roster = Roster(env, self._locator, files.begin, partial(tripinfo.is_lost, self._tripinfo))
         self._roster.expect(files.exported_routes(self._sumo.folder))
         self._shown = np.zeros(len(self._lights.groups.signal), int)  # no letter, until we set one
         self._counts = np.zeros(2, int)
@@ -89,12 +86,11 @@ class SumoEngine(Engine):
     def step(self, action: Any, by_own_programs: bool) -> StepResult:
         env, roster, end = self.env, self._roster, self.env.scenario.window_ticks[1]
         last, others, self._looks = min(roster.tick + env.ticks_per_step, end), env.others, []
+        groups = self._lights.groups
         state, request = self._call(_REQUEST, (), self.after, action)
         while (tick := roster.tick) < last:
             ticks = min(last - tick, others.ticks - tick % others.ticks if others else last)
-            state, shown, phases = self._call(
-                _FORESEE, (), state, request, self._lights.groups, np.int32(ticks)
-            )
+            state, shown, phases = self._call(_FORESEE, (), state, request, groups, np.int32(ticks))
             state = self._follow(state, self._changes(np.asarray(shown)[:ticks], by_own_programs), phases)
         after, result = self._call(_FINISH, (self.infos,), self.after, state)
         self.before, self.after = self.after, after
@@ -212,12 +208,11 @@ def _foresee(
         shown = shown_in(site.clock, switching_times(site.plans, groups, signals), state.tick + index)
         return signals, carry[1].at[index].set(shown), carry[2].at[index].set(signals.phase)
 
-    blank = (
-        jnp.zeros((env.ticks_per_step, width), jnp.int32) for width in (len(groups.signal), site.signals)
-    )
-    signals, shown, phases = lax.fori_loop(0, ticks, one, (state.signals, *blank))
+    letters = jnp.zeros((env.ticks_per_step, len(groups.signal)), jnp.int32)
+    phases = jnp.zeros((env.ticks_per_step, site.signals), jnp.int32)
+    signals, letters, phases = lax.fori_loop(0, ticks, one, (state.signals, letters, phases))
     state = state._replace(signals=signals, switching=switching_times(site.plans, site.groups, signals))
-    return bundled(state, jnp), shown, phases
+    return bundled(state, jnp), letters, phases
 
 
 def _absorb(env: Environment, bundle: Bundle, looks: Bundle, count: Array, phases: Array) -> Bundle:
@@ -232,9 +227,8 @@ def _absorb(env: Environment, bundle: Bundle, looks: Bundle, count: Array, phase
         if before.notes is not None:
             traffic = traffic._replace(notes=before.notes * (traffic.trip == before.trip))
         due = traffic.tick % env.world.model.ticks_per_reading == 0
-        read = take_readings(
-            env.world, state.key, phases[traffic.tick - start.tick - 1], traffic, state.readings
-        )
+        phase = phases[traffic.tick - start.tick - 1]
+        read = take_readings(env.world, state.key, phase, traffic, state.readings)
         notes, readings = choose(due, read, (traffic.notes, state.readings))
         return state._replace(engine=traffic._replace(notes=notes), readings=readings)
 

@@ -41,10 +41,8 @@ class Lights:
     def aspects(self, states: list[str]) -> NDArray:
         """[our heads] Aspect, from each signal's state in SUMO. A head that SUMO lacks stops nobody."""
         spans = pairwise(self._starts)
-        letters = (
-            "".join(state[: b - a] for state, (a, b) in zip(states, spans, strict=True)).translate(PLAIN)
-            + "g"
-        )
+        letters = "".join(state[: b - a] for state, (a, b) in zip(states, spans, strict=True)) + "g"
+        letters = letters.translate(PLAIN)
         return np.array([ASPECTS[letters[at]] for at in self._letter_of_head], np.uint8)
 
 
@@ -57,10 +55,8 @@ def _letters(signal: Signal, ours: list[int | None], steps: Steps) -> NDArray[np
     )
     for (head, previous, phase, interval), aspect in np.ndenumerate(table):
         old, new = stages[previous][head], stages[phase][head]
-        letter = {BEFORE: old, AFTER: new}.get(interval) or (
-            LETTERS[Aspect(int(aspect))] if aspect else _red(old, new)
-        )
-        table[head, previous, phase, interval] = ord(letter)
+        clearance = LETTERS[Aspect(int(aspect))] if aspect else _red(old, new)
+        table[head, previous, phase, interval] = ord({BEFORE: old, AFTER: new}.get(interval, clearance))
     return table
 
 

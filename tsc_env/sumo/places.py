@@ -81,11 +81,8 @@ class Locator:
     def entry(self, edge: str) -> Spot:
         """Of a trip that waits to enter this edge."""
         segment = self._segment.get(edge)
-        place = (
-            self._tracks.nowhere if segment is None else self._network.segments[segment].lanes[0],
-            *self._nothing,
-        )
-        return Spot(place, place)
+        lane = self._tracks.nowhere if segment is None else self._network.segments[segment].lanes[0]
+        return Spot((lane, *self._nothing), (lane, *self._nothing))
 
     def path(self, edges: tuple[str, ...]) -> list[int]:
         """The segments, for as far as our network joins them. A trip may have no whole route yet."""

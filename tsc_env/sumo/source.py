@@ -85,9 +85,8 @@ class SumoFiles:
         network = self.scenario.network
         if not self.own:
             return sumo_names(network)
-        return Names(
-            *([part.id for part in parts] for parts in (network.segments, network.lanes, network.signals))
-        )
+        kinds = network.segments, network.lanes, network.signals
+        return Names(*([part.id for part in parts] for parts in kinds))
 
     @property
     def has_the_plans(self) -> bool:
@@ -97,20 +96,14 @@ class SumoFiles:
 
     def command_options(self, seed: int, folder: Path) -> Options:
         model = self.scenario.model
-        options: dict[str, Any] = {
-            "step-length": model.time_step,
-            "seed": seed % 2**31,
-            "no-step-log": "true",
-        }
-        options |= {"no-warnings": "true", "xml-validation": "never", "tripinfo-output": folder / "trips.xml"}
+        options: dict[str, Any] = {"step-length": model.time_step, "seed": seed % 2**31}
+        options |= {"no-step-log": "true", "no-warnings": "true", "xml-validation": "never"}
+        options["tripinfo-output"] = folder / "trips.xml"
         if not self.own:
             options["configuration-file"] = export_sumo(self.scenario, folder / "export", seed)
         elif routes := self.own.network.routes:
-            options |= {
-                "net-file": self.own.network.map,
-                "route-files": ",".join(map(str, routes)),
-                "begin": self.begin,
-            }
+            files = {"net-file": self.own.network.map, "route-files": ",".join(map(str, routes))}
+            options |= files | {"begin": self.begin}
         else:
             options["configuration-file"] = self.own.network.map
         if self.own and "remove_after" in self.own.model:

@@ -28,20 +28,9 @@ def trips_told(file: Path, roster: Roster, so_far: dict[str, Sequence[float]], b
             entered, ended = float(trip["depart"]) - begin, float(trip["arrival"]) - begin
             outcome, since = ("removed", roster.now - ended) if trip["vaporized"] else ("completed", 0)
             lost = (float(trip[name]) + since for name in ("timeLoss", "waitingTime"))
-            times, kind = (
-                (entered - float(trip["departDelay"]), entered, ended),
-                scenarios_name(trip["vType"]),
-            )
-            yield (
-                trip["id"],
-                *ends,
-                kind,
-                *times,
-                outcome,
-                *lost,
-                int(trip["waitingCount"]),
-                float(trip["routeLength"]),
-            )
+            times = entered - float(trip["departDelay"]), entered, ended
+            sums = *lost, int(trip["waitingCount"]), float(trip["routeLength"])
+            yield trip["id"], *ends, scenarios_name(trip["vType"]), *times, outcome, *sums
         present = [(name, vehicle, None) for name, vehicle in roster.vehicles.items()]
         for name, vehicle, ended_at in [*present, *roster.given_up]:
             if name not in listed:
@@ -63,9 +52,8 @@ def is_lost(file: Path, name: str, vehicle: SumoVehicle) -> bool:
 def _ended(file: Path, pattern: str = "") -> Iterator[dict[str, str]]:
     """SUMO writes each trip as it ends, so the file is readable before it is whole."""
     for tag in re.findall(f"<tripinfo {pattern}[^>]*>", file.read_text("utf-8")):
-        yield {"vaporized": ""} | ElementTree.fromstring(
-            tag.removesuffix(">").removesuffix("/") + "/>"
-        ).attrib
+        element = ElementTree.fromstring(tag.removesuffix(">").removesuffix("/") + "/>")
+        yield {"vaporized": ""} | element.attrib
 
 
 def added_up(told: list[Told], start: float, now: float, with_distance: bool, **counted: int) -> Totals:
@@ -74,10 +62,8 @@ def added_up(told: list[Told], start: float, now: float, with_distance: bool, **
         np.array([getattr(row, name) for row, _ in told], float)
         for name in ("offered_s", "entered_s", "ended_s", "delay_s", "waiting_s", "stops")
     )
-    outcome, distance = (
-        np.array([row.outcome for row, _ in told], str),
-        np.array([metres for _, metres in told]),
-    )
+    outcome = np.array([row.outcome for row, _ in told], str)
+    distance = np.array([metres for _, metres in told])
     own, done = offered >= start, outcome == "completed"
     left, entered = np.where(done, ended, now), np.where(np.isnan(entered), now, entered)
     since, spent = np.maximum(offered, start), (left - offered)[own]

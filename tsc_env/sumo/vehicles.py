@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tsc_env.compute.counters import digits_of
+from tsc_env.envs.functional import Environment
 from tsc_env.network.demand import Timetable
 from tsc_env.network.model import Access
-from tsc_env.scenario import Scenario
 from tsc_env.sumo.places import EdgeRoute, Locator, Spot
 from tsc_env.traffic.capacity import more_rows
 from tsc_env.traffic.rows import HALTED, Traffic, ZoneTotals
@@ -23,25 +23,14 @@ from tsc_env.traffic.site import Site
 
 FIRST_ROWS = 256
 BODY = "length", "min_gap", "most_acceleration", "braking", "speed_factor", "max_speed"  # as told
-_COLUMNS = np.dtype(
-    [(name, bool) for name in ("present", "on_road", "on_approach")]
-    + [
-        (name, "i4")
-        for name in (
-            "trip",
-            "route",
-            "offered",
-            "entered",
-            "type",
-            "track",
-            "lane",
-            "stopped_for",
-            "stop_line",
-        )
-    ]
-    + [(name, "f4") for name in (*BODY, "position", "speed", "acceleration", "delay", "distance")]
-    + [("odometer", "f8"), ("passed", "i4")]  # the stop line last crossed, until the next reading
-)
+_NAMES = {
+    "bool": "present on_road on_approach",
+    "int32": "trip route offered entered type track lane stopped_for stop_line passed",
+    "float32": " ".join(BODY) + " position speed acceleration delay distance",
+    "float64": "odometer",
+}
+# Those of Traffic, and two more: the m driven, and the stop line `passed` since the last reading
+_COLUMNS = np.dtype([(name, kind) for kind, names in _NAMES.items() for name in names.split()])
 
 
 @dataclass(slots=True)
@@ -55,11 +44,13 @@ class SumoVehicle:
     lane: tuple[str, int] | None = None  # SUMO's lane, and the place in the route
 
 
-def no_traffic(site: Site, zones: bool) -> Traffic:
-    crossed = np.zeros(len(site.groups.signal), bool)
-    return _traffic(
-        np.zeros(FIRST_ROWS, _COLUMNS), 0, crossed, np.zeros((3, site.signals), int) if zones else None
-    )
+def no_traffic(site: Site, with_zones: bool) -> Traffic:
+    zones = _no_zones(site) if with_zones else None
+    return _traffic(np.zeros(FIRST_ROWS, _COLUMNS), 0, np.zeros(len(site.groups.signal), bool), zones)
+
+
+def _no_zones(site: Site) -> NDArray:
+    return np.zeros((len(ZoneTotals._fields), site.signals), int)
 
 
 def _traffic(rows: NDArray, tick: int, crossed: NDArray, zones: NDArray | None) -> Traffic:
@@ -69,31 +60,22 @@ def _traffic(rows: NDArray, tick: int, crossed: NDArray, zones: NDArray | None) 
     return Traffic(**parts, trail=None, zones=totals, notes=None)
 
 
+IsLost = Callable[[str, SumoVehicle], bool]  # of a vehicle that has gone, by its name
+
+
 class Roster:
     """One run's vehicles, frame after frame. `begin` is SUMO's time at the run's start."""
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        site: Site,
-        locator: Locator,
-        begin: float,
-        is_lost: Callable[[str, SumoVehicle], bool] | None,
-    ) -> None:
-        """Given `is_lost`, which tells of a vehicle that has gone, it keeps the zones' totals."""
+    def __init__(self, env: Environment, locator: Locator, begin: float, is_lost: IsLost) -> None:
         self.vehicles: dict[str, SumoVehicle] = {}
         self.given_up: list[tuple[str, SumoVehicle, float]] = []  # last seen waiting, and when they had gone
         self.routes: dict[tuple[str, ...], int] = {}  # numbered as in `Traffic.route`
         self.tick = self.halted_ticks = self._trips = 0
-        self._scenario, self._site, self._locator, self._begin = (
-            scenario,
-            jax.device_get(site),
-            locator,
-            begin,
-        )
+        self._site, self._model = jax.device_get(env.world), env.scenario.model
+        self._locator, self._begin, self._is_lost = locator, begin, is_lost
         self._rows, self._free = np.zeros(FIRST_ROWS, _COLUMNS), list(range(FIRST_ROWS))
-        self._is_lost, self._zones = is_lost, np.zeros((3, site.signals), int) if is_lost else None
-        demand = scenario.demand
+        self._zones = _no_zones(env.world) if env.per_junction else None
+        demand = env.scenario.demand
         self._types = {vehicle.name: index for index, vehicle in enumerate(demand.vehicle_types)}
         self._access: dict[int, Access] = {}
         if isinstance(table := demand.arrivals, Timetable):
@@ -102,7 +84,7 @@ class Roster:
 
     @property
     def now(self) -> float:
-        return round(self.tick * self._scenario.model.time_step, 6)
+        return round(self.tick * self._model.time_step, 6)
 
     def expect(self, vehicles: list[tuple[str, str]]) -> None:
         """Their edges and types. Routes are learned far faster together than as each appears."""
@@ -138,13 +120,7 @@ class Roster:
         gone = self.vehicles.pop(name)
         row = self._rows[gone.row]
         self.given_up += [] if gone.on_road else [(name, gone, self.now)]
-        if (
-            self._is_lost
-            and self._zones is not None
-            and measured
-            and row["present"]
-            and row["speed"] <= HALTED
-        ):
+        if self._zones is not None and measured and row["present"] and row["speed"] <= HALTED:
             self._zones[0, self._site.tracks.zone[row["track"]]] += self._is_lost(name, gone)
         self._rows[gone.row] = 0
         heappush(self._free, gone.row)
@@ -159,18 +135,16 @@ class Roster:
         self, name: str, edges: tuple[str, ...], type_name: str, due: float, entered: float, *body: float
     ) -> None:
         """A new vehicle, or one that has entered the road or has a new route."""
-        (route, type_name, kind), model = self._known_as(edges, type_name), self._scenario.model
+        (route, type_name, kind), model = self._known_as(edges, type_name), self._model
         if not (vehicle := self.vehicles.get(name)):
             if not self._free:
                 self._free = list(range(len(self._rows), more_rows(len(self._rows))))
                 self._rows = np.append(self._rows, np.zeros(len(self._free), _COLUMNS))
-            spot = self._locator.entry(edges[0])
-            vehicle = self.vehicles[name] = SumoVehicle(
-                heappop(self._free), route, type_name, due - self._begin, spot
-            )
+            row, spot = heappop(self._free), self._locator.entry(edges[0])
+            vehicle = self.vehicles[name] = SumoVehicle(row, route, type_name, due - self._begin, spot)
             self._place([vehicle], np.zeros(1))
             new = self._trips, kind, model.ticks(vehicle.due), self._site.nowhere, *body
-            self._rows[["trip", "type", "offered", "passed", *BODY]][vehicle.row] = new
+            self._rows[["trip", "type", "offered", "passed", *BODY]][row] = new
             self._trips += 1
         vehicle.route, vehicle.lane = route, None
         number = self.routes.setdefault(edges, len(self.routes))
@@ -190,16 +164,10 @@ class Roster:
         rows["on_road"][at], rows["odometer"][at] = rows["present"][at], odometers
         rows["speed"][at], rows["acceleration"][at], rows["delay"][at] = speeds, accelerations, delays
         travel = (odometers - before["odometer"]).astype("f4")
-        crossed = (
-            before["on_road"]
-            & (travel >= before["distance"])
-            & (rows["stop_line"][at] != before["stop_line"])
-        )
-        rows["passed"][at] = np.where(crossed, before["stop_line"], before["passed"])
-        stands = (
-            before["on_road"] & rows["on_road"][at] & (rows["speed"][at] < self._site.model.stopped_speed)
-        )
-        rows["stopped_for"][at] = (before["stopped_for"] + ticks) * stands
+        crossed = (travel >= before["distance"]) & (rows["stop_line"][at] != before["stop_line"])
+        rows["passed"][at] = np.where(before["on_road"] & crossed, before["stop_line"], before["passed"])
+        stands = rows["on_road"][at] & (rows["speed"][at] < self._site.model.stopped_speed)
+        rows["stopped_for"][at] = (before["stopped_for"] + ticks) * (before["on_road"] & stands)
 
     def _place(self, vehicles: list[SumoVehicle], positions: NDArray) -> None:
         """At so many m along their spots' lanes."""

@@ -51,9 +51,8 @@ class Simulation:
         """The lanes that each letter of the signal's states joins, and its program's states and durations."""
         lights = self.sumo.trafficlight
         links = [[link[:2] for link in group] for group in lights.getControlledLinks(signal)]
-        logics = (
-            one for one in lights.getAllProgramLogics(signal) if one.programID == lights.getProgram(signal)
-        )
+        current = lights.getProgram(signal)
+        logics = (one for one in lights.getAllProgramLogics(signal) if one.programID == current)
         return links, [(phase.state, phase.duration) for logic in logics for phase in logic.phases]
 
     def advance(self, legs: list[list[dict[str, str]]]) -> list[dict[str, Any]]:
@@ -70,19 +69,11 @@ class Simulation:
             teleports += self.sumo.simulation.getStartingTeleportNumber()
         names, waiting = vehicle.getIDList(), self.sumo.simulation.getPendingVehicles()
         routes = dict(zip(names, map(vehicle.getRouteID, names), strict=True)) | dict.fromkeys(waiting, "")
-        new = {
-            name: self._described(name) for name, route in routes.items() if self.routes.get(name) != route
-        }
+        new = {name: self._described(name) for name in routes if self.routes.get(name) != routes[name]}
         self.routes = routes
         columns = [list(map(getattr(vehicle, f"get{what}"), names)) for what in MOVING]
-        return {
-            "names": names,
-            "columns": columns,
-            "waiting": waiting,
-            "new": new,
-            "counts": (updates, teleports),
-            "states": self.states(),
-        }
+        frame = {"names": names, "columns": columns, "waiting": waiting, "new": new}
+        return frame | {"counts": (updates, teleports), "states": self.states()}
 
     def states(self) -> dict[str, str]:
         lights = self.sumo.trafficlight
@@ -90,24 +81,18 @@ class Simulation:
 
     def so_far(self, names: list[str]) -> list[tuple[float, ...]]:
         """Of vehicles on the road: departure, time loss, waiting time and stops."""
-        vehicle = self.sumo.vehicle
-        return [
-            (
-                vehicle.getDeparture(name),
-                vehicle.getTimeLoss(name),
-                *(float(vehicle.getParameter(name, key)) for key in TRIP_SO_FAR),
-            )
-            for name in names
-        ]
+        vehicle, rows = self.sumo.vehicle, []
+        for name in names:
+            waits = (float(vehicle.getParameter(name, key)) for key in TRIP_SO_FAR)
+            rows.append((vehicle.getDeparture(name), vehicle.getTimeLoss(name), *waits))
+        return rows
 
     def _described(self, name: str) -> tuple:
         vehicle = self.sumo.vehicle
         departure = vehicle.getDeparture(name)
         departure = departure if departure >= 0 else self.sumo.simulation.getTime()
-        due, body = (
-            departure - vehicle.getDepartDelay(name),
-            (getattr(vehicle, f"get{what}")(name) for what in BODY),
-        )
+        due = departure - vehicle.getDepartDelay(name)
+        body = (getattr(vehicle, f"get{what}")(name) for what in BODY)
         return vehicle.getRoute(name), vehicle.getTypeID(name), due, departure, *body
 
 

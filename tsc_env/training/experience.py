@@ -103,10 +103,8 @@ def _explore(
             truth = env.observer(env.snapshot(state)) if env.world.readings else observation
             logits = jax.nn.log_softmax(scores(actor, rows_for(actor, observation, env.decision_interval)))
             action = (noise[step] + logits).argmax(-1)  # a draw from the policy, by Gumbel's method
-            return (
-                step + 1,
-                Rollout(observation, truth, action, of_action(logits, action), timestep.reward),
-            ), action
+            seen = Rollout(observation, truth, action, of_action(logits, action), timestep.reward)
+            return (step + 1, seen), action
 
         first = Run(state, *decide((jnp.int32(0), None), state, env.timestep(None, state)))
         last, seen, _ = roll(env, first, decide, lambda run: run.memory[1], jnp.arange(steps + 1).clip(0, 1))
@@ -114,10 +112,10 @@ def _explore(
 
     shape = len(state.tick), env.num_agents, env.num_actions
     noise = jax.vmap(lambda key: jax.random.gumbel(key, shape))(jax.random.split(key, steps))
-    state, (observation, truth, action, log_probability, reward) = jax.vmap(one_run, (0, 1), (0, 1))(
-        state, noise
-    )
-    return state, Rollout(observation, truth, action[:-1], log_probability[:-1], reward[1:])
+    state, seen = jax.vmap(one_run, (0, 1), (0, 1))(state, noise)
+    # No step led to the first state, and none is taken from the last.
+    chosen = {"action": seen.action[:-1], "log_probability": seen.log_probability[:-1]}
+    return state, seen._replace(**chosen, reward=seen.reward[1:])
 
 
 _EXPLORE = CachedJit(_explore, static=1, notice=compiling_notice)

@@ -63,12 +63,9 @@ class TrainingFolder:
             with file.open("rb") as stream, np.load(stream, allow_pickle=False) as saved:
                 notes = json.loads(saved["notes"].tobytes())
                 if not (changes := list(differences(notes["design"], self.design))):
-                    learner, states = jax.tree.unflatten(
-                        tree, [saved[f"arr_{n}"] for n in range(len(leaves))]
-                    )
-                    return Standing(
-                        learner, states, [CurvePoint(*row) for row in notes["curve"]], notes["best"]
-                    )
+                    learner, states = tree.unflatten(saved[f"arr_{n}"] for n in range(len(leaves)))
+                    curve = [CurvePoint(*row) for row in notes["curve"]]
+                    return Standing(learner, states, curve, notes["best"])
         except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
             raise InputError(
                 f"{file} is damaged, so the training cannot go on. Choose another folder"

@@ -33,10 +33,8 @@ def reading(site: Site, traffic: Traffic, phase: Array, discharged: Array) -> De
     """While each signal is in this phase."""
     near, queued = traffic.distance <= site.model.detector_length, site.is_queued(traffic)
     approaching = queued | (traffic.distance <= site.model.look_ahead)
-    signal, calls = (
-        site.signal_at(traffic.stop_line),
-        site.calls(traffic.stop_line) & traffic.on_road[:, None],
-    )
+    signal = site.signal_at(traffic.stop_line)
+    calls = site.calls(traffic.stop_line) & traffic.on_road[:, None]
     at_red = ~(calls & (jnp.arange(calls.shape[1]) == take(phase, signal)[:, None])).any(1)
     counted = near, queued, approaching, (near | queued) & at_red, approaching & at_red
     flags = computed_once(jnp.stack)(counted, 1)

@@ -125,10 +125,8 @@ def _movement_table(
     network: Network, first_track: NDArray, incoming: LaneTable[NDArray], outgoing: LaneTable[NDArray]
 ) -> MovementTable[NDArray]:
     movements = [list(movements_of(network, signal).values()) for signal in network.signals]
-    shape, widest = (
-        (len(movements), max(map(len, movements))),
-        max(len(one) for row in movements for one in row),
-    )
+    shape = len(movements), max(map(len, movements))
+    widest = max(len(one) for row in movements for one in row)
     table = MovementTable(
         stop_lines=np.full((*shape, widest), -1, np.int32),
         turn=np.zeros(shape, np.int32),
@@ -162,9 +160,8 @@ def _lane_table(network: Network, lane_of: NDArray, share: NDArray) -> LaneTable
         green = np.array([phase.aspects for phase in signal.phases]) != Aspect.RED
         green &= ~green.all(0)  # a movement that is never stopped belongs to no phase
         connections = list(signal.connections)
-        served[agent, : len(green)] = (green * share[connections]) @ (
-            lane_of[connections, None] == table[agent]
-        )
+        on_lane = lane_of[connections, None] == table[agent]
+        served[agent, : len(green)] = (green * share[connections]) @ on_lane
     return LaneTable(table, served)
 
 

@@ -32,10 +32,8 @@ def build_loops(network: Network, tracks: TrackTable, rings: Rings[NDArray]) -> 
         for ring, phases in enumerate(signal.actuation.rings if signal.actuation else ()):
             for place, phase in enumerate(phases):
                 for loop in phase.loops:
-                    loops[:, first_track[signal.connections[loop.position]], ring, place] = (
-                        loop.near,
-                        loop.far,
-                    )
+                    track = first_track[signal.connections[loop.position]]
+                    loops[:, track, ring, place] = loop.near, loop.far
     return Loops(*loops.reshape(2, len(tracks.length), -1))
 
 

@@ -58,9 +58,8 @@ class Movements:
     @cached_property
     def approaching(self) -> Array:
         """Vehicles within 200 m of its stop line, or queued."""
-        return self._count(
-            (self._traffic.distance <= self._site.model.look_ahead) | self._site.is_queued(self._traffic)
-        )
+        in_sight = self._traffic.distance <= self._site.model.look_ahead
+        return self._count(in_sight | self._site.is_queued(self._traffic))
 
     @cached_property
     def queued(self) -> Array:

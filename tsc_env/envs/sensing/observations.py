@@ -96,11 +96,9 @@ def sumo_rl(snapshot: Snapshot) -> Array:
 
 
 def observer_of(observation: str | Observer) -> Observer:
-    return (
-        observation
-        if callable(observation)
-        else OBSERVATIONS[choose(observation, OBSERVATIONS, "observation")]
-    )
+    if callable(observation):
+        return observation
+    return OBSERVATIONS[choose(observation, OBSERVATIONS, "observation")]
 
 
 def bounds(observer: Observer) -> tuple[float, float]:

@@ -94,9 +94,9 @@ def shape_of(reward: Reward) -> tuple[int, ...]:
 
 
 def parts_of(reward: Reward) -> list[Reward]:
-    return (
-        [one for part in reward.parts for one in parts_of(part)] if isinstance(reward, Several) else [reward]
-    )
+    if isinstance(reward, Several):
+        return [one for part in reward.parts for one in parts_of(part)]
+    return [reward]
 
 
 @dataclass(frozen=True)

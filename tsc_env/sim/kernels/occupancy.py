@@ -59,18 +59,7 @@ def locate(world: World, state: State, view: View) -> Occupancy:
         ("min", keys.nobody(len(world.tracks.length)), place.trail, keys.pack(from_end, standing)),
     )
     tail_soon = _tails_after(world, state, view, world.model.extra_lag) if world.model.extra_lag else tail
-    return once(
-        Occupancy(
-            cell=cell,
-            cells=cells,
-            bits=bits,
-            cellmate=cellmate,
-            tail=tail,
-            tail_soon=tail_soon,
-            overhang=overhang,
-            next_to_merge=next_to_merge,
-        )
-    )
+    return once(Occupancy(cell, cells, bits, cellmate, tail, tail_soon, overhang, next_to_merge))
 
 
 def _tails_after(world: World, state: State, view: View, seconds: float) -> Array:

@@ -20,9 +20,8 @@ from tsc_env.sim.world import RoadTables, World
 def change_tracks(world: World, place: Place, view: View, side: Array, passes: Array) -> Place:
     """Move each vehicle `side` lanes sideways and, where it `passes` its track's end, on along its route."""
     step_over = view.track + side, view.length, side, passes
-    return in_slots(
-        passes | (side != 0), _change_tracks, (world.roads, world.tracks.length), once(step_over), once(place)
-    )
+    tables = world.roads, world.tracks.length
+    return in_slots(passes | (side != 0), _change_tracks, tables, once(step_over), once(place))
 
 
 def oldest_only(world: World, state: State, track: Array, *moves: Array) -> tuple[Array, ...]:

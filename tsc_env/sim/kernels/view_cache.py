@@ -23,11 +23,6 @@ def empty_view_cache(world: World, *shape: int) -> ViewCache:
 @stage
 def look_ahead(world: World, state: State) -> State:
     view, cache = state.place.view, state.view_cache
-    columns = in_slots(
-        view != cache.view,
-        lambda views, view, _: columns_of(views, view),
-        world.roads.views,
-        view,
-        cache.columns,
-    )
+    stale, views = view != cache.view, world.roads.views
+    columns = in_slots(stale, lambda views, view, _: columns_of(views, view), views, view, cache.columns)
     return state._replace(view_cache=ViewCache(view, columns))

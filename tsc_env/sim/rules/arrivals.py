@@ -63,9 +63,8 @@ def offer_trips(world: World, state: State) -> State:
         made, free = due(state) & drawn.made, free_for_arrivals(state)
         slots = write_slot(state.slots, free.argmax(), drawn.vehicle, made & free.any())
         arrivals = choose(due(state), drawn.following, state.arrivals)
-        arrivals = arrivals._replace(
-            overflowed=arrivals.overflowed | (made & ~free.any() & (state.tick < world.window_end))
-        )
+        turned_away = made & ~free.any() & (state.tick < world.window_end)
+        arrivals = arrivals._replace(overflowed=arrivals.overflowed | turned_away)
         state = count(world, state, offered=made)
         return state.with_slots(slots)._replace(arrivals=arrivals)
 

@@ -12,12 +12,9 @@ from tsc_env.sim.world import World
 @stage
 def followers(world: World, state: State, view: View) -> idm.Follower:
     drivers, speed = state.drivers, state.motion.speed
+    desired, exponent = drivers.desired_speed(view.speed_limit), world.model.free_road_exponent
     free = computed_once(idm.free_acceleration)(
-        speed,
-        drivers.desired_speed(view.speed_limit),
-        drivers.acceleration,
-        drivers.braking,
-        world.model.free_road_exponent,
+        speed, desired, drivers.acceleration, drivers.braking, exponent
     )
     return idm.Follower(
         speed=speed,

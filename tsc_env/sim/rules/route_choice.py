@@ -31,9 +31,7 @@ def fastest_option(choices: Choices, recent_speeds: Array, route: Array) -> Arra
     options = take(choices.options, route)
     segments = take(choices.segments, options)
     speed = jnp.maximum(take(recent_speeds.sum(0) // SAMPLES, segments), 1).astype(jnp.float32)
-    time = jnp.minimum(take(choices.length, segments) * FINE**2 / speed, LONGEST_TIME * FINE).astype(
-        jnp.int32
-    )
+    time = jnp.minimum(take(choices.length, segments) * FINE**2 / speed, LONGEST_TIME * FINE).astype("i4")
     return options[(time.sum(1) + take(choices.turning_time, options)).argmin()]
 
 

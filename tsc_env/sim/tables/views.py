@@ -78,9 +78,7 @@ class Views(NamedTuple, Generic[Values]):
     of_waypoint: Values  # [waypoints]
     track: Values  # [views]
     rows: Values  # [views, columns] the bits of View's fields, as int32
-    stop_line: (
-        Values  # [views] track of the next signal's connection, if within the horizon or on its approach
-    )
+    stop_line: Values  # [views] the next signal's track, if within the horizon or on its approach
     stop_line_at: Values  # [views] m; FAR beyond the horizon
     on_approach: Values  # [views] the route reaches that stop line without turning in from a side street
 
@@ -103,10 +101,8 @@ def build_views(
     track = paths.track[waypoint]
     length = tracks.length[track]
     steps = list(_walk(tracks, paths, waypoint, horizon))
-    ahead, at = (
-        np.full((len(waypoint), len(steps) + 1), tracks.nowhere),
-        np.full((len(waypoint), len(steps) + 1), FAR),
-    )
+    shape = len(waypoint), len(steps) + 1
+    ahead, at = np.full(shape, tracks.nowhere), np.full(shape, FAR)
     for column, (rows, found, distance) in enumerate(steps):
         ahead[rows, column], at[rows, column] = paths.track[found], length[rows] + distance
     views, columns = np.arange(len(waypoint)), np.arange(ahead.shape[1])
