@@ -1,4 +1,4 @@
-"""Per-vehicle measures. The one that is added here is the architecture page's own example."""
+"""Measures. The one that is added here is the architecture page's own example."""
 
 import re
 
@@ -9,7 +9,10 @@ from releases import ROOT
 from scenes import LIMIT, Scenes
 
 import tsc_env
-from tsc_env.sim import measures, tick
+from tsc_env.envs import measures
+from tsc_env.sim import tick
+
+WARMUP, WINDOW = 20, 160  # s
 
 
 @pytest.fixture(scope="module")
@@ -31,27 +34,52 @@ def with_braking(monkeypatch):
     monkeypatch.setitem(measures.MEASURES, *eval("{" + entry + "}", vars(measures)).popitem())
 
 
-def test_a_new_measure_reaches_the_record(scenario, with_braking):
+def test_the_engines_own_measures_are_those_of_the_trips(scenario, quick_compiling):
     env = tsc_env.parallel_env(scenario, decision_interval=20, measures=["mean_distance_m"], capacity=32)
     env.reset(seed=1)
     for phase in (0, 1, 1):
         env.step({"signal_0": phase})
     record = env.summary()
     assert (record["completed"], record["mean_stops"]) == (2, 0.5)
-    assert record["mean_hard_braking_s"] == 0
     assert record["mean_distance_m"] == pytest.approx(200, abs=LIMIT * 0.1)
     assert record["mean_delay_s"] == pytest.approx(record["mean_travel_time_s"] - 200 / LIMIT, abs=0.15)
+
+
+@pytest.mark.filterwarnings("ignore::tsc_env.NotModelledWarning")
+@pytest.mark.parametrize("engine", ["jax", "sumo"])
+def test_a_new_measure_counts_on_either_engine(engine, with_braking, quick_compiling):
+    """At steps of 1 s, an acceleration is the difference of two speeds that an observation can see."""
+    if engine == "sumo":
+        pytest.importorskip("libsumo")
+    settings = {"warmup": WARMUP, "window": WINDOW, "model": {"time_step": 1.0}, "decision_interval": 1}
+    env = tsc_env.parallel_env("intersection", engine=engine, measures=["mean_distance_m"], **settings)
+    env.reset(seed=1)
+    vehicles_in = jax.jit(lambda env, state: env.snapshot(state).vehicles)
+    braking, before = 0, {}
+    for second in range(1, WARMUP + WINDOW + 1):
+        env.step({"signal_0": second // 25 % 2})
+        seen = jax.device_get(vehicles_in(env.episode.env, env.episode.state))
+        speeds = dict(zip(seen.trip[seen.exists], seen.speed[seen.exists], strict=True))
+        braking += (second > WARMUP) * sum(
+            speeds[trip] - before[trip] < -2 for trip in speeds.keys() & before
+        )
+        before = speeds
+    record = env.summary()
+    env.close()
+    assert braking > 10
+    assert record["mean_hard_braking_s"] == pytest.approx(braking / record["offered"])
+    assert 300 < record["mean_distance_m"] < 450  # two arms of 200 m, less the junction's corners
 
 
 def test_a_measure_that_is_not_in_use_is_never_computed_or_stored(scenario, monkeypatch):
     monkeypatch.setitem(measures.MEASURES, "unused", measures.Measure(pytest.fail, always=False))
     env = tsc_env.make(scenario, capacity=32)
-    state = jax.eval_shape(env.reset, 0)[0]
-    traced = jax.jit(tick.tick).trace(env.world, state, np.zeros(1, np.int32))
-    assert "unused" not in {*traced.out_info.tally.completed, *traced.out_info.motion.measures}
+    after = jax.eval_shape(lambda: env.step(env.reset(0)[0], np.zeros(1, np.int32))[0])
+    assert not after.readings.measures and "distance" not in after.engine.motion.sums
 
+    traced = jax.jit(tick.tick).trace(env.world, after.engine, after.switching)
     scopes = {str(equation.source_info.name_stack).split("/")[0] for equation in traced.jaxpr.eqns}
-    assert {"find_leaders", "weigh_gates", "choose_lanes", "drive", "read_detectors"} <= scopes
+    assert {"find_leaders", "weigh_gates", "choose_lanes", "drive", "tally_crossings"} <= scopes
 
 
 def test_an_unknown_measure_is_refused(scenario):

@@ -1,0 +1,89 @@
+"""Every kind of controller goes through one loop, and every engine gives the same kinds of result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+import tsc_env
+from tsc_env import policies
+
+pytestmark = pytest.mark.filterwarnings("ignore::tsc_env.NotModelledWarning")
+SHORT = {
+    "warmup": 30,
+    "window": 240,
+    "arrival_rate": 0.5,
+    "progress": False,
+    "trips": True,
+    "movements": True,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Busiest(policies.Policy):
+    decision_interval: float = 10.0
+
+    @staticmethod
+    def act(state, observation):
+        return state, policies.DetectorView.of(observation).approaching.argmax(0)
+
+
+def busiest(observations):
+    (row,) = observations.values()
+    return {"signal_0": int(np.argmax(row[-2:]))}
+
+
+def both(**settings):
+    given = {"policy": Busiest(), "callable": busiest}
+    runs = tsc_env.evaluate("intersection", given, [1], decision_interval=10, **SHORT | settings)
+    return runs.drop(columns="policy").to_dict("records")
+
+
+@pytest.fixture(scope="module")
+def simulated():
+    return both()
+
+
+def test_a_callable_and_a_policy_get_the_same_record(simulated):
+    """Their decisions are 10 s apart, so the movements come from looks within the steps."""
+    policy, plain = simulated
+    assert policy == plain
+    assert len(plain["population"]) == 24 and plain["stopped_by_signal"][0] > 0
+    assert plain["movements"][-1]["delay_s"] > 0 and plain["trips"]
+
+
+def test_watching_changes_no_record(simulated):
+    (record,) = tsc_env.evaluate("intersection", Busiest(), [1], **SHORT | {"movements": False}).to_dict(
+        "records"
+    )
+    assert {name: simulated[0].get(name, "custom") for name in record} == record
+
+
+def test_on_sumo_they_do_too_and_the_movements_agree_with_its_trips(simulated):
+    pytest.importorskip("libsumo")
+    policy, plain = both(engine="sumo")
+    assert policy == plain
+    assert plain.keys() == simulated[0].keys() | {"engine", "teleported"}
+    whole, done = plain["movements"][-1], [trip for trip in plain["trips"] if trip["outcome"] == "completed"]
+    # Whoever crossed in the window has finished in it, or is still on the way out, or began before it.
+    assert whole["volume"] * SHORT["window"] / 3600 == pytest.approx(len(done), abs=12)
+    # SUMO's time loss also counts slowing for the turn, which control delay leaves out.
+    assert whole["delay_s"] == pytest.approx(np.mean([trip["delay_s"] for trip in done]), rel=0.25)
+    assert whole["queue_95_m"] > 7
+
+
+def test_on_sumo_a_lost_trip_is_charged_to_its_zone():
+    pytest.importorskip("libsumo")
+    model = {"time_step": 1.0, "remove_after": 30, "abandon_after": 10}
+    settings = {"warmup": 0, "window": 300, "arrival_rate": 2, "model": model, "reward": "time-spent"}
+    env = tsc_env.parallel_env("intersection", engine="sumo", infos=True, **settings)
+    env.reset(seed=1)
+    charged = 0
+    while env.agents:
+        _, rewards, _, _, infos = env.step({"signal_0": 0})
+        charged -= rewards["signal_0"]
+    record = env.summary()
+    env.close()
+    assert record["removed"] > 5 and record["abandoned"] > 5
+    assert infos["signal_0"]["junction_lost"] == record["removed"] + record["abandoned"]
+    assert charged == pytest.approx(record["time_spent_s"] * record["offered"], rel=0.02)
