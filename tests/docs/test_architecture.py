@@ -110,7 +110,7 @@ def test_no_modules_import_each_other_in_a_circle():
 def test_no_import_is_hidden_in_a_string():
     """But for the package's public names, which are imported on first use."""
     texts = [path.read_text("utf-8") for path in outside("__init__")]
-    assert not [text for text in texts if re.search(r"(import_module|__import__)\(f?.tsc_env", call)]
+    assert not [text for text in texts if re.search(r"(import_module|__import__)\(f?.tsc_env", text)]
 
 
 def test_the_simulator_is_used_only_through_its_front():

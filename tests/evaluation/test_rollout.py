@@ -1,6 +1,7 @@
 """Every kind of controller goes through one loop, and every engine gives the same kinds of result."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pytest
@@ -8,15 +9,12 @@ import pytest
 import tsc_env
 from tsc_env import policies
 
-pytestmark = pytest.mark.filterwarnings("ignore::tsc_env.NotModelledWarning")
-SHORT = {
-    "warmup": 30,
-    "window": 240,
-    "arrival_rate": 0.5,
-    "progress": False,
-    "trips": True,
-    "movements": True,
-}
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::tsc_env.NotModelledWarning"),
+    pytest.mark.usefixtures("quick_compiling"),
+]
+SHORT = {"warmup": 30, "window": 240, "model": {"time_step": 1.0}}
+WANTED = {"trips": True, "movements": True, "progress": False}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,37 +31,33 @@ def busiest(observations):
     return {"signal_0": int(np.argmax(row[-2:]))}
 
 
-def both(**settings):
+@cache
+def both(engine):
     given = {"policy": Busiest(), "callable": busiest}
-    runs = tsc_env.evaluate("intersection", given, [1], decision_interval=10, **SHORT | settings)
+    runs = tsc_env.evaluate("intersection", given, [1], decision_interval=10, engine=engine, **SHORT | WANTED)
     return runs.drop(columns="policy").to_dict("records")
 
 
-@pytest.fixture(scope="module")
-def simulated():
-    return both()
-
-
-def test_a_callable_and_a_policy_get_the_same_record(simulated):
+def test_a_callable_and_a_policy_get_the_same_record():
     """Their decisions are 10 s apart, so the movements come from looks within the steps."""
-    policy, plain = simulated
+    policy, plain = both("jax")
     assert policy == plain
     assert len(plain["population"]) == 24 and plain["stopped_by_signal"][0] > 0
     assert plain["movements"][-1]["delay_s"] > 0 and plain["trips"]
 
 
-def test_watching_changes_no_record(simulated):
-    (record,) = tsc_env.evaluate("intersection", Busiest(), [1], **SHORT | {"movements": False}).to_dict(
-        "records"
+def test_watching_changes_no_record():
+    (record,) = (
+        tsc_env.evaluate("intersection", Busiest(), [1], **SHORT).drop(columns="policy").to_dict("records")
     )
-    assert {name: simulated[0].get(name, "custom") for name in record} == record
+    assert {name: both("jax")[0][name] for name in record} == record
 
 
-def test_on_sumo_they_do_too_and_the_movements_agree_with_its_trips(simulated):
+def test_on_sumo_they_do_too_and_the_movements_agree_with_its_trips():
     pytest.importorskip("libsumo")
-    policy, plain = both(engine="sumo")
+    policy, plain = both("sumo")
     assert policy == plain
-    assert plain.keys() == simulated[0].keys() | {"engine", "teleported"}
+    assert plain.keys() == both("jax")[0].keys() | {"engine", "teleported"}
     whole, done = plain["movements"][-1], [trip for trip in plain["trips"] if trip["outcome"] == "completed"]
     # Whoever crossed in the window has finished in it, or is still on the way out, or began before it.
     assert whole["volume"] * SHORT["window"] / 3600 == pytest.approx(len(done), abs=12)

@@ -36,6 +36,10 @@ def take_readings(
     site: Site, key: Array, phase: Array, traffic: Traffic, last: Readings
 ) -> tuple[Array | None, Readings]:
     """The vehicles' notes, and the readings of this traffic while each signal is in this phase."""
+    if (0 if last.reports is None else len(last.reports.near)) != site.readings:
+        raise ValueError(
+            "this state is from an environment whose sensors differ in being faulty, or in delay"
+        )
     detectors = reading(site, traffic, phase, last_discharge(site, traffic, last.detectors.discharged))
     notes, reports = None, None
     if last.reports is not None:
