@@ -1,5 +1,6 @@
 """Every kind of controller goes through one loop, and every engine gives the same kinds of result."""
 
+import subprocess
 from dataclasses import dataclass
 from functools import cache
 
@@ -81,3 +82,13 @@ def test_on_sumo_a_lost_trip_is_charged_to_its_zone():
     assert record["removed"] > 5 and record["abandoned"] > 5
     assert infos["signal_0"]["junction_lost"] == record["removed"] + record["abandoned"]
     assert charged == pytest.approx(record["time_spent_s"] * record["offered"], rel=0.02)
+
+
+def test_on_sumo_each_episode_has_a_process_of_its_own(monkeypatch):
+    """libsumo keeps something from one simulation to the next, which now and then changes a seed's run."""
+    pytest.importorskip("libsumo")
+    started, start = [], subprocess.Popen
+    monkeypatch.setattr(subprocess, "Popen", lambda *a, **k: started.append(start(*a, **k)) or started[-1])
+    tsc_env.evaluate("intersection", busiest, [1, 2], decision_interval=10, engine="sumo", **SHORT)
+    workers = [process for process in started if process.args[-1].endswith("worker.py")]
+    assert [process.poll() for process in workers] == [0, 0]

@@ -64,8 +64,8 @@ class SumoEngine(Engine):
 
     def reset(self, seeds: NDArray, rates: NDArray | None) -> StepResult:
         env, files = self.env, self._files
-        if self._sumo is None or not self._sumo.end.alive:
-            self._sumo = Sumo(env.scenario.name)
+        self.close()  # started again in one process, libsumo does not always repeat a seed's run
+        self._sumo = Sumo(env.scenario.name)
         given = files.command_options(int(seeds), self._sumo.folder)
         options = (f"--{name}={value}" for name, value in given.items())
         self._version = self._ask("start", [self._sumo.program, *options])

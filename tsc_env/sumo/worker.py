@@ -26,9 +26,8 @@ class Simulation:
 
     def start(self, command: list[str]) -> str:
         """SUMO's version."""
-        self.close()
         self.sumo.start(command)
-        self.routes, self.running = {}, True
+        self.running = True
         return self.sumo.getVersion()[1]
 
     def close(self) -> None:
