@@ -36,5 +36,5 @@ def frame_ticks(scenario: Scenario, start: float, duration: float, interval: flo
 def record(
     scenario: Scenario, policy: Policy, seed: int, ticks: range, progress: Progress = lambda _: None
 ) -> Iterator[Moment]:
-    """The run that `simulate` makes of this seed, seen at each of the ticks."""
-    return map(Camera(scenario), rollout.start(scenario, policy, seed).sights(ticks, progress))
+    """The run that `simulate` makes of this seed, seen at each of the ticks. It starts when first read."""
+    yield from map(Camera(scenario), rollout.start(scenario, policy, seed).sights(ticks, progress))
