@@ -8,7 +8,7 @@ import traffic_log
 from traffic_log import NETWORKS, TICKS, reset
 
 import tsc_env
-from tsc_env.compute.counters import add, exact
+from tsc_env.compute.counters import add, whole
 
 WARMUP, WINDOW = 600, 2000  # ticks
 
@@ -84,4 +84,4 @@ def test_trips_are_abandoned_on_time(run):
 
 def test_totals_pass_32_bits():
     total = jax.lax.fori_loop(0, 1_000_000, lambda _, total: add(total, 30_001), jnp.zeros(2, jnp.int32))
-    assert exact(total) == 30_001_000_000
+    assert whole(total) == 30_001_000_000

@@ -10,11 +10,11 @@ from sketch import sketch
 
 import tsc_env
 from tsc_env import policies
-from tsc_env.envs.truncation import idle_causes
 from tsc_env.inputs.model_settings import ModelSettings
 from tsc_env.network.demand import Demand, Normal, Routes, Timetable, VehicleType
 from tsc_env.network.model import Conflict, Turn
 from tsc_env.signals.model import Aspect, Phase, Signal
+from tsc_env.sim import idle_causes
 from tsc_env.traffic.totals import Cause
 
 ONE = Normal(1, 0, 1, 1)
@@ -104,7 +104,9 @@ def run():
     observations, _ = env.reset(seed=1)
     while env.agents:
         if env.episode.steps == 70:
-            causes = jax.jit(idle_causes)(env.episode.env.world, env.episode.state).tolist()
+            world, state = env.episode.env.world, env.episode.state
+            greens = state.signals.phase, state.signals.green_start
+            causes = jax.jit(idle_causes)(world, state.engine, *greens).tolist()
         observations, *_ = env.step(controller(observations))
     return dict(zip((signal.id for signal in scenario.network.signals), causes, strict=True)), env.summary()
 

@@ -80,7 +80,7 @@ def scene(lay_out):
 def watch(env, state):
     snapshot = env.snapshot(state)
     return {name: getattr(snapshot, name) for name in ("phase", "near", "queued")} | {
-        "waiting": state.waiting.sum()
+        "waiting": snapshot.traffic.waiting.sum()
     }
 
 

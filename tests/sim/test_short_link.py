@@ -7,7 +7,8 @@ import pytest
 
 import tsc_env
 from tsc_env import policies
-from tsc_env.evaluation.rollout import advance, environment, start
+from tsc_env.envs.compiled_runs import CompiledRuns
+from tsc_env.evaluation.rollout import environment
 
 CAR, GAP, SETBACK = 4.5, 2.0, 1.0  # m
 FILLING, COUNTED = 3, 20  # cycles
@@ -35,7 +36,9 @@ def saturated(folder, length, total_green):
     env = environment(scenario, policy, capacity=SLOTS)
     assert env.world.sizes.cells <= CELLS
     env = replace(env, world=replace(env.world, sizes=replace(env.world.sizes, cells=CELLS)))
-    (record,) = env.summaries(advance(env, policy, start(env, policy, [1]), env.num_steps).state)
+    runs = CompiledRuns(env, policy, [1])
+    runs.advance_to(env.num_steps)
+    (record,) = env.summaries(runs.states)
     return cycle, record
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from tsc_env import CapacityError
-from tsc_env.envs.sizing import COMPILATION
 from tsc_env.sim import Size, Sizer
+from tsc_env.sim.sizing import COMPILATION
 from tsc_env.traffic.capacity import MOST_ROWS
 
 

@@ -11,7 +11,7 @@ import pytest
 from driving import busy_demo
 
 import tsc_env
-from tsc_env.sim import measures
+from tsc_env.sim.trip_sums import Driven
 
 
 @cache
@@ -92,14 +92,8 @@ def test_on_sumos_trajectories_the_definitions_give_sumos_figures(data, tmp_path
     for trip in ET.parse(Path(output)).iter("tripinfo"):
         speed, desired = np.transpose(tracks[trip.get("id")])
         first = np.arange(len(speed) - 1) == 0
-        driven = measures.Driven(
-            step, speed[1:] * step, speed[:-1], speed[1:], desired[1:], None, None, None, first
-        )
-        waiting, stops, delay = (
-            measures.MEASURES[name].amount(driven).sum()
-            for name in (measures.WAITING, measures.STOPS, measures.DELAY)
-        )
-        ours.append((waiting * step, stops, delay))
+        driven = Driven(step, speed[1:] * step, speed[:-1], speed[1:], desired[1:], first)
+        ours.append((driven.waiting.sum() * step, driven.stops.sum(), driven.delay.sum()))
         theirs.append([float(trip.get(name)) for name in ("waitingTime", "waitingCount", "timeLoss")])
     ours, theirs = np.array(ours), np.array(theirs)
     assert len(ours) > 100 and theirs[:, 1].sum() > 50

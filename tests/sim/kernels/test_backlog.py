@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import tsc_env
-from tsc_env.envs.sizing import FIRST_BACKLOG
-from tsc_env.sim import Size, Sizer, resize
+from tsc_env.envs.loop import resized
+from tsc_env.sim import Size, Sizer
+from tsc_env.sim.sizing import FIRST_BACKLOG
 
 pytestmark = pytest.mark.usefixtures("quick_compiling")
 
@@ -30,21 +31,22 @@ def run(env, state, steps):
 def test_records_and_rewards_are_the_same(env):
     early = run(env, env.reset(1)[0], 2)[0]
     plain, expected = run(env, early, 50)
-    state, timestep = run(env, resize(env.world, early, WITH_BACKLOG), 50)
+    state, timestep = run(env, resized(env, early, WITH_BACKLOG), 50)
     assert env.summary(state) == env.summary(plain) and np.array_equal(timestep.reward, expected.reward)
-    assert env.summary(state)["abandoned"] > 50 and state.present[WITH_BACKLOG.road :].sum() > 50
-    assert Sizer().grown(plain) == Size(1536, FIRST_BACKLOG)
+    assert env.summary(state)["abandoned"] > 50 and state.engine.present[WITH_BACKLOG.road :].sum() > 50
+    assert Sizer().grown(plain.engine) == Size(1536, FIRST_BACKLOG)
 
 
 def test_resizing_keeps_each_queues_order_and_a_lack_of_road_slots_overflows(env):
-    state = run(env, resize(env.world, env.reset(1)[0], WITH_BACKLOG), 10)[0]
+    state = run(env, resized(env, env.reset(1)[0], WITH_BACKLOG), 10)[0]
 
     def ahead(state):
-        backlog = np.flatnonzero(state.present[state.road_slots :]) + state.road_slots
-        return np.asarray(state.drivers.trip)[state.drivers.behind_slot[backlog]].tolist()
+        engine = state.engine
+        backlog = np.flatnonzero(engine.present[engine.road_slots :]) + engine.road_slots
+        return np.asarray(engine.drivers.trip)[engine.drivers.behind_slot[backlog]].tolist()
 
-    assert ahead(resize(env.world, state, Size(512, 4096))) == ahead(state) != []
-    full = state._replace(
-        place=state.place._replace(waypoint=state.place.waypoint.at[: WITH_BACKLOG.road].max(1))
-    )
+    assert ahead(resized(env, state, Size(512, 4096))) == ahead(state) != []
+    place = state.engine.place
+    place = place._replace(waypoint=place.waypoint.at[: WITH_BACKLOG.road].max(1))
+    full = state._replace(engine=state.engine._replace(place=place))
     assert run(env, full, 1)[1].overflowed
