@@ -58,7 +58,7 @@ def test_a_shared_loop_runs_until_the_last_run_is_done():
 @pytest.fixture(params=[True, False], ids=["one by one", "all at once"])
 def either_form(request, monkeypatch):
     for module in ("sparse", "scatter"):
-        monkeypatch.setattr(f"tsc_env.sim.kernels.{module}.compiles_whole_loops", lambda: request.param)
+        monkeypatch.setattr(f"tsc_env.compute.{module}.compiles_whole_loops", lambda: request.param)
 
 
 @pytest.mark.parametrize(("operation", "plain"), [("min", np.minimum), ("add", np.add)])

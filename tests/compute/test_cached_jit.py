@@ -11,7 +11,7 @@ import tsc_env
 from tsc_env import policies, runtime
 from tsc_env.compute import cached_jit as programs
 from tsc_env.compute.cached_jit import CachedJit
-from tsc_env.evaluation import rollout
+from tsc_env.envs import compiled_runs
 
 SEEDS = np.uint32([1])
 
@@ -28,7 +28,7 @@ def compilations(tmp_path, monkeypatch):
 def max_green(factor=2.0, time_step=0.1):
     """By a new Program, as another process would make it."""
     env = tsc_env.make("intersection", model={"time_step": time_step}, decision_interval=1)
-    program = CachedJit(rollout._start_policy, static=1, notice=lambda *_: "the timers")
+    program = CachedJit(compiled_runs._start_policy, static=1, notice=lambda *_: "the timers")
     timers = program(policies.make("actuated", max_green_factor=factor), replace(env, capacity=0), SEEDS)
     return float(timers.max_green[0, 0, 0]) + time_step / 2
 
@@ -39,7 +39,7 @@ def test_a_stored_program_is_not_traced_again_and_only_a_compilation_is_announce
     first = max_green()
     assert "Compiling the timers" in caplog.text
     caplog.clear()
-    monkeypatch.setattr(rollout, "policy_key", pytest.fail)
+    monkeypatch.setattr(compiled_runs, "policy_key", pytest.fail)
     assert max_green() == first and len(compilations) == 1 and not caplog.text
 
 

@@ -20,13 +20,15 @@ def new_process(tmp_path, monkeypatch):
     return forget
 
 
-def test_builds_once_for_each_key_and_code(new_process):
+def test_builds_once_for_each_key_and_code(new_process, monkeypatch):
     first = cached("test", 1, lambda: ["first"])
     assert cached("test", 1, lambda: ["again"]) is first
     new_process()
     assert cached("test", 1, lambda: ["again"]) == ["first"]
     assert cached("test", 2, lambda: ["other key"]) == ["other key"]
-    assert cached("test", 1, lambda: ["other code"], code=["errors.py"]) == ["other code"]
+    monkeypatch.setattr(cache, "code_digest", lambda: "edited")
+    monkeypatch.setattr(cache, "installation_digest", cache.installation_digest.__wrapped__)
+    assert cached("test", 1, lambda: ["other code"]) == ["other code"]
 
 
 @pytest.mark.parametrize("damage", [lambda b: b"", lambda b: b[:-9], lambda b: b.replace(b"first", b"wrong")])

@@ -85,7 +85,7 @@ def test_a_signal_is_named_as_elsewhere(grid):
 
 
 def test_the_command_draws_each_policy(grid, tmp_path, monkeypatch):
-    monkeypatch.setattr("tsc_env.evaluation.rollout.trace", lambda *_: traffic(grid))
+    monkeypatch.setattr("tsc_env.evaluation.traces.trace", lambda *_: traffic(grid))
     options = ["--time-space", str(tmp_path / "a.svg"), "--corridor", "4", "7"]
     assert main(["replay", "grid", "--policy", "fixed-time", "actuated", *options]) == 0
     picture = (tmp_path / "a.svg").read_text("utf-8")
