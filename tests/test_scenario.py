@@ -250,7 +250,7 @@ def test_the_fingerprint_follows_traffic_and_not_looks():
         changed("lanes", speed_limit=1.0),
         changed("connections", sight=4.5),
         changed("conflicts", minor_zone=(0.0, 0.1)),
-        changed("signals", offset=0.0),
+        changed("signals", timed=True),
         changed("signals", phases=network.signals[0].phases[::-1]),
         fingerprint(replace(network, forbidden_paths=((0, 1, 2),))),
     ]

@@ -142,7 +142,7 @@ def test_timings_set_greens_and_offsets(load, timings):
     assert signal.offset == pytest.approx(52.5 + sum(p.yellow + p.all_red for p in signal.phases) - 3)
     assert scenario.default_policy == "scenario-plan"
     assert load(timings).network is scenario.network
-    assert load().network.signals[0].offset is None
+    assert signal.timed and not load().network.signals[0].timed
 
 
 def test_a_fleet_is_changed_by_name(load):

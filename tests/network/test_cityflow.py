@@ -42,7 +42,7 @@ def test_turns_give_way_to_straight_traffic(write):
 def test_clearance_comes_out_of_each_split(write):
     (signal,) = load_cityflow(write()).network.signals
     assert [(p.green, p.yellow, p.all_red) for p in signal.phases] == [(25, 3, 2), (20, 3, 2)]
-    assert signal.offset == 5
+    assert signal.timed and signal.offset == 5
     assert [p.aspects for p in signal.phases] == [(G, R, g, R), (R, G, g, g)]
     assert [p.weight for p in signal.phases] == [1.35, 1.7]
 

@@ -20,7 +20,8 @@ def shown(network, phase):
 def test_a_crossroads_has_two_phases_in_which_only_far_turns_give_way(side, far_turn):
     network = generated.intersection(driving_side=side)
     [signal] = network.signals
-    assert [phase.green for phase in signal.phases] == [30, 30] and signal.offset is None
+    assert [phase.green for phase in signal.phases] == [30, 30]
+    assert not signal.timed and signal.offset == 0
     for phase in signal.phases:
         for index, aspect in shown(network, phase).items():
             assert (aspect == Aspect.PERMITTED) == (network.connections[index].turn == far_turn)

@@ -8,7 +8,7 @@ from tsc_env.signals.tables import build_plans
 def played(folder, text):
     """Green, yellow and all-red of each phase, and the offset, in seconds as the simulator holds them."""
     scenario, said = load(folder, "timings", text.replace("S,", "signal_0,"))
-    plans = build_plans(scenario.network, scenario.model)
+    plans = build_plans(scenario.network.signals, scenario.model.min_green, scenario.model.max_green)
     times = zip(plans.green[:, 0] / 10, plans.yellow[:, 0] / 10, plans.all_red[:, 0] / 10, strict=True)
     assert not said
     return list(times), plans.offset[0] / 10
@@ -90,6 +90,6 @@ def test_phases_are_numbered_alike_throughout_a_table(tmp_path):
 )
 def test_only_the_plan_itself_goes_without_a_yellow(tmp_path, text, abrupt):
     scenario, said = load(tmp_path, "timings", text.replace("S,", "signal_0,"))
-    plans = build_plans(scenario.network, scenario.model)
+    plans = build_plans(scenario.network.signals, scenario.model.min_green, scenario.model.max_green)
     assert (plans.own.yellow[0, 0], plans.yellow[0, 0], plans.green[0, 0]) == (0, 40, 100)
     assert "other policies get 4 s" in said and ("with no yellow" in said) == abrupt

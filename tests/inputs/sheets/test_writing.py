@@ -65,7 +65,7 @@ def test_an_unedited_sheet_changes_nothing(crossroads, read):
     first, second = crossroads.signals[0].phases
     first = replace(first, green=4.03, weight=9.0, interrupted=frozenset({0}), own_clearance=(0.0, 25.0))
     ring = (RingPhase(5, 40, 3),) * 2
-    odd = with_signal(crossroads, phases=(first, second), offset=7.25)
+    odd = with_signal(crossroads, phases=(first, second), offset=7.25, timed=True)
     actuated = with_signal(odd, actuation=Actuation((ring, ring), ((0, 0), (1, 1))))
     for network in (crossroads, odd, actuated, generated.intersection(driving_side="left")):
         with warnings.catch_warnings(action="error"):
@@ -163,7 +163,7 @@ def test_names_stay_text_and_still_read_back(crossroads, read, name):
     segments = tuple(replace(segment, name="@SUM(A1)") for segment in crossroads.segments)
     network = with_signal(replace(crossroads, segments=segments), id=name)
     assert (rows(network)[0]["signal"], rows(network)[0]["streets"]) == ("'" + name, "'@SUM(A1)")
-    assert read(network, sheet_of(with_signal(network, offset=5.0))).signals[0].offset == 5
+    assert read(network, sheet_of(with_signal(network, offset=5.0, timed=True))).signals[0].offset == 5
 
 
 def high_street(path, crossings):
@@ -189,11 +189,12 @@ def test_a_sheet_lands_on_the_same_junctions_in_a_wider_box(tmp_path, read):
     narrow = load_network(path, bbox=(300 / 71_700, 49.999, 610 / 71_700, 50.001), driving_side="right")
     wide = load_network(path, driving_side="right")
     assert [signal.nodes for signal in narrow.signals] == [(30,), (40,)]
-    timed = tuple(replace(signal, offset=float(signal.nodes[0])) for signal in narrow.signals)
+    timed = tuple(replace(signal, offset=float(signal.nodes[0]), timed=True) for signal in narrow.signals)
     text = sheet_of(replace(narrow, signals=timed))
     with pytest.warns(NotModelledWarning, match="node_30 has other movements"):
         landed = read(wide, text)
-    assert {s.nodes: s.offset for s in landed.signals} == {(10,): None, (20, 30): 30, (40,): 40}
+    offsets = {s.nodes: (s.timed, s.offset) for s in landed.signals}
+    assert offsets == {(10,): (False, 0), (20, 30): (True, 30), (40,): (True, 40)}
     assert signal_index(wide, "node_20", "") == signal_index(wide, "node_30", "")
     with pytest.raises(InputError, match="no signal at node_10"):
         read(narrow, sheet_of(wide))
@@ -213,7 +214,8 @@ def test_the_command_writes_what_a_scenario_reads(tmp_path):
 
 
 def test_a_whole_plan_inherits_no_offset(crossroads, read):
-    assert read(with_signal(crossroads, offset=10.0), sheet_of(crossroads)).signals[0].offset == 0
+    (signal,) = read(with_signal(crossroads, offset=10.0, timed=True), sheet_of(crossroads)).signals
+    assert signal.timed and signal.offset == 0
 
 
 def test_writing_a_sheet_loses_no_edits(crossroads, tmp_path):

@@ -9,8 +9,10 @@ import pytest
 
 import tsc_env
 from tsc_env import policies
-from tsc_env.sim.kernels.lights import Light, lights_at
-from tsc_env.sim.rules.signals import signal_states, switch_signals
+from tsc_env.envs.interval import switch
+from tsc_env.signals.controller import switching_times
+from tsc_env.signals.model import Aspect
+from tsc_env.signals.switching import shown_in
 
 SIGNALS = [f"{column}{row}" for column in "ABCDE" for row in range(5)]
 LINKS, SECONDS = 12, 400
@@ -48,15 +50,18 @@ def random_signal(rng, signal):
 
 @partial(jax.jit, static_argnums=1)
 def shown(env, act, memory):
-    """[seconds, connections] Light, with nobody driving."""
-    heads = env.world.roads.lights.head[env.world.roads.first_track]
+    """[seconds, connections] Aspect, with nobody driving."""
+    site = env.world
 
     def second(carry, _):
         state, memory = carry
         memory, wanted = act(memory, env.observe(state))
-        state = switch_signals(env.world, state, wanted)
-        light, _ = lights_at(env.world, signal_states(env.world, state), heads)
-        return (state._replace(tick=state.tick + 1), memory), light
+        state, request = env.request(state, wanted)
+        _, signals = switch(site, state.signals, request, state.tick, 1)
+        switching = switching_times(site.plans, site.groups, signals)
+        aspects = shown_in(site.clock, switching, state.tick)[site.tracks.group[site.tracks.first]]
+        engine = state.engine._replace(tick=state.tick + 1)
+        return (state._replace(engine=engine, signals=signals, switching=switching), memory), aspects
 
     return jax.lax.scan(second, (env.reset(0)[0], memory), length=SECONDS)[1]
 
@@ -85,7 +90,7 @@ def test_lights_are_sumos_second_by_second(write, tmp_path, sumo_tool, seed):
     env = tsc_env.make(config, decision_interval=1, model={"time_step": 1})
     policy, network = policies.make("scenario-plan"), env.scenario.network
     lights = np.asarray(shown(env, policy.act, policy.start(env, None)))
-    colours = np.select([lights == Light.RED, lights <= Light.YELLOW_PROTECTED], ["r", "y"], "g")
+    colours = np.select([lights == Aspect.RED, lights == Aspect.YELLOW], ["r", "y"], "g")
     assert len(network.signals) == len(SIGNALS)
     for signal in network.signals:
         theirs = [state.get("state").translate(COLOURS) for state in states if state.get("id") == signal.id]
