@@ -24,7 +24,7 @@ from tsc_env.traffic.site import Site
 G, R, Y = Aspect.PROTECTED, Aspect.RED, Aspect.YELLOW
 # The ticks in a span, by time step. Some spans end within a tenth of a second.
 SPANS = {Fraction(1, 60): 200, Fraction(1, 10): 37, Fraction(1, 4): 13, Fraction(1): 5}
-DECISIONS, MIN_GREEN = 80, 2.3
+DECISIONS, MIN_GREEN = 80, 3.7
 WINDOW = 31, 207  # s
 PHASES = (
     Phase((G, G, R), 20, 3.3, 1.4, 1, own_clearance=(9.1, 0)),
@@ -77,6 +77,7 @@ def played(step, own):
     assert (site.plans.own is not None) == own
     random, shape = np.random.default_rng(SPANS[step]), (DECISIONS, len(signals))
     requests = Request(random.integers(-1, 4, shape, np.int32), random.random(shape) < AS_PLANNED)
+    requests.phase[:2, 0] = 1, 0  # at 0.1 s, withdrawn just as the first minimum green ends
     by_span, by_tick = jax.device_get(play(site, requests, SPANS[step]))
     return SimpleNamespace(step=step, phases=phases, wanted=requests.phase, by_span=by_span, by_tick=by_tick)
 
