@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import base64
 import io
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from math import ceil, nan
 from typing import Any
 from unicodedata import category, east_asian_width
@@ -58,6 +60,16 @@ STYLE: Any = {
     "grid.color": "#e6e6e6",
     "lines.markersize": 4.5,
 }
+
+
+@dataclass(frozen=True)
+class Picture:
+    image: bytes
+    kind: str = "svg+xml"
+
+    @property
+    def url(self) -> str:
+        return f"data:image/{self.kind};base64," + base64.b64encode(self.image).decode()
 
 
 def policy_sweeps(analysis: Analysis, paper: dict[Cell, RunRow]) -> bytes:

@@ -17,9 +17,9 @@ from tsc_env.benchmarks.campaign.store.manifest import Condition
 from tsc_env.benchmarks.campaign.store.records import of_cell
 from tsc_env.benchmarks.campaign.store.street_map import StreetMap
 from tsc_env.benchmarks.report.analysis import Analysis
-from tsc_env.benchmarks.report.figures import canvas, short
+from tsc_env.benchmarks.report.figures import Picture, canvas, short
 from tsc_env.benchmarks.report.numbers import number
-from tsc_env.benchmarks.report.parts import PageTable, Picture
+from tsc_env.benchmarks.report.page_tables import PageTable
 
 MOST_LOADS, WORST = 4, 8
 LARGEST_DISC = 420  # square points

@@ -12,7 +12,6 @@ from tsc_env.benchmarks.campaign.store.street_map import StreetMap
 from tsc_env.benchmarks.report import bar_figures, figures, junction_delay, page_tables, published, reversals
 from tsc_env.benchmarks.report.analysis import Analysis
 from tsc_env.benchmarks.report.opening import Opening
-from tsc_env.benchmarks.report.parts import PageTable, Picture
 from tsc_env.benchmarks.report.verdict import verdicts
 from tsc_env.evaluation import statistics
 
@@ -51,13 +50,13 @@ def render_page(analysis: Analysis, drawn: dict[str, bytes], street_map: StreetM
             published=published,
             statistics=statistics,
             tables=page_tables,
-            figures={name: Picture(image) for name, image in drawn.items()},
+            figures={name: figures.Picture(image) for name, image in drawn.items()},
             opening=Opening.of(analysis),
             most_ranked=bar_figures.MOST_RANKED,
             findings=list(reversals.in_sentences(analysis)),
             warnings=list(analysis.warnings()),
             junction_delay=junction_delay.by_load(analysis, street_map),
-            facts=PageTable(
+            facts=page_tables.PageTable(
                 "Seeds and versions", ["Name", "Value"], [[k, str(v)] for k, v in facts.items()], names=2
             ),
             details=json.dumps(details, indent=2, ensure_ascii=False),

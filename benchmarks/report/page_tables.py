@@ -1,8 +1,9 @@
-"""The report's tables, with the paper's figures under ours where it gives them."""
+"""The page's tables, with the paper's figures under ours. They are plain text, which the template escapes."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from tsc_env.benchmarks.campaign.store.tables import RunRow
 from tsc_env.benchmarks.report import published
 from tsc_env.benchmarks.report.analysis import Analysis
 from tsc_env.benchmarks.report.numbers import interval, number, p_value
-from tsc_env.benchmarks.report.parts import PageTable, RichCell
 
 PARTS = 10
 # Columns of the summary, each with its heading and format
@@ -34,6 +34,23 @@ TELEMETRY = {
     "mean_travel_time_s": ("Travel time (s)", ",.1f"),
     "mean_delay_s": ("Delay (s)", ",.1f"),
 }
+
+
+@dataclass(frozen=True)
+class RichCell:
+    """A table's cell that is more than text."""
+
+    text: str
+    bold: bool = False
+    paper: str = ""  # the published figure, shown under ours
+
+
+@dataclass(frozen=True)
+class PageTable:
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str | RichCell]]
+    names: int = 1  # so many columns hold words, and the rest numbers
 
 
 def results(analysis: Analysis, paper: dict[Cell, RunRow]) -> Iterator[PageTable]:

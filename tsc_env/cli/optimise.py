@@ -44,7 +44,7 @@ def optimise(
 ) -> None:
     """Search for the fixed plan with the least time spent, and confirm it on fresh seeds."""
     from tsc_env.benchmarks.campaign.design import Campaign, check_seeds
-    from tsc_env.benchmarks.campaign.pools.choice import pool_for
+    from tsc_env.benchmarks.campaign.pools.local import pool_for
 
     settings = from_table(Search, vars(search), "optimise")
     check_seeds(seeds)

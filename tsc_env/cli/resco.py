@@ -32,7 +32,7 @@ def resco(
     from json import dumps
 
     from tsc_env.benchmarks.campaign.design import check_seeds
-    from tsc_env.benchmarks.campaign.pools.choice import pool_for
+    from tsc_env.benchmarks.campaign.pools.local import pool_for
     from tsc_env.benchmarks.resco import score
     from tsc_env.cli.terminal import ProgressDisplay, print_table, reserved_output
 

@@ -59,8 +59,8 @@ def run(
     from json import dumps
 
     from tsc_env.benchmarks.campaign.design import check_seeds
-    from tsc_env.benchmarks.campaign.pools.choice import pool_for
     from tsc_env.benchmarks.campaign.pools.jobs import engine_settings, run_seeds
+    from tsc_env.benchmarks.campaign.pools.local import pool_for
     from tsc_env.benchmarks.campaign.store.tables import to_csv
     from tsc_env.benchmarks.report.numbers import number
     from tsc_env.cli.terminal import ProgressDisplay, print_table, reserved_output

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tsc_env.network.coordinates import converter
-from tsc_env.network.model import Network
+from tsc_env.network.model import Network, converter
 from tsc_env.network.short_links import described, find_short_links, shapes
 
 VERSION = 1

@@ -5,13 +5,14 @@ Parts refer to each other by their index in the network's tuples.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum, IntFlag
 from math import inf
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from tsc_env.signals.model import Signal
 
@@ -112,3 +113,13 @@ class Network:
     def heads(self) -> list[int]:
         """The connections that have a signal head: each signal's in turn."""
         return [index for signal in self.signals for index in signal.connections]
+
+
+def converter(projection: str | None) -> Callable[[ArrayLike], Any]:
+    """Points as users get them: lists, to about a millimetre. Longitude and latitude, or else metres."""
+    if projection is None:
+        return lambda points: np.asarray(points, float).round(3).tolist()
+    from pyproj import Transformer
+
+    to_earth = Transformer.from_crs(projection, "EPSG:4326", always_xy=True).transform
+    return lambda points: np.round(np.transpose(to_earth(*np.transpose(points))), 8).tolist()

@@ -14,9 +14,8 @@ from itertools import count
 from math import floor
 from typing import Any, NamedTuple
 
-from tsc_env.network.coordinates import converter
 from tsc_env.network.demand import VehicleType
-from tsc_env.network.model import Access, Network, Polyline, SegmentPath, Turn
+from tsc_env.network.model import Access, Network, Polyline, SegmentPath, Turn, converter
 from tsc_env.signals.model import Aspect
 
 STOP_MARGIN = 1.0  # m by which the first driver stops short of the line

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import AbstractContextManager
 
-from tsc_env.benchmarks.campaign.pools.jobs import Event, Job
+from tsc_env.benchmarks.campaign.pools.inline import inline_pool
+from tsc_env.benchmarks.campaign.pools.jobs import Event, Job, Pool
 from tsc_env.benchmarks.campaign.pools.worker import Worker
 from tsc_env.errors import InputError
 from tsc_env.support.cores import present_core, usable_cores
@@ -70,3 +72,9 @@ def _next_job(waiting: dict[int, Job], worker: Worker, workers: list[Worker]) ->
     takers = Counter(program for other in workers for program in other.compiled)
     program = max(left, key=lambda p: (p in worker.compiled, not takers[p], left[p] / (1 + takers[p])))
     return next(index for index, job in waiting.items() if job.program == program)
+
+
+def pool_for(workers: int | None, runs: int) -> AbstractContextManager[Pool]:
+    """Where one process is enough, the command does the work itself."""
+    processes = LocalPool(workers)
+    return inline_pool() if min(processes.size, runs) == 1 else processes

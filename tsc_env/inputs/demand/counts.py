@@ -12,8 +12,7 @@ import numpy as np
 
 from tsc_env.errors import InputError
 from tsc_env.inputs.demand.arrivals import check_periods
-from tsc_env.inputs.demand.count_fit import fit
-from tsc_env.inputs.demand.count_report import note_fit
+from tsc_env.inputs.demand.count_fit import fit, note_fit
 from tsc_env.inputs.demand.count_routes import CountedMovement, CountedStreets
 from tsc_env.inputs.demand.own_demand import Flow, OwnDemand, flow_demand
 from tsc_env.inputs.demand.synthetic import Floats, room_needed

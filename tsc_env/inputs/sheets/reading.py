@@ -9,8 +9,8 @@ from pathlib import Path
 
 from tsc_env.errors import InputError
 from tsc_env.inputs.places import SIGNAL_COLUMN, find_signal, signal_names
+from tsc_env.inputs.sheets.phase_movements import rephased
 from tsc_env.inputs.sheets.phase_times import Entry, Time, as_played, with_times
-from tsc_env.inputs.sheets.phasing import rephased
 from tsc_env.inputs.tables.header import Column, plain, spellings
 from tsc_env.inputs.tables.table import Row, Table, warn
 from tsc_env.network.model import Network

@@ -26,14 +26,13 @@ from tsc_env.network.osm.barriers import Barriers
 from tsc_env.network.osm.carriageways import TagReader
 from tsc_env.network.osm.controls import Controls, find_controls, is_signal
 from tsc_env.network.osm.corrections import corrected, stubs_left_out, unused_turns, without_lanes
-from tsc_env.network.osm.edge import edge_nodes
 from tsc_env.network.osm.extract import Extract
 from tsc_env.network.osm.junctions import Junction, find_junctions
 from tsc_env.network.osm.lanes import LanePair, pair_lanes
 from tsc_env.network.osm.movements import Manoeuvre, Trimmed, find_movements
 from tsc_env.network.osm.priority import RightOfWay
 from tsc_env.network.osm.restrictions import Bans
-from tsc_env.network.osm.streets import Link, StreetGraph, street_graph
+from tsc_env.network.osm.streets import Link, StreetGraph, edge_nodes, street_graph
 from tsc_env.network.osm.tags import is_area
 from tsc_env.network.plans import PlanSettings, plan_signals
 

@@ -1,4 +1,4 @@
-"""Ways cut into streets between junction nodes, and each street's one or two directed links."""
+"""Ways cut into streets between junction nodes, their directed links, and where they leave the map."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from functools import cached_property
 from itertools import groupby, pairwise, takewhile
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
 from tsc_env.errors import InputError
@@ -22,6 +23,7 @@ from tsc_env.network.osm.tags import ROAD_CLASSES, Direction, is_roundabout
 JOIN_BELOW = 30.0  # m; a shorter piece of road joins the way that continues it, if they are alike
 MAX_STREETS = 100_000
 MAX_STREETS_AT_NODE = 12
+EDGE_MARGIN = 20.0  # m inside the outermost junctions that still counts as the edge
 
 
 @dataclass(frozen=True, eq=False)
@@ -237,3 +239,29 @@ def _join(before: Street, after: Street) -> Street | None:
         marked(before.forward, after.forward),
         marked(after.backward, before.backward),
     )
+
+
+def edge_nodes(extract: Extract, graph: StreetGraph, outside: Collection[int]) -> set[int]:
+    """Nodes beyond which the road goes on. `outside` are those beyond the box that the map was cut to."""
+    cut = {
+        node
+        for way in extract.ways
+        for pair in pairwise(way.nodes)
+        if not all(node in extract.points for node in pair)
+        for node in pair
+    }
+    junctions = [graph.points[node] for node in graph.at if graph.degree(node) > 2]
+    core = shapely.MultiPoint([(point.real, point.imag) for point in junctions]).convex_hull.buffer(
+        -EDGE_MARGIN
+    )
+    shapely.prepare(core)
+    edge = set()
+    for node, streets in graph.at.items():
+        tags, point = extract.node_tags.get(node, {}), graph.points[node]
+        if tags.get("noexit") == "yes" or tags.get("highway") in ("turning_circle", "turning_loop"):
+            continue
+        is_main_road = ROAD_CLASSES[streets[0].road_class].rank > ROAD_CLASSES["unclassified"].rank
+        is_outlying = not shapely.contains_xy(core, point.real, point.imag)
+        if node in cut or node in outside or is_outlying or (len(streets) == 1 and is_main_road):
+            edge.add(node)
+    return edge

@@ -1,9 +1,10 @@
-"""The edges, lanes and connections of a .net.xml."""
+"""The edges, lanes, connections and right of way of a .net.xml."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import dist, inf
 from pathlib import Path
@@ -11,10 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from tsc_env.errors import InputError
+from tsc_env.network.conflicts import find_conflicts
 from tsc_env.network.imported import MAX_CROSSING, MIN_LENGTH
-from tsc_env.network.model import Access, Connection, Lane, Network, Segment, Turn
+from tsc_env.network.model import Access, Conflict, Connection, Lane, Network, Segment, Turn
 from tsc_env.network.sumo.elements import Element, read_xml, to_float
-from tsc_env.network.sumo.right_of_way import SumoLink, find_junction_conflicts
 from tsc_env.network.sumo.vehicles import Permissions
 
 TURNS = {"l": Turn.LEFT, "L": Turn.LEFT, "r": Turn.RIGHT, "R": Turn.RIGHT, "t": Turn.U_TURN, "T": Turn.U_TURN}
@@ -27,6 +28,21 @@ STOP_SIGN_SIGHT = 1.0  # m: drivers come to a crawl before they may go on
 MINOR_PENALTY = 1.5  # s that SUMO's router adds for giving way
 TURNAROUND_PENALTY = 5.0  # s, in its place for a U-turn
 PEDESTRIAN_EDGES = ("crossing", "walkingarea")
+
+
+@dataclass(frozen=True, eq=False)
+class SumoLink:
+    """What SUMO knows of a connection beyond its path."""
+
+    element: Element
+    index: int  # within its junction
+    request: Element | None  # None at an unregulated junction
+    penalty: float  # s that SUMO's router adds to its travel time
+
+    def marks(self, row: str, other: SumoLink) -> bool:
+        """Whether `foes` or `response` has the other link's bit set. Bits count from the right."""
+        bits = self.request.text(row) if self.request else ""
+        return other.index < len(bits) and bits[-1 - other.index] == "1"
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,3 +247,37 @@ def _projection(root: Element) -> str | None:
                 " +datum=WGS84 +units=m"
             )
     return None
+
+
+def find_junction_conflicts(
+    connections: Sequence[Connection], links: Sequence[SumoLink], left_hand: bool
+) -> tuple[Conflict, ...]:
+    """Who gives way to whom, from the request rows of SUMO's junctions."""
+    near_side, far_side = (Turn.LEFT, Turn.RIGHT) if left_hand else (Turn.RIGHT, Turn.LEFT)
+    order = (Turn.STRAIGHT, near_side, far_side, Turn.U_TURN)
+
+    def rank(index: int) -> tuple[int, bool, int]:
+        return order.index(connections[index].turn), links[index].element.text("state", "M").islower(), index
+
+    def gives_way(a: int, b: int) -> bool | None:
+        first, second = links[a], links[b]
+        if first.marks("response", second) != second.marks("response", first):
+            return first.marks("response", second)
+        foes = first.marks("foes", second) or second.marks("foes", first)
+        if foes or connections[a].to_lane == connections[b].to_lane:
+            return rank(a) > rank(b)  # both give way or neither does, as at zippers and all-way stops
+        return None
+
+    # Paths are compared at their drawn length: without internal lanes, they are driven in one step.
+    drawn = [
+        replace(c, length=max(c.length, float(np.hypot(*(c.shape[-1] - c.shape[0]))))) for c in connections
+    ]
+
+    def driven(index: int, zone: tuple[float, float]) -> tuple[float, float]:
+        length = connections[index].length
+        return zone[0] / drawn[index].length * length, zone[1] / drawn[index].length * length
+
+    return tuple(
+        Conflict(c.minor, c.major, driven(c.minor, c.minor_zone), driven(c.major, c.major_zone))
+        for c in find_conflicts(drawn, gives_way)
+    )

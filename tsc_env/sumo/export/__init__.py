@@ -4,20 +4,32 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections import Counter
+from math import inf
 from pathlib import Path
 
 from tsc_env.errors import InputError, NotModelledWarning
+from tsc_env.inputs.model_settings import ModelSettings
 from tsc_env.scenario import Scenario
 from tsc_env.sumo.export.config import CONFIG, NET, ROUTES, configuration
 from tsc_env.sumo.export.documents import is_ours, to_text
-from tsc_env.sumo.export.left_out import left_out
+from tsc_env.sumo.export.junctions import MOST_LINKS
 from tsc_env.sumo.export.names import Names, sumo_names
+from tsc_env.sumo.export.programs import loses_actuation
 from tsc_env.sumo.export.roads import net
 from tsc_env.sumo.export.routes import routes
 from tsc_env.support.cache import remembered
 from tsc_env.support.files import check_folder, write_atomically
 
 __all__ = ["Names", "check_destination", "export_sumo", "sumo_names"]
+
+# SUMO changes lanes and accepts gaps by its own models, so a change to these has no effect there.
+NO_COUNTERPART = (
+    *("look_ahead", "standstill_speed", "standstill_acceleration", "insist_after"),
+    *("politeness", "lane_change_threshold", "safe_braking", "lane_change_cooldown"),
+    *("critical_gap_left", "critical_gap_straight", "critical_gap_right", "critical_gap_u_turn"),
+    *("critical_gap_floor", "gap_horizon"),
+)
 
 
 def export_sumo(scenario: Scenario, folder: Path, seed: int) -> Path:
@@ -54,3 +66,35 @@ def _net_text(scenario: Scenario) -> str:
         return to_text(net(network, model), network.attribution), network
 
     return remembered("SUMO networks", (id(network), model), build)[0]
+
+
+def left_out(scenario: Scenario) -> list[str]:
+    """What the scenario holds that SUMO's files cannot say."""
+    network, model = scenario.network, scenario.model
+    changed = [name for name in NO_COUNTERPART if getattr(model, name) != getattr(ModelSettings, name)]
+    if model.lane_change_threshold == inf:  # SUMO can say that much
+        changed.remove("lane_change_threshold")
+    links = Counter(connection.junction for connection in network.connections)
+    overruled = sum(
+        any(
+            phase.green > model.max_green or (not signal.timed and phase.green < model.min_green)
+            for phase in signal.phases
+        )
+        for signal in network.signals
+    )
+    counts = {
+        "turn restrictions over several roads, for drivers who choose their routes": (
+            len(network.forbidden_paths) if scenario.demand.choice else 0
+        ),
+        f"right of way at junctions of over {MOST_LINKS} connections": sum(
+            count > MOST_LINKS for count in links.values()
+        ),
+        "actuation of rings that do not fit NEMA's eight phases": sum(map(loses_actuation, network.signals)),
+        "min_green and max_green, at signals whose plans lie outside them": overruled,
+    }
+    found = [f"{what} ({count})" for what, count in counts.items() if count]
+    if changed:
+        found.append(f"the model's {', '.join(changed)}")
+    if abs(model.time_step - round(model.time_step, 3)) > 1e-9:
+        found.append("the time step's fraction of a millisecond")
+    return found

@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import datetime
+import json
 import logging
+import re
 import sys
+import time
+from dataclasses import dataclass
+from math import cos, radians
 from pathlib import Path
 
 import shapely
+from shapely.errors import ShapelyError
+from shapely.geometry import shape
 
 from tsc_env.errors import InputError
 from tsc_env.network.osm.extract import Box, checked_box
-from tsc_env.network.osm.online.geocoder import NamedArea, find_place
-from tsc_env.network.osm.online.overpass import DATE_SETTING, fetch_roads
-from tsc_env.network.osm.online.servers import DownloadError
+from tsc_env.network.osm.online.servers import DownloadError, fetch
 from tsc_env.network.osm.read import read_map
+from tsc_env.network.osm.tags import ROAD_CLASSES
 from tsc_env.support.cache import cache_dir
 from tsc_env.support.files import write_atomically
 from tsc_env.support.fingerprints import digest
@@ -24,6 +30,16 @@ log = logging.getLogger(__name__)
 FORMAT = 1  # of the kept files
 DEFAULT_SERVER = "https://overpass-api.de/api"
 FIRST_DAY = datetime.date(2012, 9, 12)  # of the history that Overpass holds
+POINT_RADIUS = 1000.0  # m of map around a place that has no outline
+DEGREE = 111_320.0  # m of latitude
+DATE_SETTING = re.compile(r"""\[\s*date\s*:\s*["']?([^]"']*)["']?\s*]""")
+
+
+@dataclass(frozen=True)
+class NamedArea:
+    description: str
+    area: shapely.Geometry
+    has_outline: bool
 
 
 def download_map(
@@ -121,3 +137,79 @@ def _save(path: Path, body: bytes) -> None:
         write_atomically(path, body)
     except OSError as error:
         raise DownloadError(f"it cannot be saved in {path.parent} ({error.strerror})") from None
+
+
+def find_place(name: str) -> NamedArea:
+    """Nominatim's best match. osmnx would pass over one without an outline for a namesake that has one."""
+    from osmnx import settings, utils_geo
+
+    time.sleep(1)  # Nominatim allows one request a second
+    query = {"q": name, "format": "json", "limit": 1, "polygon_geojson": 1, "key": settings.nominatim_key}
+    body = fetch("GET", settings.nominatim_url, "search", params=query)
+    try:
+        if (matches := json.loads(body)) == []:
+            raise DownloadError("the place was not found")
+        best = matches[0]
+        north, east = float(best["lat"]), float(best["lon"])
+        title = "".join(filter(str.isprintable, best["display_name"]))[:200]
+        kind = best.get("addresstype") or best.get("type") or "place"
+        description = f"{title} ({kind} at latitude {north:.4f}, longitude {east:.4f})"
+        if best.get("geojson", {}).get("type") in ("Polygon", "MultiPolygon"):
+            return NamedArea(description, shape(best["geojson"]), has_outline=True)
+    except (ValueError, LookupError, TypeError, AttributeError, ShapelyError):
+        raise DownloadError(f"the reply from {settings.nominatim_url} is not a list of places") from None
+    return NamedArea(
+        f"{description}. It has no outline, so the map reaches {POINT_RADIUS / 1000:g} km each way",
+        shapely.box(*utils_geo.bbox_from_point((north, east), POINT_RADIUS)),
+        has_outline=False,
+    )
+
+
+def fetch_roads(area: shapely.Geometry, moment: str | None) -> bytes:
+    """Asks Overpass for the roads of an area, with all their tags, their nodes and their turn restrictions.
+
+    osmnx's own client is not used: it leaves out turn restrictions, retries without end, and keeps replies
+    that report an error.
+    """
+    from osmnx import settings
+
+    return _checked(fetch("POST", settings.overpass_url, "interpreter", data={"data": _query(area, moment)}))
+
+
+def _query(area: shapely.Geometry, moment: str | None) -> str:
+    from osmnx import settings
+
+    west, south, east, north = area.bounds
+    size = area.area * DEGREE**2 * cos(radians((south + north) / 2))
+    if size > settings.max_query_area_size:
+        limit = settings.max_query_area_size / 1e6
+        raise DownloadError(f"it covers {size / 1e6:,.0f} km2, over the limit of {limit:,.0f}")
+    if area.equals(area.envelope):
+        filters = [f"({south:.7f},{west:.7f},{north:.7f},{east:.7f})"]
+    else:
+        rings = (part.exterior.coords[:-1] for part in shapely.get_parts(area.simplify(20 / DEGREE)))
+        filters = [f'(poly:"{" ".join(f"{y:.6f} {x:.6f}" for x, y in ring)}")' for ring in rings]
+    classes = "|".join([*ROAD_CLASSES, "busway"])
+    ways = "".join(f'way["highway"~"^({classes})$"]{where};' for where in filters)
+    memory = "" if settings.overpass_memory is None else f"[maxsize:{settings.overpass_memory}]"
+    header = settings.overpass_settings.format(timeout=round(settings.requests_timeout), maxsize=memory)
+    if moment:
+        header = DATE_SETTING.sub("", header) + f'[date:"{moment}"]'
+    return f'{header};({ways})->.roads;(.roads;node(w.roads);rel(bw.roads)["type"~"^restriction"];);out;'
+
+
+def _checked(body: bytes) -> bytes:
+    """The status is sent before the query runs, so a failure comes inside a reply with status 200."""
+    try:
+        reply = json.loads(body)
+        remark, has_roads = str(reply.get("remark", "")), any(e["type"] == "way" for e in reply["elements"])
+    except (ValueError, KeyError, TypeError, AttributeError):
+        text = " ".join(re.sub(r"<[^>]*>", " ", body[:4000].decode(errors="replace")).split())
+        said = re.search(r"(runtime|static|parse) error.{0,200}", text)
+        cause = f"Overpass reports: {said[0]}" if said else "the reply is empty, cut off or not from Overpass"
+        raise DownloadError(cause) from None
+    if "error" in remark:
+        raise DownloadError(f"Overpass reports: {remark[:200].rstrip('.')}")
+    if not has_roads:
+        raise DownloadError("there are no roads there (a box is west, south, east, north)")
+    return body
