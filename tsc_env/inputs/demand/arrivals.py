@@ -13,14 +13,7 @@ from tsc_env.errors import InputError
 from tsc_env.inputs.demand.synthetic import Floats, segment_ends
 from tsc_env.inputs.settings import MAX_RATE, DemandSettings, Peak
 from tsc_env.inputs.tables.table import Table, warn
-from tsc_env.inputs.tables.times import (
-    PERIOD_COLUMNS,
-    Day,
-    bin_ends,
-    note_odd_bins,
-    read_times,
-    required_starts,
-)
+from tsc_env.inputs.tables.times import PERIOD_COLUMNS, Day, bin_ends, read_times, required_starts
 from tsc_env.inputs.tables.volumes import RATES, VOLUME_COLUMNS, rate_of
 from tsc_env.network.demand import Demand, RandomArrivals, Timetable
 from tsc_env.network.model import Network
@@ -75,10 +68,7 @@ def _read_rates(path: Path, day: Day) -> list[tuple[float, float]]:
     volume = table.one_of(*VOLUME_COLUMNS)
     times = read_times(table, "start", day, prefer_clock=True)  # seconds would begin at 0
     starts = required_starts(table, "start", times)
-    next_bin = bin_ends(starts) if volume == "count" else {}
-    if not all(times.ends):
-        note_odd_bins(table, [next_bin])
-    ends = [end or next_bin.get(start) for start, end in zip(starts, times.ends, strict=True)]
+    ends = bin_ends(table, starts, times.ends) if volume == "count" else times.ends
     periods = sorted(zip(starts, ends, table.rows, strict=True), key=lambda period: period[0])
     profile = [(start, rate_of(row, volume, start, end)) for start, end, row in periods]
     for (_, end, row), (later, *_) in pairwise(periods):

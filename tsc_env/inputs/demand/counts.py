@@ -23,14 +23,7 @@ from tsc_env.inputs.settings import DemandSettings
 from tsc_env.inputs.tables.files import Sheet, read_sheets
 from tsc_env.inputs.tables.header import Column, Header, plain, spellings
 from tsc_env.inputs.tables.table import NOTHING, Row, Table, listed
-from tsc_env.inputs.tables.times import (
-    PERIOD_COLUMNS,
-    Day,
-    bin_ends,
-    note_odd_bins,
-    read_times,
-    required_starts,
-)
+from tsc_env.inputs.tables.times import PERIOD_COLUMNS, Day, bin_ends, read_times, required_starts
 from tsc_env.inputs.tables.volumes import COUNT, MOST_LIKELY_RATE, TOO_DENSE, VOLUME_COLUMNS, rate_of
 from tsc_env.network import compass
 from tsc_env.network.demand import Routes
@@ -136,17 +129,9 @@ def _counts(table: Table, network: Network, day: Day, fleet: VehicleTypes) -> It
     else:
         starts, ends = [0.0] * len(signals), [3600.0] * len(signals)
         table.notes.append("it has no times, so its counts are taken as an hour's")
-    bins = defaultdict(list)
-    for signal, start in zip(signals, starts, strict=True):
-        bins[signal].append(start)
-    next_bin = {signal: bin_ends(found) for signal, found in bins.items()}
-    if not all(ends):
-        note_odd_bins(table, next_bin.values())
-
-    for row, signal, kind, start, end in zip(
-        table.rows, signals, row_types(table, fleet), starts, ends, strict=True
-    ):
-        if (end := end or next_bin[signal].get(start)) is None:
+    ends, kinds = bin_ends(table, starts, ends, signals), row_types(table, fleet)
+    for row, signal, kind, start, end in zip(table.rows, signals, kinds, starts, ends, strict=True):
+        if end is None:
             raise row.error("a count needs an end, or a later bin to show its length")
         for column in columns or [table.one_of(*VOLUME_COLUMNS)]:
             name = column if columns else _MOVEMENT_NAMES.get(plain(row.required("movement")))

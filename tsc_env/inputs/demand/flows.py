@@ -23,15 +23,7 @@ from tsc_env.inputs.settings import DemandSettings
 from tsc_env.inputs.tables.files import NumberedLine, Sheet, read_sheets
 from tsc_env.inputs.tables.header import Column, Header, plain
 from tsc_env.inputs.tables.table import NOTHING, TOTAL, Table
-from tsc_env.inputs.tables.times import (
-    PERIOD_COLUMNS,
-    Day,
-    Times,
-    bin_ends,
-    note_odd_bins,
-    read_times,
-    required_starts,
-)
+from tsc_env.inputs.tables.times import PERIOD_COLUMNS, Day, Times, bin_ends, read_times, required_starts
 from tsc_env.inputs.tables.volumes import COUNT, MOST_LIKELY_RATE, RATES, TOO_DENSE, VOLUME_COLUMNS, rate_of
 from tsc_env.network.model import Network
 
@@ -95,32 +87,25 @@ def _periods(table: Table, volume: str, day: Day) -> list[tuple[float, float]]:
         times = read_times(table, "start", day, _SUBJECT, prefer_clock=True)
     if volume == "count" and not (times.by_clock or table.unit("start")) and _too_dense(table, times):
         table.notes.append(TOO_DENSE)
-    starts = [start or 0.0 for start in times.starts]
-    if "start" in table.positions and not any(times.ends):
-        places = [table.positions[name] for name in _SUBJECT if name in table.positions]
-        subjects = [tuple(map(row.cell, places)) for row in table.rows]
-        repeats = len({*zip(subjects, starts, strict=True)}) > len({*subjects})
+    starts, ends = [start or 0.0 for start in times.starts], times.ends
+    if "start" in table.positions and not any(ends):
+        repeats = len({*zip(times.about, starts, strict=True)}) > len({*times.about})
         # A `start` in seconds has always begun a rate that never ends.
         begins = table.has_alias("start") and not (times.by_clock and repeats)
         if not (repeats or times.by_clock or table.has_alias("start")):
             table.notes.append(f"{table.title('start')!r} is read as the time at which a row's bin starts")
         if volume not in RATES or not begins:
-            ends = bin_ends(required_starts(table, "start", times))
-            if volume not in RATES:
-                note_odd_bins(table, [ends])
-            return [(start, ends.get(start, inf)) for start in starts]
-        if repeats:
+            ends = bin_ends(table, required_starts(table, "start", times), ends, note=volume not in RATES)
+        elif repeats:
             table.notes.append("rates without an end add up. For bins that follow each other, give ends")
-    return [(start, end or inf) for start, end in zip(starts, times.ends, strict=True)]
+    return [(start, end or inf) for start, end in zip(starts, ends, strict=True)]
 
 
 def _too_dense(table: Table, times: Times) -> bool:
     """Whether the counts could not pass in so few seconds."""
-    ends = bin_ends(start or 0.0 for start in times.starts)
-    return any(
-        row.number("count") > MOST_LIKELY_RATE * ((end or ends.get(start or 0.0, inf)) - (start or 0.0))
-        for row, start, end in zip(table.rows, times.starts, times.ends, strict=True)
-    )
+    starts = [start or 0.0 for start in times.starts]
+    bins = zip(table.rows, starts, bin_ends(table, starts, times.ends, note=False), strict=True)
+    return any(row.number("count") > MOST_LIKELY_RATE * ((end or inf) - start) for row, start, end in bins)
 
 
 def _is_hourly(table: Table, volume: str) -> bool:

@@ -4,28 +4,21 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 from tsc_env.errors import InputError
-from tsc_env.inputs.tables import clock
+from tsc_env.inputs.tables import clock, days
 from tsc_env.inputs.tables.clock import DAY, HOUR, TimeOfDay
-from tsc_env.inputs.tables.days import (
-    day_numbers,
-    follow_on,
-    keep_day,
-    lay_days_together,
-    past_midnight,
-    varies,
-)
 from tsc_env.inputs.tables.header import Column, plain, spellings
 from tsc_env.inputs.tables.table import Row, Table, listed
 from tsc_env.inputs.tables.volumes import RATES
 from tsc_env.support.checked import Range
 
 Day = datetime.date | str | None
+Periods = list[tuple[str, str]]  # each row's start and end, as written
 _SECONDS = {"": 1, "s": 1, "min": 60, "h": HOUR}
 _UNITS = {
     written: unit
@@ -71,6 +64,7 @@ class Times:
 
     starts: list[float | None]
     ends: list[float | None]
+    about: list[tuple[str, ...]]  # the cells that say which traffic it is about
     by_clock: bool  # they count from the file's first whole minute
     in_doubt: bool = False  # they were taken as seconds, but may be times of day
 
@@ -92,7 +86,7 @@ def read_times(
     table.fill_down("date")
     _set_aside_labels(table, column)
     if day is not None:
-        keep_day(table, column, str(day))
+        days.keep_day(table, column, str(day))
     periods = [_period(row, column) for row in table.rows]
     moments, in_doubt = _moments(table, column, periods, bins, prefer_clock)
     places = [table.positions[name] for name in subjects if name in table.positions]
@@ -110,8 +104,8 @@ def read_times(
             _elapsed(row, "end" if row.text("end") else column, end)
             for row, (_, end) in zip(table.rows, periods, strict=True)
         ]
-        if not follow_on(dates, starts):
-            lay_days_together(table, dates, about)
+        if not days.follow_on(dates, starts):
+            days.lay_days_together(table, dates, about)
         first = min((start or 0.0 for start in starts), default=0.0)
         if first >= HOUR and table.unit(column) in ("min", "h"):
             table.notes.append(
@@ -123,7 +117,7 @@ def read_times(
             ends[index] = (starts[index] or 0.0) + _duration(row)
         if (end := ends[index]) is not None and end <= (starts[index] or 0.0):
             raise row.error("end must come after start")
-    return Times(starts, ends, bool(moments), in_doubt)
+    return Times(starts, ends, about, bool(moments), in_doubt)
 
 
 def required_starts(table: Table, column: str, times: Times) -> list[float]:
@@ -133,27 +127,33 @@ def required_starts(table: Table, column: str, times: Times) -> list[float]:
     return [start for start in times.starts if start is not None]
 
 
-def bin_ends(starts: Iterable[float]) -> dict[float, float]:
-    """The end of each bin that gives only its start. Empty if there is but one.
+def bin_ends(
+    table: Table, starts: list[float], ends: list[float | None], sites: Sequence[int] = (), note: bool = True
+) -> list[float | None]:
+    """Each row's own end, or else that of its bin among the rows of its site. None if that has but one bin.
 
-    Where most bins have one length, a longer step is a pause in the counting.
+    Uneven or long bins get a `note`, since they may really be short ones with pauses between.
     """
-    starts = sorted(set(starts))
+    sites, series = sites or [0] * len(starts), defaultdict(set)
+    for site, start in zip(sites, starts, strict=True):
+        series[site].add(start)
+    bins = {site: _bins(sorted(found)) for site, found in series.items()}
+    for found in bins.values() if note and not all(ends) else ():
+        minutes = sorted({round((end - start) / 60, 2) for start, end in found.items()})
+        if len(minutes) > 1 or max(minutes, default=0) > 60:
+            lengths = listed(f"{length:g}" for length in minutes)
+            table.notes.append(f"with no ends given, each bin lasts until the next: {lengths} min")
+            break
+    return [end or bins[site].get(start) for site, start, end in zip(sites, starts, ends, strict=True)]
+
+
+def _bins(starts: list[float]) -> dict[float, float]:
+    """The end for each start. Where most bins have one length, a longer step is a pause in the counting."""
     if not (steps := [later - start for start, later in pairwise(starts)]):
         return {}
     usual, times = Counter(steps).most_common(1)[0]
     lengths = [min(step, usual) for step in steps] if times > len(steps) / 2 else steps
     return {start: start + length for start, length in zip(starts, [*lengths, lengths[-1]], strict=True)}
-
-
-def note_odd_bins(table: Table, series: Iterable[dict[float, float]]) -> None:
-    """`series` are from `bin_ends`. Uneven or long bins may really be short ones with pauses between."""
-    for ends in series:
-        minutes = sorted({round((end - start) / 60, 2) for start, end in ends.items()})
-        if len(minutes) > 1 or max(minutes, default=0) > 60:
-            lengths = listed(f"{length:g}" for length in minutes)
-            table.notes.append(f"with no ends given, each bin lasts until the next: {lengths} min")
-            return
 
 
 def _set_aside_labels(table: Table, column: str) -> None:
@@ -198,7 +198,7 @@ def _duration(row: Row) -> float:
 
 
 def _moments(
-    table: Table, column: str, periods: list[tuple[str, str]], bins: bool, prefer_clock: bool
+    table: Table, column: str, periods: Periods, bins: bool, prefer_clock: bool
 ) -> tuple[dict[str, TimeOfDay], bool]:
     """Each cell as a time of day, or none if the file has elapsed times; and whether that is in doubt."""
     cells, unit = {cell for period in periods for cell in period if cell}, _unit(table, column)
@@ -237,13 +237,9 @@ def _moments(
 
 
 def _by_clock(
-    table: Table,
-    periods: list[tuple[str, str]],
-    moments: dict[str, TimeOfDay],
-    dates: list[str],
-    about: Sequence[Hashable],
+    table: Table, periods: Periods, moments: dict[str, TimeOfDay], dates: list[str], about: Sequence[Hashable]
 ) -> tuple[list[float | None], list[float | None]]:
-    days = day_numbers({*dates, *(time.date for time in moments.values())} - {""})
+    day_of = days.day_numbers({*dates, *(time.date for time in moments.values())} - {""})
     starts: list[float | None] = []
     lengths: list[float | None] = []  # of a row without a start: its end
     for date, cells in zip(dates, periods, strict=True):
@@ -251,26 +247,26 @@ def _by_clock(
         if start and end and end.half and not start.half:  # 7:00-7:15 PM
             start = TimeOfDay((end.seconds - (end.seconds - start.seconds) % (DAY / 2)) % DAY)
         length = end.seconds - (start.seconds if start else 0.0) if end else None
-        if length is not None and end and end.date in days and date in days:
-            length += (days[end.date] - days[date]) * DAY
+        if length is not None and end and end.date in day_of and date in day_of:
+            length += (day_of[end.date] - day_of[date]) * DAY
         elif length is not None and end and (length < -DAY / 2 or (length < 0 and not end.seconds)):
             length += DAY
         starts.append(start.seconds if start else None)
         lengths.append(length)
 
     dated = [
-        None if start is None else start + days.get(date, 0) * DAY
+        None if start is None else start + day_of.get(date, 0) * DAY
         for start, date in zip(starts, dates, strict=True)
     ]
     known = sorted({time for time in dated if time is not None})
     nights = [later - time for time, later in pairwise(known) if time // DAY != later // DAY]
-    if len({days.get(date, date) for date in dates} - {""}) <= 1:
-        starts = past_midnight(table, starts)
-    elif nights and days and known[-1] - known[0] < DAY and max(nights) <= _LONGEST_NIGHT_GAP:
+    if len({day_of.get(date, date) for date in dates} - {""}) <= 1:
+        starts = days.past_midnight(table, starts)
+    elif nights and day_of and known[-1] - known[0] < DAY and max(nights) <= _LONGEST_NIGHT_GAP:
         starts = dated
     else:
-        lay_days_together(table, dates, about)
-        starts = past_midnight(table, starts)
+        days.lay_days_together(table, dates, about)
+        starts = days.past_midnight(table, starts)
 
     ends = [None if n is None else (start or 0.0) + n for start, n in zip(starts, lengths, strict=True)]
     zero = min(time for time in starts + ends if time is not None) // 60 * 60
@@ -284,7 +280,7 @@ def _refuse_unread_times(table: Table, column: str, about: Sequence[Hashable], *
     for index in table.unknown():
         title, cells = table.header.cells[index][:40], [row.cell(index) for row in table.rows]
         filled = set(cells) - {""}
-        if dates_matter and all(map(clock.DATE.fullmatch, filled)) and varies(cells, about):
+        if dates_matter and all(map(clock.DATE.fullmatch, filled)) and days.varies(cells, about):
             raise InputError(
                 f"{table.path}: the column {title!r} has several days: {listed(filter(None, cells))}. "
                 "Name it 'date', and choose one with demand.day"
@@ -293,7 +289,7 @@ def _refuse_unread_times(table: Table, column: str, about: Sequence[Hashable], *
             timed = all(clock.moment(clock.split_period(cell)[0]) for cell in filled)
             named = _TIME_WORDS.search(plain(title))
             # A rate is the same whenever it was taken, but a count depends on how long that took.
-            if (timed and is_count) or ((timed or named) and varies(cells, about)):
+            if (timed and is_count) or ((timed or named) and days.varies(cells, about)):
                 raise InputError(
                     f"{table.path}: the column {title!r} seems to hold times. Name it {column!r}"
                 )
