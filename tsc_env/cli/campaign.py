@@ -43,16 +43,8 @@ def campaign(
     """Compare controllers over loads and paired seeds, and write a report."""
     from tsc_env.benchmarks.campaign.design import load_campaign
 
-    design = load_campaign(name)
-    design = design.overridden(
-        scenario=scenario,
-        seeds=seeds,
-        measure=measure,
-        engine=engine,
-        warmup=warmup,
-        window=window,
-        **vars(source),
-    )
+    instead = {"scenario": scenario, "seeds": seeds, "measure": measure, "engine": engine}
+    design = load_campaign(name).overridden(**instead, warmup=warmup, window=window, **vars(source))
     check_folder(out, "campaign")
     with _pool(workers, scheduler) as pool:
         from tsc_env.benchmarks.campaign.plan import plan_campaign

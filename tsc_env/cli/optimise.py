@@ -72,12 +72,10 @@ def optimise(
             with own_folder(out, "search"):
                 log = folder.optimise(loaded, out, settings, pool, _Progress(settings))
                 print(_ending(log, settings), file=sys.stderr)
+                optimised = {"name": "scenario-plan", "label": "optimised", "timings": str(sheet)}
                 design = Campaign(
                     name=f"The optimised plan for {loaded.name}",
-                    policies=(
-                        *against,
-                        {"name": "scenario-plan", "label": "optimised", "timings": str(sheet)},
-                    ),
+                    policies=(*against, optimised),
                     reference="optimised",
                     seeds=seeds,
                     scenario=scenario,

@@ -11,6 +11,12 @@ from tyro.constructors import PrimitiveConstructorSpec
 if TYPE_CHECKING:
     from tsc_env.scenario import Scenario
 
+
+def optional(metavar: str, help: str) -> Any:
+    """An option that is off unless given."""
+    return arg(metavar=metavar, help=help, help_behavior_hint="")
+
+
 ScenarioName = Annotated[
     Positional[str],
     arg(
@@ -19,17 +25,11 @@ ScenarioName = Annotated[
         "or a scenario TOML, map, .sumocfg or CityFlow config.",
     ),
 ]
-ArrivalRate = Annotated[float | None, arg(metavar="R", help="Vehicles a second.", help_behavior_hint="")]
-SumoOptions = Annotated[
-    str | None, arg(metavar="TEXT", help="For SUMO, as --sumo-options='--name VALUE'.", help_behavior_hint="")
-]
-Warmup = Annotated[
-    float | None, arg(metavar="S", help="Seconds simulated before measuring.", help_behavior_hint="")
-]
-Window = Annotated[float | None, arg(metavar="S", help="Seconds measured.", help_behavior_hint="")]
-TimeStepOption = Annotated[
-    float | None, arg(metavar="S", help="Seconds in a step of the simulator.", help_behavior_hint="")
-]
+ArrivalRate = Annotated[float | None, optional("R", "Vehicles a second.")]
+SumoOptions = Annotated[str | None, optional("TEXT", "For SUMO, as --sumo-options='--name VALUE'.")]
+Warmup = Annotated[float | None, optional("S", "Seconds simulated before measuring.")]
+Window = Annotated[float | None, optional("S", "Seconds measured.")]
+TimeStepOption = Annotated[float | None, optional("S", "Seconds in a step of the simulator.")]
 Workers = Annotated[
     int | None, arg(metavar="N", help="Processes.", help_behavior_hint="(default: one a core)")
 ]
@@ -42,11 +42,6 @@ _TRUE_OR_FALSE: PrimitiveConstructorSpec[bool | None] = PrimitiveConstructorSpec
     is_instance=lambda value: value is None or isinstance(value, bool),
     str_from_instance=lambda value: [str(value).lower()],
 )
-
-
-def optional(metavar: str, help: str) -> Any:
-    """An option that is off unless given."""
-    return arg(metavar=metavar, help=help, help_behavior_hint="")
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,8 @@ from typing import Annotated
 
 from tyro.conf import arg
 
-from tsc_env.cli.options import (
-    AS_IT_IS,
-    ArrivalRate,
-    ScenarioName,
-    Source,
-    TimeStepOption,
-    Warmup,
-    Window,
-    optional,
-)
+from tsc_env.cli import options
+from tsc_env.cli.options import AS_IT_IS, Source, optional
 from tsc_env.errors import InputError
 
 DURATIONS = {".html": 300.0, ".htm": 300.0, ".gif": 60.0}  # s, by default
@@ -26,18 +18,17 @@ PAGE = Path("replay.html")
 
 
 def replay(
-    scenario: ScenarioName = "demo",
+    scenario: options.ScenarioName = "demo",
     *,
     out: Annotated[Path, arg(metavar="FILE", help="An .html page or a .gif.")] = PAGE,
     policy: Annotated[
-        tuple[str, ...],
-        optional("NAME [NAME]", "One controller or timing sheet, or two side by side."),
+        tuple[str, ...], optional("NAME [NAME]", "One controller or timing sheet, or two side by side.")
     ] = (),
     seed: Annotated[int, arg(metavar="N", help="The traffic, as in `run`.")] = 1,
-    arrival_rate: ArrivalRate = None,
-    warmup: Warmup = None,
-    window: Window = None,
-    time_step: TimeStepOption = None,
+    arrival_rate: options.ArrivalRate = None,
+    warmup: options.Warmup = None,
+    window: options.Window = None,
+    time_step: options.TimeStepOption = None,
     start: Annotated[
         float | None, optional("S", "The first second shown. Default: the warm-up's end.")
     ] = None,

@@ -49,7 +49,5 @@ def resco(
                     print(dumps({"version": 1} | run), file=file, flush=True)
     if not json:
         title = f"Mean delay (s) in {runs[0]['engine']} over {len(seeds)} seeds"
-        print_table(
-            f"{title}. The published figures are from SUMO 1.9, and a learner's is its best episode",
-            *score.table(runs, policy),
-        )
+        caveat = "The published figures are from SUMO 1.9, and a learner's is its best episode"
+        print_table(f"{title}. {caveat}", *score.table(runs, policy))

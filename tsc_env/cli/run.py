@@ -7,18 +7,8 @@ from typing import Annotated, Literal
 
 from tyro.conf import arg
 
-from tsc_env.cli.options import (
-    AS_IT_IS,
-    ArrivalRate,
-    ScenarioName,
-    Source,
-    SumoOptions,
-    TimeStepOption,
-    Warmup,
-    Window,
-    Workers,
-    optional,
-)
+from tsc_env.cli import options
+from tsc_env.cli.options import AS_IT_IS, Source, optional
 
 COLUMNS = {
     "seed": ("Seed", "d"),
@@ -34,19 +24,19 @@ COLUMNS = {
 
 
 def run(
-    scenario: ScenarioName = "demo",
+    scenario: options.ScenarioName = "demo",
     *,
     policy: Annotated[str | None, optional("NAME", "The controller. Default: the scenario's own.")] = None,
     seeds: Annotated[tuple[int, ...], arg(metavar="N [N ...]", help="One run for each.")] = (1,),
-    arrival_rate: ArrivalRate = None,
-    warmup: Warmup = None,
-    window: Window = None,
-    time_step: TimeStepOption = None,
+    arrival_rate: options.ArrivalRate = None,
+    warmup: options.Warmup = None,
+    window: options.Window = None,
+    time_step: options.TimeStepOption = None,
     engine: Annotated[
         Literal["jax", "pettingzoo", "sumo"], arg(help="Compiled whole runs, the Python loop, or SUMO.")
     ] = "jax",
-    sumo_options: SumoOptions = None,
-    workers: Workers = None,
+    sumo_options: options.SumoOptions = None,
+    workers: options.Workers = None,
     json: Annotated[bool, arg(help="Print one run record a line.")] = False,
     trips: Annotated[Path | None, optional("FILE", "Write a row for each trip to this CSV file.")] = None,
     movements: Annotated[
@@ -88,10 +78,8 @@ def run(
         )
         check_runnable(loaded)
         loaded, controller = (controller or policies.make(loaded.default_policy)).applied_to(loaded)
-        settings = engine_settings(engine, sumo_options) | {
-            "trips": bool(trips),
-            "movements": bool(movements),
-        }
+        settings = engine_settings(engine, sumo_options)
+        settings |= {"trips": bool(trips), "movements": bool(movements)}
         records, rows, movement_rows = [], [], []
         with ProgressDisplay() as progress:
             for record in run_seeds(loaded, controller, seeds, pool, progress, **settings):

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib.util import find_spec
+from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -51,10 +52,8 @@ def train(
     """Learn one policy for all signals with PPO."""
     from tsc_env.benchmarks.campaign.design import check_seeds
 
-    budget, settings = (
-        from_table(Budget, vars(budget), "train"),
-        from_table(TrainingSettings, vars(learning), "train"),
-    )
+    budget = from_table(Budget, vars(budget), "train")
+    settings = from_table(TrainingSettings, vars(learning), "train")
     check_seeds(settings.validation_seeds)
     check_folder(out, "training")
     rates = arrival_rate or (None,)
@@ -71,12 +70,8 @@ def train(
     from tsc_env.training.curve import best_of
     from tsc_env.training.folder import RESUME
 
-    loaded = [
-        source.load(
-            name, arrival_rate=rates[n % len(rates)], warmup=warmup, window=window, time_step=time_step
-        )
-        for n, name in enumerate(scenarios)
-    ]
+    times: dict[str, Any] = {"warmup": warmup, "window": window, "time_step": time_step}
+    loaded = [source.load(name, arrival_rate=rate, **times) for name, rate in zip(scenarios, cycle(rates))]
     if resco:
         loaded, settings = _under_resco_rules(scenarios, loaded, settings, time_step)
     if warmup is None:
