@@ -108,7 +108,4 @@ def _straight_on() -> list[Connection]:
 
 @cache
 def _routes() -> Routes:
-    lanes = _roads().lanes
-    return Routes.of(
-        [(lanes[move.from_lane].segment, lanes[move.to_lane].segment) for move in _straight_on()]
-    )
+    return Routes.of([_roads().segments_of(move) for move in _straight_on()])

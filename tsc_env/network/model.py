@@ -109,6 +109,10 @@ class Network:
     attribution: str = ""  # credit to print on pictures and reports
     report: dict[str, Any] = field(default_factory=dict)  # what was imputed or skipped, ready for JSON
 
+    def segments_of(self, connection: Connection) -> tuple[int, int]:
+        """The segment that it comes from, and the one that it goes to."""
+        return self.lanes[connection.from_lane].segment, self.lanes[connection.to_lane].segment
+
     @property
     def heads(self) -> list[int]:
         """The connections that have a signal head: each signal's in turn."""

@@ -69,8 +69,7 @@ class Labels:
         return " & ".join(dict.fromkeys(filter(None, names)))
 
     def _ends(self, position: int) -> Movement:
-        connection, lanes = self.connections[position], self.network.lanes
-        return lanes[connection.from_lane].segment, lanes[connection.to_lane].segment
+        return self.network.segments_of(self.connections[position])
 
     def _junctions(self) -> list[list[int]]:
         """From west to east, or from south to north if they lie more that way."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass
 from math import inf
@@ -33,7 +33,7 @@ class TurnPenalties:
         return self.u_turn if turn == Turn.U_TURN else 0.0
 
 
-DEFAULT_PENALTIES = TurnPenalties()
+DEFAULT_PENALTIES, NO_PENALTIES = TurnPenalties(), TurnPenalties(0.0, 0.0, 0.0, 0.0)
 
 
 def fastest_routes(
@@ -87,6 +87,11 @@ class Router:
             for pair, route in zip(pairs, self._walk_back(before, rows, last), strict=True):
                 found[pair] = route
         return found
+
+    def paths(self, pairs: Collection[tuple[int, int]]) -> dict[tuple[int, int], list[int]]:
+        """The route of each pair of origin and destination that has one."""
+        routes = self.routes([origin for origin, _ in pairs], [destination for _, destination in pairs])
+        return {pair: route.tolist() for pair, route in zip(pairs, routes, strict=True) if route is not None}
 
     def costs(self, origins: ArrayLike, destinations: ArrayLike) -> NDArray[np.float64]:
         """[pairs] s from the end of the origin to the end of the destination; inf where no route exists."""
@@ -154,8 +159,7 @@ def _moves(
     network: Network, access: Access, penalties: TurnPenalties, max_speed: float
 ) -> dict[int, dict[int, float]]:
     """The cost of crossing the junction from each segment to each of its successors."""
-    signalled = {index for signal in network.signals for index in signal.connections}
-    giving_way = {conflict.minor for conflict in network.conflicts} - signalled
+    giving_way = {conflict.minor for conflict in network.conflicts} - set(network.heads)
     moves: dict[int, dict[int, float]] = defaultdict(dict)
     for index, connection in enumerate(network.connections):
         source, target = network.lanes[connection.from_lane], network.lanes[connection.to_lane]

@@ -45,7 +45,7 @@ def _draw_roads(ax: Axes, network: Network, scale: float) -> None:
     """Draw to scale, at `scale` points a metre, but never too thin to see."""
     lanes = [lane.shape for lane in network.lanes]
     paths = [connection.shape for connection in network.connections]
-    controlled = {index for signal in network.signals for index in signal.connections}
+    controlled = set(network.heads)
     width = LANE_WIDTH * scale
 
     def lines(shapes: Sequence[Polyline], colours: str | list[str], points: float, cap: str = "butt") -> None:

@@ -59,7 +59,7 @@ def draw_names(
 
 def _by_importance(network: Network) -> list[Segment]:
     """The named segments: first those that lead to a signal, and the longer before the shorter."""
-    lanes = (network.connections[index].from_lane for s in network.signals for index in s.connections)
+    lanes = (network.connections[index].from_lane for index in network.heads)
     approaches = {network.segments[network.lanes[lane].segment] for lane in lanes}
     named = (segment for segment in network.segments if segment.name)
     return sorted(named, key=lambda each: (each not in approaches, -network.lanes[each.lanes[0]].length))

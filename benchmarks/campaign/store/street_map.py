@@ -44,11 +44,7 @@ class StreetMap:
         import shapely
 
         lines = [network.lanes[segment.lanes[-1]].shape for segment in network.segments]
-        links = {
-            (network.lanes[c.from_lane].segment, network.lanes[c.to_lane].segment): c.shape
-            for c in network.connections
-            if c.turn == Turn.STRAIGHT
-        }
+        links = {network.segments_of(c): c.shape for c in network.connections if c.turn == Turn.STRAIGHT}
         roads = shapely.simplify([shapely.LineString(line) for line in (*lines, *links.values())], TOLERANCE)
         return cls(
             fingerprint(network),

@@ -72,8 +72,7 @@ def route_rows(
         )
     if len(lost):
         table.notes.append(f"{len(lost):,} of its rows have no route and are left out")
-    paths = router.routes(*np.array(list(used)).reshape(-1, 2).T)
-    return Routes.of([path.tolist() for path in paths if path is not None]), route
+    return Routes.of(list(router.paths(used).values())), route
 
 
 def starts_inside(network: Network, routes: Routes, fleet: VehicleTypes) -> NDArray[np.bool_]:

@@ -184,17 +184,14 @@ def _on_roundabout(network: Network, lengths: Floats) -> NDArray[np.bool_]:
     """Segments of a ring of short links that circulates with priority all the way round."""
     import networkx as nx
 
-    stops = {conflict.minor for conflict in network.conflicts}
-    stops.update(index for signal in network.signals for index in signal.connections)
+    stops = {conflict.minor for conflict in network.conflicts} | set(network.heads)
     circulating = (Turn.STRAIGHT, Turn.LEFT if network.driving_side == "right" else Turn.RIGHT)
     graph = nx.DiGraph(
-        [
-            (network.lanes[connection.from_lane].segment, network.lanes[connection.to_lane].segment)
-            for index, connection in enumerate(network.connections)
-            if index not in stops
-            and connection.turn in circulating
-            and network.lanes[connection.to_lane].length <= _ROUNDABOUT_ARC
-        ]
+        network.segments_of(connection)
+        for index, connection in enumerate(network.connections)
+        if index not in stops
+        and connection.turn in circulating
+        and network.lanes[connection.to_lane].length <= _ROUNDABOUT_ARC
     )
     found = np.zeros(len(lengths), bool)
     found[[link for ring in nx.strongly_connected_components(graph) if len(ring) > 1 for link in ring]] = True

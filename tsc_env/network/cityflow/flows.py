@@ -15,7 +15,7 @@ from tsc_env.network.cityflow.json_values import Value
 from tsc_env.network.demand import VehicleType
 from tsc_env.network.imported import MAX_DEPARTURES, PLAIN_DRIVER, TripSeries, constant
 from tsc_env.network.model import Network
-from tsc_env.network.routing import TurnPenalties, fastest_routes
+from tsc_env.network.routing import NO_PENALTIES, Router
 
 HOUR = 3600.0  # s that an endless flow runs at least: the episode of CityFlow's benchmarks
 SHORTEST_HEADWAY = 0.3  # s
@@ -54,20 +54,15 @@ def _read_routes(flows: Sequence[Value], network: Network) -> list[tuple[int, ..
     """A route may skip roads, which are then filled in by the shortest way. None: CityFlow drives no such."""
     index = {segment.id: number for number, segment in enumerate(network.segments)}
     routes = [[road.lookup(index, "road") for road in flow.get("route").items(at_least=1)] for flow in flows]
-    ends = (
-        (network.lanes[c.from_lane].segment, network.lanes[c.to_lane].segment) for c in network.connections
-    )
-    legs: dict[tuple[int, int], Sequence[int]] = {leg: leg for leg in ends}
-    if gaps := list({leg for route in routes for leg in pairwise(route)} - set(legs)):
+    legs: dict[tuple[int, int], Sequence[int]] = {e: e for e in map(network.segments_of, network.connections)}
+    if gaps := {leg for route in routes for leg in pairwise(route)} - set(legs):
         # At one speed everywhere, and with junctions that count for nothing, the fastest way is the shortest.
         level = replace(
             network,
             lanes=tuple(replace(lane, speed_limit=1.0) for lane in network.lanes),
             connections=tuple(replace(connection, length=0.0) for connection in network.connections),
         )
-        origins, destinations = zip(*gaps, strict=True)
-        found = fastest_routes(level, origins, destinations, turn_penalties=TurnPenalties(0.0, 0.0, 0.0, 0.0))
-        legs |= {leg: path.tolist() for leg, path in zip(gaps, found, strict=True) if path is not None}
+        legs |= Router(level, turn_penalties=NO_PENALTIES).paths(gaps)
 
     def filled(route: list[int]) -> tuple[int, ...] | None:
         if len(set(route)) < 2 or any(leg not in legs for leg in pairwise(route)):

@@ -15,10 +15,11 @@ DAY = 86400.0  # s that a flow lasts when nothing ends it
 POISSON_CHANCE = 0.1  # of each slot in a Poisson flow; counts then have 90% of the Poisson variance
 PER_HOUR = ("vehsPerHour", "perHour", "personsPerHour", "containersPerHour")
 RATES = ("period", "probability", *PER_HOUR)
+Span = tuple[float, float]  # s, a begin and an end
 
 
 def flow_departures(
-    flow: Element, begin: float, span: tuple[float, float], scale: float, room: int, rng: np.random.Generator
+    flow: Element, begin: float, span: Span, scale: float, room: int, rng: np.random.Generator
 ) -> tuple[NDArray[np.float64], float]:
     """The times before the span's end at which a vehicle may depart, and the chance that one does.
 
@@ -47,13 +48,7 @@ def flow_departures(
 
 
 def _regular(
-    flow: Element,
-    own_span: tuple[float, float],
-    span: tuple[float, float],
-    number: float,
-    period: float,
-    scale: float,
-    room: int,
+    flow: Element, own_span: Span, span: Span, number: float, period: float, scale: float, room: int
 ) -> NDArray[np.float64]:
     """SUMO counts the flow's vehicles and skips those before the run, and only then applies the scale."""
     begin, end = own_span

@@ -12,7 +12,7 @@ from tsc_env.network.sumo.logic import Logic
 from tsc_env.signals.model import Actuation, Loop, Phase, RingPhase, Signal
 from tsc_env.signals.programs import ASPECTS
 
-Ring = list[tuple[str, int]]  # each phase's name, and its side of the barrier
+Ring = list[tuple[Element, int]]  # each phase, and its side of the barrier
 
 
 def dual_ring(signal: Signal, logic: Logic, network: Network, begin: float) -> Signal:
@@ -25,22 +25,17 @@ def dual_ring(signal: Signal, logic: Logic, network: Network, begin: float) -> S
         for first, second in product(*(range(len(ring)) for ring in rings))
         if rings[0][first][1] == rings[1][second][1]
     ]
-    phases = [
-        _together(logic, elements[rings[0][first][0]], elements[rings[1][second][0]])
-        for first, second in pairs
-    ]
-    first, second = (
-        tuple(_ring_phase(logic, elements[name], side, signal, network) for name, side in ring)
-        for ring in rings
-    )
+    together = [(rings[0][first][0], rings[1][second][0]) for first, second in pairs]
+    phases = [_together(logic, *both) for both in together]
+    first, second = (tuple(_ring_phase(logic, *phase, signal, network) for phase in ring) for ring in rings)
     actuation = Actuation((first, second), tuple(pairs))
     if logic.parameter("coordinate-mode").flag("coordinate-mode"):
-        actuation = _coordinated(actuation, logic, rings, elements, main_street, begin)
+        actuation = _coordinated(actuation, logic, rings, main_street, begin)
     else:  # SUMO makes no use of these either
         for key in ("total-cycle-length", "fixForceOff", "controllerType"):
             logic.parameter(key)
     # It starts on the first pair that has the main street, where it is coordinated.
-    names = [{rings[0][first][0], rings[1][second][0]} for first, second in pairs]
+    names = [{phase.text("name") for phase in both} for both in together]
     start = names.index(set(main_street)) if actuation.cycle and set(main_street) in names else 0
     return replace(
         signal,
@@ -59,10 +54,9 @@ def _ring(logic: Logic, key: str, elements: dict[str, Element], barriers: set[st
     names = _names(logic, key)
     if unknown := [name for name in names if name not in elements]:
         raise logic.element.error(f"{key} names phase {unknown[0]}, which it does not have")
-    ring = [(name, len(barriers.intersection(names[:place])) % 2) for place, name in enumerate(names)]
     if len(barriers.intersection(names)) != 2:
         raise logic.element.error(f"{key} needs one phase from each of barrierPhases and barrier2Phases")
-    return ring
+    return [(elements[name], len(barriers.intersection(names[:at])) % 2) for at, name in enumerate(names)]
 
 
 def _together(logic: Logic, *both: Element) -> Phase:
@@ -100,31 +94,23 @@ def _ring_phase(logic: Logic, phase: Element, side: int, signal: Signal, network
 
 
 def _coordinated(
-    actuation: Actuation,
-    logic: Logic,
-    rings: list[Ring],
-    elements: dict[str, Element],
-    main_street: list[str],
-    begin: float,
+    actuation: Actuation, logic: Logic, rings: list[Ring], main_street: list[str], begin: float
 ) -> Actuation:
     """Each green ends by its place in the cycle, and the main street has whatever the others leave."""
-    cycle, keeps_unused = (
-        logic.number("total-cycle-length", 60.0),
-        logic.parameter("fixForceOff").flag("fixForceOff"),
-    )
+    cycle = logic.number("total-cycle-length", 60.0)
+    keeps_unused = logic.parameter("fixForceOff").flag("fixForceOff")
     timed, starts, ends = [], [], []
     for ring, phases in zip(rings, actuation.rings, strict=True):
         time, row = 0.0, []
-        for (name, _), phase in zip(ring, phases, strict=True):
+        for (element, _), phase in zip(ring, phases, strict=True):
             force_off = time + phase.max_green
-            if name in main_street:
+            if element.text("name") in main_street:
                 starts.append(time)
                 ends.append(force_off)
                 phase = replace(phase, max_green=cycle, passage=inf, recall=True)
-            row.append(
-                replace(phase, force_off=force_off, max_green=cycle if keeps_unused else phase.max_green)
-            )
-            time = force_off + elements[name].time("yellow", 0.0) + elements[name].time("red", 0.0)
+            longest = cycle if keeps_unused else phase.max_green
+            row.append(replace(phase, force_off=force_off, max_green=longest))
+            time = force_off + element.time("yellow", 0.0) + element.time("red", 0.0)
         timed.append(tuple(row))
     if not (cycle and starts):
         raise logic.element.error(

@@ -26,7 +26,7 @@ def add_signals(
 ) -> Network:
     """The network with the programs that SUMO would run, timed from the configuration's begin."""
     network, span = roads.network, time_span(options)
-    programs = _programs_in_force(roads.root.all("tlLogic"), definitions, span, not_modelled)
+    programs = _programs_in_force(roads, definitions, span, not_modelled)
     controlled = defaultdict(list)
     for index, link in enumerate(roads.links):
         if "tl" in link.element and link.element.integer("linkIndex", low=-1) >= 0:
@@ -85,13 +85,10 @@ def _is_dark(program: Element) -> bool:
 
 
 def _programs_in_force(
-    built_in: Sequence[Element],
-    definitions: Sequence[Element],
-    span: tuple[float, float],
-    not_modelled: Counter[str],
+    roads: SumoNetwork, definitions: Sequence[Element], span: tuple[float, float], not_modelled: Counter[str]
 ) -> dict[str, Element]:
     """For each signal, the program loaded last, unless a schedule (a WAUT) names another."""
-    loaded = _loaded_programs(built_in, definitions)
+    loaded = _loaded_programs(roads.root.all("tlLogic"), definitions)
     in_force = {name: program for (name, _), program in loaded.items()}
     schedules = {element.text("id"): element for element in definitions if element.tag == "WAUT"}
     for junction in (element for element in definitions if element.tag == "wautJunction"):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise, product
 
 from tsc_env.network.model import Access, SegmentPath
-from tsc_env.network.routing import Router, TurnPenalties, fastest_routes
+from tsc_env.network.routing import NO_PENALTIES, Router
 from tsc_env.network.sumo.elements import Element
 from tsc_env.network.sumo.roads import SumoNetwork
 from tsc_env.network.sumo.vehicles import listed_weights
@@ -27,6 +27,9 @@ class Itinerary:
     via: tuple[tuple[str, ...], ...] = ()
 
 
+ItineraryMix = list[tuple[Itinerary, float]]  # each with its weight
+
+
 class Itineraries:
     """The named routes, districts and stopping places that vehicles may refer to."""
 
@@ -40,7 +43,7 @@ class Itineraries:
                 self.at_junction[end, edge.text(end)].append(name)
         places = [*roads.root.all("taz"), *definitions]
         self.places = {(e.tag, e.text("id")): e for e in places if e.tag in ("taz", *STOPPING_PLACES)}
-        self.named: dict[str, list[tuple[Itinerary, float]]] = {}
+        self.named: dict[str, ItineraryMix] = {}
         for element in definitions:
             if element.tag == "route":
                 self._define(element, [(self._route(element), element.number("probability", 1.0))])
@@ -48,7 +51,7 @@ class Itineraries:
             if element.tag == "routeDistribution":
                 self._define(element, self._distribution(element))
 
-    def of(self, vehicle: Element) -> list[tuple[Itinerary, float]]:
+    def of(self, vehicle: Element) -> ItineraryMix:
         """The itineraries that a vehicle, trip or flow may follow, and their weights."""
         if "route" in vehicle:
             return self._lookup(vehicle, vehicle.text("route"))
@@ -63,11 +66,11 @@ class Itineraries:
         destinations = self._ends(vehicle, "to") or (via[-1] if via else origins)
         return [(Itinerary((), origins, destinations, via), 1.0)]
 
-    def _define(self, element: Element, members: list[tuple[Itinerary, float]]) -> None:
+    def _define(self, element: Element, members: ItineraryMix) -> None:
         if self.named.setdefault(element.text("id"), members) is not members:
             raise element.error("defined twice")
 
-    def _lookup(self, element: Element, name: str) -> list[tuple[Itinerary, float]]:
+    def _lookup(self, element: Element, name: str) -> ItineraryMix:
         if name not in self.named:
             raise element.error(f"unknown route {name!r}")
         return self.named[name]
@@ -89,7 +92,7 @@ class Itineraries:
             raise route.error(f"repeats add over {MAX_REPEATED_EDGES:,} edges to the routes")
         return Itinerary(edges * laps)
 
-    def _distribution(self, element: Element) -> list[tuple[Itinerary, float]]:
+    def _distribution(self, element: Element) -> ItineraryMix:
         members = [
             (self._lookup(element, name)[0][0], 1.0 if weight is None else weight)
             for name, weight in listed_weights(element, "routes")
@@ -154,12 +157,10 @@ class PathFinder:
         self.step_time: dict[tuple[int, int], float] = {}  # s from one segment's end to the next one's
         timed = set()
         for connection, link in zip(network.connections, roads.links, strict=True):
-            lane = lanes[connection.to_lane]
-            step = lanes[connection.from_lane].segment, lane.segment
+            step, lane = network.segments_of(connection), lanes[connection.to_lane]
             way = step, link.element.text("via", "").rpartition("_")[0]
-            if (
-                connection.access & access and way not in timed
-            ):  # SUMO times an internal edge by its first lane
+            # SUMO times an internal edge by its first lane.
+            if connection.access & access and way not in timed:
                 timed.add(way)
                 speed = min(connection.speed_limit, max_speed)
                 connections.append(replace(connection, length=connection.length + link.penalty * speed))
@@ -168,7 +169,7 @@ class PathFinder:
         self.network = replace(network, connections=tuple(connections), conflicts=(), signals=())
 
     def router(self) -> Router:
-        return Router(self.network, self.access, TurnPenalties(0.0, 0.0, 0.0, 0.0), self.max_speed)
+        return Router(self.network, self.access, NO_PENALTIES, self.max_speed)
 
     def find(self, itineraries: Sequence[Itinerary]) -> list[SegmentPath | str]:
         """For each itinerary its path, or else what is wrong with it."""
@@ -180,15 +181,8 @@ class PathFinder:
             for trip in itineraries
             if trip.origins
         }
-        legs = list({leg for trip in stages.values() for pair in pairwise(trip) for leg in product(*pair)})
-        found = {}
-        if legs:
-            origins, destinations = zip(*legs, strict=True)
-            free = TurnPenalties(0.0, 0.0, 0.0, 0.0)
-            routes = fastest_routes(self.network, origins, destinations, self.access, free, self.max_speed)
-            found = {
-                leg: route.tolist() for leg, route in zip(legs, routes, strict=True) if route is not None
-            }
+        legs = {leg for trip in stages.values() for pair in pairwise(trip) for leg in product(*pair)}
+        found = self.router().paths(legs) if legs else {}
 
         def fastest(trip: Itinerary) -> SegmentPath | str:
             paths: list[SegmentPath] = [(segment,) for segment in stages[trip][0]]

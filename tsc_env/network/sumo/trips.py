@@ -18,8 +18,8 @@ from tsc_env.network.sumo.definitions import TRAFFIC, start_time
 from tsc_env.network.sumo.elements import Element
 from tsc_env.network.sumo.flows import flow_departures
 from tsc_env.network.sumo.roads import SumoNetwork
-from tsc_env.network.sumo.routes import Itineraries, Itinerary, PathFinder
-from tsc_env.network.sumo.vehicles import RAIL_CLASSES, SumoType
+from tsc_env.network.sumo.routes import Itineraries, Itinerary, ItineraryMix, PathFinder
+from tsc_env.network.sumo.vehicles import RAIL_CLASSES, SumoType, TypeMix
 
 ANY_LANE = ("best", "best_prob", "free", "allowed")
 POSITIONS = {
@@ -44,7 +44,7 @@ class DepartureGroup:
 def read_demand(
     roads: SumoNetwork,
     definitions: Sequence[Element],
-    types: dict[str, list[tuple[SumoType, float]]],
+    types: dict[str, TypeMix],
     options: Element,
     not_modelled: Counter[str],
 ) -> Demand:
@@ -57,20 +57,18 @@ def read_demand(
     for batch, (access, path) in zip(batches, _find_paths(roads, batches), strict=True):
         element = batch.element
         if isinstance(path, str):
-            if roads.permissions.classes[access] == batch.vehicle_class and not options.flag(
-                "ignore-route-errors"
-            ):
+            has_own_permissions = roads.permissions.classes[access] == batch.vehicle_class
+            if has_own_permissions and not options.flag("ignore-route-errors"):
                 raise element.error(f"{path} for vehicle class {batch.vehicle_class}")
             not_modelled["trips without a route"] += math.ceil(len(batch.times) * batch.chance)
             continue
         for part, times in _trim(element, path, batch.times - begin, rng):
             chooses = bool(batch.itinerary.origins) and not batch.itinerary.via and part == path
-            for lane, share in _entry_lanes(element, options, roads, part[0], access, times, rng):
-                position, speed = _entry(element, options, roads, part[0], access, len(share), rng)
+            start = _Start(element, options, roads, part[0], access)
+            for lane, share in start.lanes(times, rng):
+                entry = lane, *start.position_and_speed(len(share), rng)
                 departures.append(
-                    TripSeries(
-                        share, batch.vehicle, part, access, lane, position, speed, batch.chance, chooses
-                    )
+                    TripSeries(share, batch.vehicle, part, access, *entry, batch.chance, chooses)
                 )
     kinds = {group.access for group in departures if group.chooses}
     return to_demand(departures, {kind: PathFinder(roads, kind, math.inf).router() for kind in sorted(kinds)})
@@ -79,7 +77,7 @@ def read_demand(
 def _read_batches(
     itineraries: Itineraries,
     definitions: Sequence[Element],
-    types: dict[str, list[tuple[SumoType, float]]],
+    types: dict[str, TypeMix],
     options: Element,
     not_modelled: Counter[str],
     rng: np.random.Generator,
@@ -114,24 +112,20 @@ def _read_batches(
         for (kind, itinerary), share in _deal(times[~early], members, itineraries.of(element), rng):
             count = math.ceil(len(share) * chance)
             if kind.vehicle is None:
-                by_rail = kind.vehicle_class in RAIL_CLASSES
-                not_modelled["rail vehicles" if by_rail else f"vehicles of class {kind.vehicle_class}"] += (
-                    count
-                )
+                what = f"vehicles of class {kind.vehicle_class}"
+                not_modelled["rail vehicles" if kind.vehicle_class in RAIL_CLASSES else what] += count
                 continue
-            not_modelled["arrival positions (trips end with their last edge)"] += count * (
-                element.text("arrivalPos", "max") != "max"
-            )
+            stops_short = element.text("arrivalPos", "max") != "max"
+            not_modelled["arrival positions (trips end with their last edge)"] += count * stops_short
             vehicle = kind.vehicle
             if "speedFactor" in element:
-                vehicle = replace(
-                    vehicle, speed_factor=constant(element.number("speedFactor", low=0.01, high=1e3))
-                )
+                factor = element.number("speedFactor", low=0.01, high=1e3)
+                vehicle = replace(vehicle, speed_factor=constant(factor))
             batches.append(DepartureGroup(element, share, chance, kind.vehicle_class, vehicle, itinerary))
     return batches
 
 
-def _scaled(members: list[tuple[SumoType, float]]) -> tuple[list[tuple[SumoType, float]], float]:
+def _scaled(members: TypeMix) -> tuple[TypeMix, float]:
     """The types with weights that include their scales, and the scale of their mix."""
     if len({member.scale for member, _ in members}) == 1:
         return members, members[0][0].scale
@@ -147,10 +141,7 @@ def _copies(scale: float, loaded: int) -> int:
 
 
 def _deal(
-    times: NDArray[np.float64],
-    types: Sequence[tuple[SumoType, float]],
-    itineraries: Sequence[tuple[Itinerary, float]],
-    rng: np.random.Generator,
+    times: NDArray[np.float64], types: TypeMix, itineraries: ItineraryMix, rng: np.random.Generator
 ) -> list[tuple[tuple[SumoType, Itinerary], NDArray[np.float64]]]:
     """Share the departures out among the pairs of a type and an itinerary, at random by their weights."""
     if not len(times):
@@ -211,58 +202,41 @@ def _trim(
         yield path[start : stop + 1], times[(firsts == start) & (lasts == stop)]
 
 
-def _setting(element: Element, options: Element, attribute: str, default: str) -> tuple[Element, str, str]:
-    """Where a setting of the departure is stated, under which name, and its value."""
-    source, name = (element, attribute) if attribute in element else (options, f"default.{attribute.lower()}")
-    return source, name, source.text(name, default)
+class _Start:
+    """How an element's vehicles set off on the first segment of their route, as a timetable states it."""
 
+    def __init__(self, element: Element, options: Element, roads: SumoNetwork, segment: int, access: Access):
+        self.element, self.options, self.roads = element, options, roads
+        self.edge = roads.network.segments[segment]
+        self.allowed = [lane for lane in self.edge.lanes if roads.network.lanes[lane].access & access]
 
-def _allowed_lanes(roads: SumoNetwork, segment: int, access: Access) -> list[int]:
-    return [
-        lane for lane in roads.network.segments[segment].lanes if roads.network.lanes[lane].access & access
-    ]
+    def lanes(self, times: NDArray, rng: np.random.Generator) -> list[tuple[int, NDArray[np.float64]]]:
+        """The lanes to depart on, each with its departures."""
+        edge, allowed = self.edge, self.allowed
+        source, name, value = self._setting("departLane", "best_prob")
+        if value in ANY_LANE:
+            return [(-1, times)]
+        if value == "random":
+            drawn = rng.choice(allowed, len(times))
+            return [(edge.lanes.index(lane), times[drawn == lane]) for lane in np.unique(drawn)]
+        chosen = allowed[0] if value == "first" else self.roads.lane_of.get((edge.id, source.integer(name)))
+        if chosen not in allowed:
+            raise self.element.error(f"edge {edge.id!r} has no lane {value} that this vehicle may depart on")
+        return [(edge.lanes.index(chosen), times)]
 
+    def position_and_speed(self, count: int, rng: np.random.Generator) -> tuple[float, float | NDArray]:
+        lane = self.roads.network.lanes[self.allowed[0]]
+        position = POSITIONS.get(self.element.text("departPos", "base"))
+        if position is None:
+            position = self.element.number("departPos", low=-math.inf)
+            position = min(max(position + lane.length if position < 0 else position, 0.0), lane.length)
+        source, name, value = self._setting("departSpeed", "avg")
+        if value == "random":
+            return position, rng.uniform(0, lane.speed_limit, count)
+        return position, math.inf if value in TOP_SPEEDS else source.number(name)
 
-def _entry_lanes(
-    element: Element,
-    options: Element,
-    roads: SumoNetwork,
-    segment: int,
-    access: Access,
-    times: NDArray[np.float64],
-    rng: np.random.Generator,
-) -> list[tuple[int, NDArray[np.float64]]]:
-    """The lanes to depart on, as a timetable states them, each with its departures."""
-    source, name, value = _setting(element, options, "departLane", "best_prob")
-    if value in ANY_LANE:
-        return [(-1, times)]
-    edge, allowed = roads.network.segments[segment], _allowed_lanes(roads, segment, access)
-    if value == "random":
-        drawn = rng.choice(allowed, len(times))
-        return [(edge.lanes.index(lane), times[drawn == lane]) for lane in np.unique(drawn)]
-    chosen = allowed[0] if value == "first" else roads.lane_of.get((edge.id, source.integer(name)))
-    if chosen not in allowed:
-        raise element.error(f"edge {edge.id!r} has no lane {value} that this vehicle may depart on")
-    return [(edge.lanes.index(chosen), times)]
-
-
-def _entry(
-    element: Element,
-    options: Element,
-    roads: SumoNetwork,
-    segment: int,
-    access: Access,
-    count: int,
-    rng: np.random.Generator,
-) -> tuple[float, float | NDArray[np.float64]]:
-    """The position and speed of a departure, as a timetable states them."""
-    lane = roads.network.lanes[_allowed_lanes(roads, segment, access)[0]]
-    position = POSITIONS.get(element.text("departPos", "base"))
-    if position is None:
-        position = element.number("departPos", low=-math.inf)
-        position = min(max(position + lane.length if position < 0 else position, 0.0), lane.length)
-
-    source, name, value = _setting(element, options, "departSpeed", "avg")
-    if value == "random":
-        return position, rng.uniform(0, lane.speed_limit, count)
-    return position, math.inf if value in TOP_SPEEDS else source.number(name)
+    def _setting(self, attribute: str, default: str) -> tuple[Element, str, str]:
+        """Where a setting of the departure is stated, under which name, and its value."""
+        is_own = attribute in self.element
+        source, name = (self.element, attribute) if is_own else (self.options, f"default.{attribute.lower()}")
+        return source, name, source.text(name, default)

@@ -75,6 +75,9 @@ class SumoType:
     scale: float = 1.0
 
 
+TypeMix = list[tuple[SumoType, float]]  # the types that an id can stand for, and their weights
+
+
 class Permissions:
     """Which SUMO class each kind of `Access` stands for.
 
@@ -113,19 +116,19 @@ class Permissions:
         return self._known[key]
 
 
-def read_types(definitions: Sequence[Element], options: Element) -> dict[str, list[tuple[SumoType, float]]]:
+def read_types(definitions: Sequence[Element], options: Element) -> dict[str, TypeMix]:
     """For the id of each vType and vTypeDistribution, the types that it can be and their weights."""
     built_in = {
         name: [(_read_type(Element("vType", {"id": name, "vClass": kind}, options.path, 0), options), 1.0)]
         for name, kind in BUILT_IN_TYPES.items()
     }
-    types: dict[str, list[tuple[SumoType, float]]] = {}
+    types: dict[str, TypeMix] = {}
 
-    def define(element: Element, members: list[tuple[SumoType, float]]) -> None:
+    def define(element: Element, members: TypeMix) -> None:
         if types.setdefault(element.text("id"), members) is not members:
             raise element.error("defined twice")
 
-    def members_of(element: Element, name: str, weight: float | None) -> list[tuple[SumoType, float]]:
+    def members_of(element: Element, name: str, weight: float | None) -> TypeMix:
         members = types.get(name) or built_in.get(name)
         if members is None:
             raise element.error(f"unknown vType {name!r}")
