@@ -30,9 +30,8 @@ def with_route_choice(demand: Demand, routers: Mapping[Access, Router], free: ND
     options = np.repeat(np.arange(len(routes), dtype=np.int32)[:, None], MOST_OPTIONS, 1)
     for access, router in routers.items():
         chosen = np.flatnonzero(free & (routes.access == access))
-        for route, paths in zip(
-            chosen, _alternatives(router, [known[route][0] for route in chosen]), strict=True
-        ):
+        found = _alternatives(router, [known[route][0] for route in chosen])
+        for route, paths in zip(chosen, found, strict=True):
             for column, path in enumerate(paths, 1):
                 options[route, column] = number.setdefault((path, access), len(known))
                 if options[route, column] == len(known):
@@ -46,10 +45,8 @@ def with_route_choice(demand: Demand, routers: Mapping[Access, Router], free: ND
 
     added, arrivals = len(known) - len(routes), demand.arrivals
     if isinstance(arrivals, RandomArrivals):
-        weights, inside = (
-            np.pad(arrivals.weights, ((0, 0), (0, added))),
-            np.pad(arrivals.starts_inside, (0, added)),
-        )
+        weights = np.pad(arrivals.weights, ((0, 0), (0, added)))
+        inside = np.pad(arrivals.starts_inside, (0, added))
         arrivals = replace(arrivals, weights=weights, starts_inside=inside)
     own = np.arange(len(routes), len(known), dtype=np.int32)[:, None].repeat(MOST_OPTIONS, 1)
     choice = RouteChoice(np.vstack([options, own]), np.array([turning_time(*route) for route in known]))
@@ -63,9 +60,8 @@ def _alternatives(router: Router, paths: list[SegmentPath]) -> list[list[Segment
     free_time = np.where(router.usable, router.drive, 0)
     found: list[Counter[SegmentPath]] = [Counter() for _ in paths]
     for pattern in range(PATTERNS):
-        delay = (
-            free_time * SLOWDOWNS[pattern % len(SLOWDOWNS)] * rng.exponential(size=len(free_time)) ** 2 / 2
-        )
+        slowdown = SLOWDOWNS[pattern % len(SLOWDOWNS)]
+        delay = free_time * slowdown * rng.exponential(size=len(free_time)) ** 2 / 2
         for counts, route in zip(found, router.delayed(delay).routes(origins, destinations), strict=True):
             if route is not None:
                 counts[tuple(route.tolist())] += 1

@@ -49,10 +49,8 @@ def movements(network: Network, signal: Signal) -> dict[Movement, tuple[Turn, tu
     onward: dict[int, dict[int, Turn]] = defaultdict(dict)
     for connection in network.connections:
         source, target = network.lanes[connection.from_lane], network.lanes[connection.to_lane]
-        if (
-            connection.junction in junctions
-            and Access.CAR & connection.access & source.access & target.access
-        ):
+        is_for_cars = Access.CAR & connection.access & source.access & target.access
+        if connection.junction in junctions and is_for_cars:
             onward[source.segment][target.segment] = connection.turn
     inner = onward.keys() & {segment for targets in onward.values() for segment in targets}
     found = {}

@@ -75,9 +75,7 @@ def to_demand(groups: Sequence[TripSeries], routers: Mapping[Access, Router] | N
         chance=np.array([group.chance for group in groups], np.float64)[group_of],
     )
     trips = np.bincount(timetable.vehicle_type, timetable.chance, len(types))
-    fleet = tuple(
-        replace(vehicle, share=float(trips[index] / trips.sum())) for vehicle, index in types.items()
-    )
+    fleet = tuple(replace(kind, share=float(trips[index] / trips.sum())) for kind, index in types.items())
     paths, access, chooses = zip(*routes, strict=True) if routes else ((), (), ())
     demand = Demand(fleet or (VehicleType(share=1.0),), Routes.of(paths, access), timetable)
     return with_route_choice(demand, routers, np.array(chooses)) if routers else demand

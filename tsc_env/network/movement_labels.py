@@ -100,9 +100,8 @@ class Labels:
                 self.movements[label] = members[ends]
                 if not is_plain:
                     origin, destination = (self.network.segments[segment] for segment in ends)
-                    self.key.append(
-                        f"{label} {origin.name or origin.id} to {destination.name or destination.id}"
-                    )
+                    way = f"{origin.name or origin.id} to {destination.name or destination.id}"
+                    self.key.append(f"{label} {way}")
 
     def _from_the_left(self, name: str, position: int) -> tuple[float, float]:
         """How far to the right the movement's approach lies, and then how far right it turns."""

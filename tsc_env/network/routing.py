@@ -117,9 +117,8 @@ class Router:
         segments = len(self.usable)
         size = max(1, _CELLS_PER_SEARCH // max(1, len(self._segment)))
         for first in range(0, len(starts), size):
-            cost, before = dijkstra(
-                self._graph, indices=starts[first : first + size], return_predecessors=True
-            )
+            chunk = starts[first : first + size]
+            cost, before = dijkstra(self._graph, indices=chunk, return_predecessors=True)
             best_state = np.tile(np.arange(segments, dtype=np.int32), (len(cost), 1))
             for state, segment in enumerate(self._segment[segments:], segments):
                 sooner = cost[:, state] < cost[:, segment]

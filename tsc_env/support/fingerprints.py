@@ -54,8 +54,7 @@ def differences(old: dict[Any, Any], new: dict[Any, Any], prefix: str = "") -> I
         if isinstance(before, dict) and isinstance(after, dict):
             yield from differences(before, after, f"{prefix}{key}.")
         elif isinstance(before, list) and isinstance(after, list) and len(before) == len(after) > 4:
-            yield from islice(
-                differences(dict(enumerate(before)), dict(enumerate(after)), f"{prefix}{key}."), 1
-            )
+            items = differences(dict(enumerate(before)), dict(enumerate(after)), f"{prefix}{key}.")
+            yield from islice(items, 1)
         elif before != after:
             yield f"{prefix}{key} was {before!s:.40} and is now {after!s:.40}"

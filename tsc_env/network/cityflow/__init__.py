@@ -24,9 +24,8 @@ def load_cityflow(path: str | os.PathLike[str]) -> ImportedFiles:
     # CityFlow gives up on no vehicle, and its long cycles can hold a queue at a crawl for many minutes.
     model = dict.fromkeys(("abandon_after", "remove_after"), math.inf)
     if not (config and config.get("laneChange", False).flag()):
-        model["lane_change_threshold"] = (
-            math.inf
-        )  # drivers then change lanes only where their routes demand it
+        # Drivers then change lanes only where their routes demand it.
+        model["lane_change_threshold"] = math.inf
     network = replace(network, report={"source": "cityflow", "not_modelled": dict(+not_modelled)})
     return ImportedFiles(network, to_demand(departures), duration, model)
 

@@ -19,11 +19,9 @@ from tsc_env.signals.clearances import YELLOW, made_safe
 from tsc_env.signals.model import Phase, Signal
 from tsc_env.signals.programs import Step, to_phases
 
-TURNS = {
-    "go_straight": Turn.STRAIGHT,
-    "turn_left": Turn.LEFT,
-    "turn_right": Turn.RIGHT,
-}  # in order of priority
+# In order of priority
+TURNS = {"go_straight": Turn.STRAIGHT, "turn_left": Turn.LEFT, "turn_right": Turn.RIGHT}
+ENDS = ("start", "end")  # as they begin the names of keys
 TURN_SPEED = 30 / 3.6  # m/s, as in CityFlow
 ALL_RED = 2.0  # s. With the yellow, it is taken from the end of each green
 
@@ -49,13 +47,9 @@ def read_network(roadnet: Value, not_modelled: Counter[str]) -> Network:
     lanes: list[Lane] = []
     segments: dict[str, Segment] = {}
     for name, road in _by_id(roadnet.get("roads")).items():
-        ends = [
-            road.get(end).lookup(intersections, "intersection")
-            for end in ("startIntersection", "endIntersection")
-        ]
-        own = _read_lanes(
-            road, len(segments), [0.0 if _is_virtual(end) else end.get("width").number() for end in ends]
-        )
+        ends = [road.get(f"{end}Intersection").lookup(intersections, "intersection") for end in ENDS]
+        trims = [0.0 if _is_virtual(end) else end.get("width").number() for end in ends]
+        own = _read_lanes(road, len(segments), trims)
         indices = tuple(range(len(lanes), len(lanes) + len(own)))
         segments[name] = Segment(name, indices, is_entry=_is_virtual(ends[0]), is_exit=_is_virtual(ends[1]))
         lanes += own
@@ -63,9 +57,8 @@ def read_network(roadnet: Value, not_modelled: Counter[str]) -> Network:
     connections: list[Connection] = []
     signals = []
     for junction, intersection in enumerate(i for i in intersections.values() if not _is_virtual(i)):
-        road_links = [
-            _read_link(link, segments, lanes, junction) for link in intersection.get("roadLinks").items()
-        ]
+        links = intersection.get("roadLinks").items()
+        road_links = [_read_link(link, segments, lanes, junction) for link in links]
         if signal := _read_signal(intersection, road_links, len(connections), not_modelled):
             signals.append(signal)
         connections += [connection for link in road_links for connection in link]
@@ -74,13 +67,8 @@ def read_network(roadnet: Value, not_modelled: Counter[str]) -> Network:
     conflicts = find_conflicts(
         connections, lambda a, b: order.index(connections[a].turn) > order.index(connections[b].turn)
     )
-    return Network(
-        tuple(segments.values()),
-        tuple(lanes),
-        tuple(connections),
-        conflicts,
-        settle_priorities(signals, connections, conflicts),
-    )
+    settled = settle_priorities(signals, connections, conflicts)
+    return Network(tuple(segments.values()), tuple(lanes), tuple(connections), conflicts, settled)
 
 
 def _read_lanes(road: Value, segment: int, trims: Sequence[float]) -> list[Lane]:
@@ -113,7 +101,7 @@ def _read_link(
     link: Value, segments: dict[str, Segment], lanes: Sequence[Lane], junction: int
 ) -> list[Connection]:
     turn = link.get("type").lookup(TURNS, "type of turn")
-    roads = [link.get(f"{end}Road").lookup(segments, "road") for end in ("start", "end")]
+    roads = [link.get(f"{end}Road").lookup(segments, "road") for end in ENDS]
     connections = []
     for lane_link in link.get("laneLinks").items():
         start, end = (
@@ -126,9 +114,8 @@ def _read_link(
             raise lane_link.error(f"is over {MAX_CROSSING:g} m long")
         speed = min(lanes[start].speed_limit, lanes[end].speed_limit)
         speed = speed if turn == Turn.STRAIGHT else min(speed, TURN_SPEED)
-        connections.append(
-            Connection(start, end, max(_length(shape), MIN_LENGTH), speed, shape, turn, junction)
-        )
+        length = max(_length(shape), MIN_LENGTH)
+        connections.append(Connection(start, end, length, speed, shape, turn, junction))
     return connections
 
 
@@ -164,9 +151,8 @@ def _read_signal(
     def letter(served: frozenset[int], index: int, turn: Turn) -> str:
         return "r" if index not in served else "g" if index in always and turn == Turn.RIGHT else "G"
 
-    program = to_phases(
-        [Step("".join(letter(served, *movement) for movement in movements), time) for served, time in plan]
-    )
+    steps = [Step("".join(letter(served, *move) for move in movements), time) for served, time in plan]
+    program = to_phases(steps)
     phases = [
         _with_yellow(phase) if {movements[position][0] for position in stage.greens} - always else phase
         for phase, stage in zip(program.phases, program.stages, strict=True)

@@ -83,9 +83,8 @@ def demo(
     """An irregular district, `size` streets wide and high. Each seed draws another."""
     _check(5, 40, whole=True, size=size)
     _check(0, 2**63, whole=True, seed=seed)
-    return _build(
-        district(size, seed, keeps_left=driving_side == "left"), driving_side, merge_junctions, plan
-    )
+    extract = district(size, seed, keeps_left=driving_side == "left")
+    return _build(extract, driving_side, merge_junctions, plan)
 
 
 def short_link(

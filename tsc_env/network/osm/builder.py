@@ -84,6 +84,7 @@ def build_network(
         roads.add_segment(road, is_entry, is_exit=link not in continued)
     for index, (junction, group) in enumerate(zip(junctions, movements, strict=True)):
         roads.add_junction(index, group, RightOfWay(group, controls.giving_way, junction.is_signalised))
+    forbidden = {tuple(roads.index[link] for link in run) for run in bans.across(paths)}
     network = Network(
         tuple(roads.segments),
         tuple(roads.lanes),
@@ -91,9 +92,7 @@ def build_network(
         tuple(roads.conflicts),
         signals=(),
         driving_side=side,
-        forbidden_paths=tuple(
-            sorted({tuple(map(roads.index.__getitem__, run)) for run in bans.across(paths)})
-        ),
+        forbidden_paths=tuple(sorted(forbidden)),
     )
 
     sites = {
@@ -143,7 +142,7 @@ class _Parts:
         self._pieces: Counter[tuple[int, bool]] = Counter()
 
     def add_segment(self, road: Trimmed, is_entry: bool, is_exit: bool) -> None:
-        link, way = road.link, road.link.street.way
+        link, way, limit = road.link, road.link.street.way, road.link.carriageway.speed_limit
         self.index[link] = len(self.segments)
         name = f"{way.id}#{self._pieces[way.id, link.is_forward]}{'' if link.is_forward else 'r'}"
         self._pieces[way.id, link.is_forward] += 1
@@ -151,12 +150,9 @@ class _Parts:
         length = max(geometry.length(road.centre), MIN_ENTRY_LENGTH if is_entry or is_exit else MIN_LENGTH)
         for lane in range(link.lanes):
             shape = self._polyline(road.lane(lane))
-            self.lanes.append(
-                Lane(self.index[link], length, link.carriageway.speed_limit, shape, osm_way=way.id)
-            )
-        street_name = re.sub(
-            r"[\x00-\x1f\x7f-\x9f]+", " ", way.tags.get("name", way.tags.get("ref", ""))
-        ).strip()
+            self.lanes.append(Lane(self.index[link], length, limit, shape, osm_way=way.id))
+        tagged_name = way.tags.get("name", way.tags.get("ref", ""))
+        street_name = re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", tagged_name).strip()
         self.segments.append(Segment(name, lanes, link.street.road_class, street_name, is_entry, is_exit))
 
     def add_junction(self, index: int, movements: Sequence[Manoeuvre], right_of_way: RightOfWay) -> None:
@@ -175,9 +171,7 @@ class _Parts:
             c.minor for c in conflicts if pairs[c.minor].movement.source != pairs[c.major].movement.source
         }
         first = len(self.connections)
-        self.conflicts += [
-            replace(each, minor=each.minor + first, major=each.major + first) for each in conflicts
-        ]
+        self.conflicts += [replace(c, minor=c.minor + first, major=c.major + first) for c in conflicts]
         self.connections += [
             replace(connection, sight=right_of_way.sight(pair.movement) if number in yielding else inf)
             for number, (pair, connection) in enumerate(zip(pairs, connections, strict=True))
@@ -189,9 +183,7 @@ class _Parts:
         start, end = source.lane(pair.from_lane)[-1], target.lane(pair.to_lane)[0]
         line = geometry.curve(start, source.headings[-1], end, target.headings[0])
         length = max(geometry.length(line), MIN_LENGTH)
-        mirrored: Mapping[Turn, Turn] = (
-            {Turn.LEFT: Turn.RIGHT, Turn.RIGHT: Turn.LEFT} if self.keeps_left else {}
-        )
+        mirrored = {Turn.LEFT: Turn.RIGHT, Turn.RIGHT: Turn.LEFT} if self.keeps_left else {}
         return Connection(
             self.segments[self.index[source.link]].lanes[pair.from_lane],
             self.segments[self.index[target.link]].lanes[pair.to_lane],

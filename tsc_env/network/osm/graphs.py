@@ -37,7 +37,7 @@ def read_graph(graph: Any) -> Extract:
     for node, data in graph.nodes(data=True):
         collector.node(int(node), *to_degrees(data["x"], data["y"]), _tags(data))
     spare_ids = count(min([0, *map(int, graph.nodes)]) - 1, -1)
-    ways, bends = [], []
+    ways = []
     for start, end, data in sorted(graph.edges(data=True), key=lambda edge: (edge[:2], _way_id(edge[2]))):
         if not (tags := as_road(_tags(data))):
             continue
@@ -46,13 +46,13 @@ def read_graph(graph: Any) -> Extract:
             continue
         inner = list(data["geometry"].coords)[1:-1] if "geometry" in data else []
         ids = [next(spare_ids) for _ in inner]
-        bends += [(id, complex(*to_degrees(*point[:2]))) for id, point in zip(ids, inner, strict=True)]
+        for id, point in zip(ids, inner, strict=True):
+            longitude, latitude = to_degrees(*point[:2])
+            collector.node(id, longitude, latitude, {})
         tags = {**tags, "oneway": "yes" if one_way else "no"}
         ways.append(Way(_way_id(data), (int(start), *ids, int(end)), tags))
     for index, way in enumerate(ways):  # by position, as edges share the ids of the ways they came from
         collector.way(index, way.nodes, way.tags)
-    for id, point in bends:
-        collector.node(id, point.real, point.imag, {})
     nodes = collector.extract()
     return Extract(nodes.points, ways, nodes.node_tags)
 

@@ -64,11 +64,8 @@ def _by_custom(lanes: int, choices: Sequence[Manoeuvre]) -> list[list[int]]:
     widths = [1] * len(choices)
     if (main := _main(choices)) is not None:
         rank = choices[main].target.link.rank
-        fork = [
-            i
-            for i, each in enumerate(choices)
-            if each.turn == Turn.STRAIGHT and each.target.link.rank == rank
-        ]
+        straight = (i for i, each in enumerate(choices) if each.turn == Turn.STRAIGHT)
+        fork = [i for i in straight if choices[i].target.link.rank == rank]
         branches = fork if main in fork else [main]  # equal branches share the lanes by their widths
         for index in branches:
             widths[index] = min(ceil(lanes * room[index] / sum(room[i] for i in branches)), room[index])

@@ -68,20 +68,10 @@ class RightOfWay:
         )
 
     def _standing(self, approach: Trimmed) -> tuple[object, ...]:
-        bend = min(abs(movement.angle) for movement in self.movements if movement.source is approach)
-        link = approach.link
-        return (
-            self._precedence(approach),
-            self._runs_on(approach),
-            link.lanes,
-            link.carriageway.speed_limit,
-            -bend,
-        )
-
-    def _runs_on(self, approach: Trimmed) -> bool:
-        return any(
-            movement.source is approach and movement.turn == Turn.STRAIGHT for movement in self.movements
-        )
+        own = [movement for movement in self.movements if movement.source is approach]
+        runs_on = any(movement.turn == Turn.STRAIGHT for movement in own)
+        bend, link = min(abs(movement.angle) for movement in own), approach.link
+        return self._precedence(approach), runs_on, link.lanes, link.carriageway.speed_limit, -bend
 
     def _major_road(self) -> list[Trimmed]:
         """The best approach, and the one by which the same road comes from the other side."""
@@ -96,7 +86,5 @@ class RightOfWay:
         bends = len(equals) == 1 and len(rest) > 1 and best.link.street.is_two_way
         if bends and equals[0].link.street.is_two_way:
             return [best, equals[0]]
-        facing = (
-            other for other in rest if opposes(other) and (other in self.signed) == (best in self.signed)
-        )
-        return [best, *list(facing)[:1]]
+        alike = (other for other in rest if (other in self.signed) == (best in self.signed))
+        return [best, *list(filter(opposes, alike))[:1]]

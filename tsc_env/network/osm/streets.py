@@ -205,11 +205,9 @@ def _joined(streets: Sequence[Street], restricted: Collection[int]) -> list[Stre
         if len(at[node]) != 2 or at[node][0] is at[node][1]:
             continue
         first, second = at[node]
-        if first.way.id != second.way.id and (
-            min(first.length, second.length) >= JOIN_BELOW
-            or first.way.id in restricted
-            or second.way.id in restricted
-        ):
+        are_long = min(first.length, second.length) >= JOIN_BELOW
+        is_restricted = first.way.id in restricted or second.way.id in restricted
+        if first.way.id != second.way.id and (are_long or is_restricted):
             continue
         before = first if first.nodes[-1] == node else first.reversed()
         after = second if second.nodes[0] == node else second.reversed()

@@ -94,10 +94,8 @@ def parse_lanes(text: str) -> int | None:
 
 def parse_arrows(text: str) -> Arrows | None:
     """`turn:lanes`, from the driver's left. An unmarked lane has no arrows."""
-    lanes = tuple(
-        frozenset(arrow.strip() for arrow in lane.split(";")) - {"", "none"}
-        for lane in text.lower().split("|")
-    )
+    marks = (lane.split(";") for lane in text.lower().split("|"))
+    lanes = tuple(frozenset(map(str.strip, arrows)) - {"", "none"} for arrows in marks)
     known = all(lane <= ARROW_ANGLES.keys() | _OTHER_ARROWS for lane in lanes)
     return lanes if known and len(lanes) <= MAX_LANES else None
 

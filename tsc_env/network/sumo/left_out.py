@@ -92,14 +92,11 @@ def _unread_attributes(element: Element) -> list[str]:
     read, harmless = known.READ[element.tag], known.HARMLESS.get(element.tag, ())
     found = []
     for name, value in element.attributes.items():
+        usual = known.USUAL.get(name, ())
         if name in read:
             if value in known.APPROXIMATED.get(name, ()):
                 found.append(f"{name}={value}")
-        elif not (
-            name in harmless
-            or name.startswith(("xmlns", "xsi:"))
-            or _is_one_of(value, known.USUAL.get(name, ()))
-        ):
+        elif not (name in harmless or name.startswith(("xmlns", "xsi:")) or _is_one_of(value, usual)):
             found.append(name)
     return found
 

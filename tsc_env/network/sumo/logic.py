@@ -40,11 +40,9 @@ class Logic:
         return self.parameter(key).text(key, default)
 
     def offset(self, begin: float) -> float:
-        return (
-            begin
-            if self.element.text("offset", "") == "begin"
-            else self.element.time("offset", 0.0, signed=True)
-        )
+        if self.element.text("offset", "") == "begin":
+            return begin
+        return self.element.time("offset", 0.0, signed=True)
 
     def letters(self, phase: Element) -> str:
         """What the phase shows to each of the signal's connections."""
@@ -96,9 +94,7 @@ class Logic:
 
     def _step(self, phase: Element) -> Step:
         duration = round(phase.time("duration"), 3)
-        others = (
-            letter for index, letter in enumerate(phase.text("state")) if index not in self._link_indices
-        )
+        others = (letter for at, letter in enumerate(phase.text("state")) if at not in self._link_indices)
         step = Step(self.state(phase), duration, serves_others=any(letter in "gG" for letter in others))
         if self.kind not in GAP_ACTUATED:
             return step

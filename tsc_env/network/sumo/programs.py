@@ -65,9 +65,8 @@ def _timed(
     steps, starts_at, lead_in = logic.cycle(begin)
     program = to_phases(steps)
     not_modelled["programs with staggered yellows or reds (evened out)"] += not program.exact
-    not_modelled["phases that are played only once, before a program's loop (the loop plays instead)"] += (
-        lead_in
-    )
+    played_once = "phases that are played only once, before a program's loop (the loop plays instead)"
+    not_modelled[played_once] += lead_in
     cycle = sum(step.duration for step in steps)
     signal = replace(
         signal,

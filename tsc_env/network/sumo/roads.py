@@ -102,11 +102,9 @@ def _read_lanes(
         for index, lane in enumerate(edge.all("lane")):
             if access := permissions.access(lane):
                 lane_of[name, index] = len(lanes)
-                length = _length(lane)
+                length, speed = _length(lane), _speed(lane)
                 length = lanes[first].length if len(lanes) > first else length
-                lanes.append(
-                    Lane(len(segments), length, _speed(lane), lane.shape(), access, id=lane.text("id"))
-                )
+                lanes.append(Lane(len(segments), length, speed, lane.shape(), access, id=lane.text("id")))
             else:
                 not_modelled["lanes closed to road vehicles (sidewalks, rails)"] += 1
         if len(lanes) > first:
@@ -135,17 +133,15 @@ def _read_connections(
             if lane >= len(lane_elements[edge]):
                 raise element.error(f"edge {edge!r} has no lane {lane}")
         if edges[element.text("to")].text("function", "") != "walkingarea":
-            leaving[lane_elements[element.text("from")][element.integer("fromLane")].text("id")].append(
-                element
-            )
+            source = lane_elements[element.text("from")][element.integer("fromLane")]
+            leaving[source.text("id")].append(element)
 
     connections, links = [], []
     junctions = [junction for junction in root.all("junction") if junction.text("type", "") != "internal"]
     for number, junction in enumerate(junctions):
         requests = {request.integer("index"): request for request in junction.all("request")}
-        elements = [
-            element for lane in junction.text("incLanes", "").split() for element in leaving.pop(lane, [])
-        ]
+        incoming = junction.text("incLanes", "").split()
+        elements = [element for lane in incoming for element in leaving.pop(lane, [])]
         for index, element in enumerate(elements):
             start, end = (lane_of.get((element.text(e), element.integer(f"{e}Lane"))) for e in ("from", "to"))
             if start is None or end is None:

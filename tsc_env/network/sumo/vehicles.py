@@ -110,9 +110,8 @@ class Permissions:
         if key not in self._known:
             listed = {OLD_NAMES.get(name, name) for name in (allow or disallow).split()}
             named = sum(kind for name, kind in self.kinds.items() if name in listed or "all" in listed)
-            self._known[key] = Access(
-                (named if allow else Access.ALL - named) | self.kinds.get("ignoring", 0)
-            )
+            admitted = named if allow else Access.ALL - named
+            self._known[key] = Access(admitted | self.kinds.get("ignoring", 0))
         return self._known[key]
 
 
@@ -196,9 +195,8 @@ def _read_type(element: Element, options: Element) -> SumoType:
 
     deviation = options.number("default.speeddev", -1.0, low=-1.0)
     decel, top_speed = positive("decel", defaults.decel), positive("maxSpeed", defaults.max_speed)
-    desired_speed = positive(
-        "desiredMaxSpeed", top_speed if "maxSpeed" in element else defaults.desired_speed
-    )
+    usual_speed = top_speed if "maxSpeed" in element else defaults.desired_speed
+    desired_speed = positive("desiredMaxSpeed", usual_speed)
     vehicle = replace(
         PLAIN_DRIVER,
         name=element.text("id"),

@@ -85,9 +85,8 @@ HARMLESS_ELEMENTS = _words(
     "busStop trainStop containerStop parkingArea chargingStation",
     "overheadWire overheadWireSegment overheadWireClamp tractionSubstation",
 )
-_METERS = (
-    "emissions|battery|btreceiver|btsender|ssm|fcd|tripinfo|vehroute|example"  # devices that only record
-)
+# Devices that only record
+_METERS = "emissions|battery|btreceiver|btsender|ssm|fcd|tripinfo|vehroute|example"
 HARMLESS_PARAMS = re.compile(rf"orig(Id|ID|From|To)|name|ref|buffer_stop|(has|device)\.({_METERS})\..*")
 
 # Values of unread attributes that are SUMO's default, or what this simulator does anyway.
