@@ -155,9 +155,8 @@ def _settings_so_far(scenario: Scenario) -> Keys:
     """The settings that it was loaded from or, for one made by hand, those that its fields imply."""
     table = scenario.settings
     if not table:
-        model = {
-            key: value for key, value in vars(scenario.model).items() if value != getattr(ModelSettings, key)
-        }
+        defaults = vars(ModelSettings())
+        model = {key: value for key, value in vars(scenario.model).items() if value != defaults[key]}
         table = {"warmup": None, "window": None, "default_policy": scenario.default_policy, "model": model}
         if not isinstance(scenario.demand.arrivals, Timetable) and len(scenario.demand.arrivals.rates) == 1:
             table["arrival_rate"] = None

@@ -54,9 +54,8 @@ def changed_fleet(
                 raise InputError(f"{where}: {error}{hint}") from None
         base, place = types.get(name, fleet[0]), f"{where}.{name}"
         table = {key: _spread(getattr(base, key, None), value) for key, value in table.items()}
-        types[name] = from_table(
-            VehicleType, table | {"name": name}, place, base=base, ranges=_VEHICLE_RANGES
-        )
+        table["name"] = name
+        types[name] = from_table(VehicleType, table, place, base=base, ranges=_VEHICLE_RANGES)
         _check(types[name], place)
     if closed:
         return tuple(types.values())

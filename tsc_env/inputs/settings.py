@@ -98,9 +98,8 @@ class DemandSettings(TripSettings):
     def synthetic_keys(self) -> list[str]:
         """The keys in use that only shape synthetic demand."""
         used = [key for key in ("edge_weights", "inner_weights", "rates", "peaks") if getattr(self, key)]
-        return used + [
-            key for key in ("mix", "pool_size") if getattr(self, key) != getattr(TripSettings, key)
-        ]
+        changed = [key for key in ("mix", "pool_size") if getattr(self, key) != getattr(TripSettings, key)]
+        return used + changed
 
 
 @dataclass(frozen=True)
@@ -130,10 +129,9 @@ class Settings:
 
     def __post_init__(self) -> None:
         choose(self.preset, PRESETS, "preset")
+        known = [*(field.name for field in fields(PlanSettings)), "timings"]
         for key in self.signals:
-            located(
-                "signals", choose, key, [*(field.name for field in fields(PlanSettings)), "timings"], "key"
-            )
+            located("signals", choose, key, known, "key")
         _ = self.plan, self.timings  # a mistake is reported with its file
 
     def same_roads_and_traffic(self, other: Settings) -> bool:

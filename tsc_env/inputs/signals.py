@@ -46,9 +46,8 @@ def with_timings(
         network = _with_min_green(network, settings, min_green, only_actuated=True)
     network = retimed(network, timings, min_green, plan.permitted_weight)
     for name in ("yellow", "all_red"):
-        if (wanted := getattr(plan, name)) is not None and (
-            others := sum(_has_other(signal, name, wanted) for signal in network.signals)
-        ):
+        wanted = getattr(plan, name)
+        if wanted is not None and (others := sum(_has_other(s, name, wanted) for s in network.signals)):
             _warn(settings, f"at {others} signals, the timings' {name} replaces the setting of {wanted:g} s")
     return _with_min_green(network, settings, min_green) if has_minimum else network
 

@@ -107,9 +107,8 @@ def with_absolute_paths(table: Keys, folder: Path) -> Keys:
         names = [routes] if isinstance(routes, str | os.PathLike) else routes
         if isinstance(routes, str) and not (folder / routes).exists():  # as on SUMO's command line
             names = [name.strip() for name in routes.split(",")]
-        changes.setdefault("network", dict(table["network"]))["routes"] = [
-            _absolute(name, folder) for name in names
-        ]
+        paths = [_absolute(name, folder) for name in names]
+        changes.setdefault("network", dict(table["network"]))["routes"] = paths
     return table | changes
 
 
@@ -123,7 +122,8 @@ def overridden(table: Keys, changes: Keys) -> Keys:
     """Lay changes over a table, dropping what only described the roads or the traffic that they replace."""
     network, demand = (changes.get(key) or {} for key in ("network", "demand"))
     path, place, generator = map(network.get, ("map", "place", "generator"))
-    was_generator = table.get("network", {}).get("generator")
+    old_network, old_demand = table.get("network", {}), table.get("demand", {})
+    was_generator = old_network.get("generator")
     brings_traffic = isinstance(path, Path) and (
         file_format(path) in ("sumo", "cityflow") or network.get("routes")
     )
@@ -131,9 +131,7 @@ def overridden(table: Keys, changes: Keys) -> Keys:
     stale: Keys = {}
     leaves_generator = was_generator and (path or network.get("bbox"))
     if leaves_generator or place or brings_traffic or generator not in (None, was_generator):
-        stale["network"] = dict.fromkeys(
-            table.get("network", {}).keys() - {"driving_side", "merge_junctions"}
-        )
+        stale["network"] = dict.fromkeys(old_network.keys() - {"driving_side", "merge_junctions"})
     if "name" not in table or (table["name"] in BUILT_IN and "network" in stale):
         stale["name"] = _name_of(path) if isinstance(path, Path) else str(place or generator or "map")
     if network.get("bbox"):
@@ -142,9 +140,7 @@ def overridden(table: Keys, changes: Keys) -> Keys:
         stale["arrival_rate"] = None
     if any(map(demand.get, TRAFFIC_FILES)) or brings_traffic or network.get("routes"):
         stale |= dict.fromkeys(["arrival_rate", "warmup", "window"])
-        stale["demand"] = dict.fromkeys(
-            table.get("demand", {}).keys() - {"fleet", "turn_penalties", "route_choice"}
-        )
+        stale["demand"] = dict.fromkeys(old_demand.keys() - {"fleet", "turn_penalties", "route_choice"})
     return _merged(_merged(table, stale), changes)
 
 

@@ -100,9 +100,8 @@ def _alignment(demand: Demand, network: Network, peak: Peak) -> Floats:
 def mean_rate(arrivals: RandomArrivals | Timetable, start: float, span: float) -> float:
     """Vehicles a second that are expected over a span of time."""
     if isinstance(arrivals, Timetable):
-        return float(
-            arrivals.chance[(arrivals.depart >= start) & (arrivals.depart < start + span)].sum() / span
-        )
+        within = (arrivals.depart >= start) & (arrivals.depart < start + span)
+        return float(arrivals.chance[within].sum() / span)
     overlap = np.diff(np.clip([*arrivals.period_starts, inf], start, start + span))
     return float(arrivals.rates @ (overlap / overlap.sum()))
 
@@ -119,9 +118,8 @@ def scaled(demand: Demand, rate: float, warmup: float, window: float) -> Demand:
     if isinstance(arrivals, RandomArrivals):
         return replace(demand, arrivals=replace(arrivals, rates=arrivals.rates / now * rate))
     if rate <= (most := now / arrivals.chance.max()) * (1 + 1e-9):
-        return replace(
-            demand, arrivals=replace(arrivals, chance=np.minimum(arrivals.chance / now * rate, 1.0))
-        )
+        chance = np.minimum(arrivals.chance / now * rate, 1.0)
+        return replace(demand, arrivals=replace(arrivals, chance=chance))
     return replace(demand, arrivals=_repeated(arrivals, rate / most, warmup, warmup + window))
 
 
@@ -137,10 +135,8 @@ def _repeated(table: Timetable, factor: float, start: float, end: float) -> Time
     same_part = np.digitize(moved, [0, start, end]) == np.digitize(depart, [0, start, end])
     depart = np.where((copy > 0) & same_part, moved, depart)
     chance = table.chance[original] / table.chance.max() * np.minimum(factor - copy, 1)
-    columns: dict[str, np.ndarray] = {name: column[original] for name, column in vars(table).items()} | {
-        "depart": depart,
-        "chance": chance,
-    }
+    columns = {name: column[original] for name, column in vars(table).items()}
+    columns |= {"depart": depart, "chance": chance}
     order = np.argsort(depart, kind="stable")
     return Timetable(*(column[order] for column in columns.values()))
 

@@ -89,9 +89,8 @@ def note_fit(
     sites = [network.signals[movement.signal].id for movement in corridor.movements]
     labels = [f"{movement.name} at {site}" for movement, site in zip(corridor.movements, sites, strict=True)]
     surveyed = known.any(axis=1)
-    if gaps := [
-        labels[i] for i, m in enumerate(corridor.movements) if m.name and not known[surveyed, i].all()
-    ]:
+    named = (index for index, movement in enumerate(corridor.movements) if movement.name)
+    if gaps := [labels[index] for index in named if not known[surveyed, index].all()]:
         table.notes.append(f"counts are missing, at some or all times, for {listed(gaps)}")
     if pause := hours[~surveyed].sum():
         table.notes.append(f"no traffic arrives in the {pause * 60:,.0f} min without counts")

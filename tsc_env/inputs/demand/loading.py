@@ -31,20 +31,17 @@ DEFAULT_RATE = 0.2  # vehicles/s
 
 def load_demand(roads: RoadSource, settings: Settings, where: str) -> tuple[Demand, float | None]:
     """The demand before any scaling, and the seconds that it spans when it comes from a file."""
-    wanted, path = settings.demand, settings.demand.file
+    wanted, path, in_fleet = settings.demand, settings.demand.file, f"{where}: demand: fleet"
     if roads.demand is not None and not path:
-        if unused := wanted.synthetic_keys + ["turn_penalties"] * (
-            wanted.turn_penalties != DEFAULT_PENALTIES
-        ):
+        unused = wanted.synthetic_keys + ["turn_penalties"] * (wanted.turn_penalties != DEFAULT_PENALTIES)
+        if unused:
             raise InputError(
                 f"{where}: demand: {unused[0]} does not apply, as the scenario has its own trips"
             )
-        fleet = changed_fleet(
-            roads.demand.vehicle_types, wanted.fleet, f"{where}: demand: fleet", closed=True
-        )
+        fleet = changed_fleet(roads.demand.vehicle_types, wanted.fleet, in_fleet, closed=True)
         return replace(roads.demand, vehicle_types=fleet), roads.duration
 
-    every_type = changed_fleet(PRESETS[settings.preset].fleet, wanted.fleet, f"{where}: demand: fleet")
+    every_type = changed_fleet(PRESETS[settings.preset].fleet, wanted.fleet, in_fleet)
     fleet = tuple(vehicle for vehicle in every_type if vehicle.share)  # of random arrivals
     # Signals' timings and drivers' habits do not move a route, so sweeps over them share one pool.
     network = roads.network

@@ -74,19 +74,16 @@ def random_demand(
             "the network allows no trips of the kinds in the mix: no road open to cars "
             "leads from a place where a trip can begin to one where it can end"
         )
-    total = sum(share for share, _ in offered)
-    few = sum(len(kind) for _, kind in offered) <= settings.pool_size
+    total, size = sum(share for share, _ in offered), settings.pool_size
+    few = sum(len(kind) for _, kind in offered) <= size
     pool = [
         (origin, destination, weight * share / total)
         for share, kind in offered
-        for origin, destination, weight in kind.sample(
-            len(kind) if few else settings.pool_size * share / total
-        )
+        for origin, destination, weight in kind.sample(len(kind) if few else size * share / total)
     ]
     origins, destinations, weights = map(np.array, zip(*pool, strict=True))
-    routes = Routes.of(
-        [route.tolist() for route in router.routes(origins, destinations) if route is not None]
-    )
+    paths = router.routes(origins, destinations)
+    routes = Routes.of([path.tolist() for path in paths if path is not None])
     arrivals = RandomArrivals(np.zeros(1), np.array([arrival_rate], float), weights[None], inner[origins] > 0)
     return Demand(fleet, routes, arrivals)
 

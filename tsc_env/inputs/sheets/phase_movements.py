@@ -149,9 +149,8 @@ def _most_alike(labels: Labels, cells: Sequence[str]) -> list[Aspects]:
     """For each cell, one of the signal's own phases. Nothing, unless they pair off clearly."""
     own = [phase.aspects for phase in labels.signal.phases]
     served = [directions_of(cell_of(labels, aspects)) for aspects in own]
-    likeness = np.array(
-        [[len(a & b) / max(len(a | b), 1) for b in served] for a in map(directions_of, cells)]
-    )
+    written = map(directions_of, cells)
+    likeness = np.array([[len(a & b) / max(len(a | b), 1) for b in served] for a in written])
     best = likeness.argmax(1).tolist()
     is_clear = ((likeness == likeness.max(1, keepdims=True)).sum(1) == 1).all()
     return [own[index] for index in best] if is_clear and sorted(best) == list(range(len(own))) else []

@@ -122,9 +122,8 @@ def _filling(cycle: float, phases: list[Phase], allowed: float, row: Row) -> lis
         for p in phases
     ]
     longest = max(range(len(phases)), key=lambda index: phases[index].green)
-    phases[longest] = replace(
-        phases[longest], green=round(phases[longest].green + cycle - cycle_of(phases), 1)
-    )
+    green = round(phases[longest].green + cycle - cycle_of(phases), 1)
+    phases[longest] = replace(phases[longest], green=green)
     return phases
 
 

@@ -45,10 +45,9 @@ COLUMNS = {
     "sheet_version": Column(limits=Range(low=1)),
 }
 COLUMNS["green"] = replace(COLUMNS["green"], aliases=("green s", "green seconds", "green time"))
+_PHASE_WORDS = ("phase", "stage", "ph", "P", "G")
 _VAGUE_COLUMNS = {
-    f"phase {n}": Column(
-        also=spellings([f"{word} {n}" for word in ("phase", "stage", "ph", "P", "G")], _UNITS)
-    )
+    f"phase {n}": Column(also=spellings([f"{word} {n}" for word in _PHASE_WORDS], _UNITS))
     for n in range(_MAX_WIDE_PHASES + 1)
 }
 
@@ -174,9 +173,8 @@ def _check_version(table: Table) -> None:
 def _set_aside_others(table: Table) -> None:
     """Pass over a column of whole reds, and refuse times that do not say which intervals they are."""
     bare_red = "all_red" in table.positions and plain(table.title("all_red")) in ("red", "reds", "redsec")
-    if bare_red and any(
-        row.text("all_red") and row.number("all_red") > _LONGEST_ALL_RED for row in table.rows
-    ):
+    reds = (row.number("all_red") for row in table.rows if row.text("all_red"))
+    if bare_red and any(red > _LONGEST_ALL_RED for red in reds):
         del table.positions["all_red"]
     for title in (table.header.cells[index][:40] for index in table.unknown()):
         has_parts = any(name.startswith(("yellow", "all_red")) for name in table.positions)
@@ -199,12 +197,8 @@ def _time(row: Row, column: str) -> Time:
 
 def _first_phase(network: Network, entries: dict[int, Entry]) -> int:
     """A table counts phases from 1 only if it lists exactly 1 to the last for some signal."""
-    return int(
-        any(
-            sorted(entry.phases) == list(range(1, len(network.signals[index].phases) + 1))
-            for index, entry in entries.items()
-        )
-    )
+    listed = ((sorted(entry.phases), len(network.signals[index].phases)) for index, entry in entries.items())
+    return int(any(numbers == list(range(1, last + 1)) for numbers, last in listed))
 
 
 def _numbers(signal: Signal, entry: Entry, first: int, wide: bool) -> list[int]:

@@ -73,9 +73,7 @@ def _from_settings(timings: dict[str, Timing], network: Network) -> dict[int, Si
         greens = [phase.green for phase in signal.phases] if timing.greens is None else timing.greens
         if len(greens) != len(signal.phases):
             raise InputError(f"{_SETTINGS}: {name} has {len(signal.phases)} phases, but {len(greens)} greens")
-        phases = tuple(
-            replace(phase, green=green) for phase, green in zip(signal.phases, greens, strict=True)
-        )
+        phases = tuple(replace(p, green=green) for p, green in zip(signal.phases, greens, strict=True))
         timed[index] = replace(signal, phases=phases)
         if timing.offset is not None:
             timed[index] = replace(timed[index], offset=timing.offset % cycle_of(phases), timed=True)

@@ -15,17 +15,14 @@ from tsc_env.inputs.tables.table import Table, listed
 def keep_day(table: Table, column: str, day: str) -> None:
     """Drop the rows of other days. `day` is as the table writes it, or like 2026-05-12."""
     starts = [clock.moment(clock.split_period(row.text(column))[0]) for row in table.rows]
-    dates = [
-        (start and start.date) or row.text("date") for row, start in zip(table.rows, starts, strict=True)
-    ]
+    dates = [(at and at.date) or row.text("date") for row, at in zip(table.rows, starts, strict=True)]
     written = set(dates) - {""}
     chosen = {text for text in written if text.casefold() == day.casefold()} or {
         text for calendar in clock.calendars(written) for text, date in calendar.items() if str(date) == day
     }
     if len(chosen) != 1:
-        has = (
-            f"Write one of its dates as it does: {listed(filter(None, dates))}" if written else "It has none"
-        )
+        known = listed(filter(None, dates))
+        has = f"Write one of its dates as it does: {known}" if written else "It has none"
         raise InputError(
             f"{table.path}: demand.day is {day[:40]!r}, which does not name one date in it. {has}"
         )
@@ -61,9 +58,8 @@ def past_midnight(table: Table, starts: list[float | None]) -> list[float | None
             table.notes.append("the times span a whole day. If they pass midnight, put the evening's first")
         return starts
     if not plainly_night:
-        table.notes.append(
-            f"times before {begins // HOUR:02.0f}:{begins % HOUR // 60:02.0f} are the next day's"
-        )
+        first = f"{begins // HOUR:02.0f}:{begins % HOUR // 60:02.0f}"
+        table.notes.append(f"times before {first} are the next day's")
     return [start + DAY if start is not None and start < begins else start for start in starts]
 
 

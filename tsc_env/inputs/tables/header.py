@@ -101,9 +101,8 @@ class Header:
         if bare in self.columns.keys() - self.named and self.columns[bare].limits and self.columns[bare].also:
             return bare
         aliases = [key for key, match in absent.items() if not match.rank]
-        near = [
-            m for key in (plain(cell), bare) for m in difflib.get_close_matches(key[:99], aliases, 1, 0.8)
-        ]
+        keys = plain(cell)[:99], bare[:99]
+        near = [match for key in keys for match in difflib.get_close_matches(key, aliases, 1, 0.8)]
         return absent[near[0]].column if near else None
 
     def _lines(self, sheet: Sheet) -> Iterator[tuple[int, list[str]]]:
@@ -111,9 +110,8 @@ class Header:
         yield from sheet.head
         for (_, upper), (line, lower) in pairwise(sheet.head):
             pairs = list(zip_longest(upper, lower, fillvalue=""))
-            groups: Iterable[str] = accumulate(
-                [above for above, _ in pairs], lambda left, above: above or left
-            )
+            uppers = [above for above, _ in pairs]
+            groups: Iterable[str] = accumulate(uppers, lambda left, above: above or left)
             cells = [
                 f"{group} {below}" if below and plain(group + below) in self._matches else below or above
                 for group, (above, below) in zip(groups, pairs, strict=True)

@@ -93,9 +93,8 @@ class Table:
         self.notes: list[str] = []  # what was guessed or left out
         self.rows = self._rows()
         if others := [s.name for s in sheets if s.name and s.head and s is not header.sheet]:
-            self.notes.append(
-                f"only the sheet {header.sheet.name!r} is read, not {listed(map(repr, others))}"
-            )
+            unread = listed(map(repr, others))
+            self.notes.append(f"only the sheet {header.sheet.name!r} is read, not {unread}")
 
     def one_of(self, *columns: str) -> str:
         """The one of these columns that the file has. One under a loose name gives way to the others."""
