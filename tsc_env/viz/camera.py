@@ -46,13 +46,11 @@ class Camera:
         lengths = np.array([part.length for part in parts])
         starts = np.cumsum(lengths + 1) - lengths
         along = [np.cumsum([0, *np.hypot(*np.diff(part.shape, axis=0).T) + 1e-9]) for part in parts]
-        self._axis = np.concatenate(
-            [a / a[-1] * n + s for a, n, s in zip(along, lengths, starts, strict=True)]
-        )
+        placed = zip(along, lengths, starts, strict=True)
+        self._axis = np.concatenate([a / a[-1] * length + start for a, length, start in placed])
         self._points = np.concatenate([part.shape for part in parts])
-        part = np.where(
-            tracks.connection < 0, np.arange(tracks.nowhere + 1), tracks.connection + len(network.lanes)
-        )
+        on_lane = tracks.connection < 0
+        part = np.where(on_lane, np.arange(tracks.nowhere + 1), tracks.connection + len(network.lanes))
         self._length = tracks.length[:-1]
         self._start = starts[part[:-1]] + tracks.start[:-1]
         first = np.array([p.shape[1] - p.shape[0] for p in parts])[part[:-1]]
@@ -66,9 +64,8 @@ class Camera:
         def of(values: Array | NDArray) -> NDArray:
             return np.asarray(values)[..., row]
 
-        track, position, length, speed = map(
-            of, (traffic.track, traffic.position, traffic.length, traffic.speed)
-        )
+        track, position = of(traffic.track), of(traffic.position)
+        length, speed = of(traffic.length), of(traffic.speed)
         front = self._point(track, position)
         rear = self._point(*self._behind(track, position - length, of(traffic.trail)))
         return Moment(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -19,16 +19,14 @@ from numpy.typing import NDArray
 
 from tsc_env.errors import InputError
 from tsc_env.network.model import LANE_WIDTH, Polyline
+from tsc_env.scenario import Scenario
 from tsc_env.signals.model import Aspect
 from tsc_env.support.checked import choose
+from tsc_env.traffic.rows import Sight
 from tsc_env.viz import scenery
 from tsc_env.viz.camera import Camera, Moment, Outlines
 from tsc_env.viz.lettering import lettering
 from tsc_env.viz.scenery import ASPECT_COLOURS, COLOURS, DETAIL, SPEED_COLOURS, Area
-
-if TYPE_CHECKING:
-    from tsc_env.scenario import Scenario
-    from tsc_env.traffic.rows import Sight
 
 MODES = ("human", "rgb_array")
 HEADER, FOOTER, MARGIN = 48, 48, 12  # pixels
@@ -67,9 +65,8 @@ class Renderer:
         self.mode = choose(mode, MODES, "render mode")
         self._title = scenario.name
         self._camera = Camera(scenario)
-        self._painter = Painter(
-            scenario, scenery.area(scenario.network, signal, radius), width, scenario.name
-        )
+        area = scenery.area(scenario.network, signal, radius)
+        self._painter = Painter(scenario, area, width, scenario.name)
         self._window: _Window | None = None
 
     def render(self, env: Watchable, state: Any) -> NDArray[np.uint8] | None:
@@ -98,9 +95,8 @@ class Painter:
         height = 2 * round(width * np.clip(area.height / area.width, 0.4, 1) / 2)  # video codecs want it even
         self.size = width, height + HEADER + FOOTER
         self._scale = scale = min(width / area.width, height / area.height)  # pixels a metre
-        self._figure = Figure(
-            ((width + 1e-3) / DPI, (self.size[1] + 1e-3) / DPI), DPI, facecolor=COLOURS["ground"]
-        )
+        inches = (width + 1e-3) / DPI, (self.size[1] + 1e-3) / DPI
+        self._figure = Figure(inches, DPI, facecolor=COLOURS["ground"])
         self._canvas = FigureCanvasAgg(self._figure)
         self._axes = self._figure.add_axes((0, FOOTER / self.size[1], 1, height / self.size[1]))
         self._axes.set_axis_off()
@@ -123,15 +119,12 @@ class Painter:
 
         heads, controlled = scenery.heads(network), network.heads
         self._shown = np.flatnonzero(self._near(heads[:, 0]))
-        paths = (
-            [network.connections[controlled[head]].shape for head in self._shown] if scale > DETAIL else []
-        )
-        self._paths = self._lines(paths, "none", max(0.25 * scale, 0.8))
+        paths = [network.connections[controlled[head]].shape for head in self._shown]
+        self._paths = self._lines(paths if scale > DETAIL else [], "none", max(0.25 * scale, 0.8))
         # From afar a bar would vanish, so it becomes a dot.
         cap = "butt" if scale > DETAIL else "round"
-        self._heads = self._lines(
-            list(heads[self._shown]), "none", max(scenery.HEAD_DEPTH * scale, 2), capstyle=cap
-        )
+        depth = max(scenery.HEAD_DEPTH * scale, 2)
+        self._heads = self._lines(list(heads[self._shown]), "none", depth, capstyle=cap)
         self._bodies = PolyCollection([], linewidths=0)
         self._glass = PolyCollection([], linewidths=0, facecolors=COLOURS["ground"])
         self._axes.add_collection(self._bodies, autolim=False)
@@ -198,9 +191,8 @@ class Painter:
         metres = scenery.round_length(self.size[0] / 8 / self._scale)
         end = MARGIN + metres * self._scale
         self._figure.add_artist(Line2D([MARGIN, end], [13, 13], color=COLOURS["faint"], transform=PIXELS))
-        free = (
-            self.size[0] - MARGIN - self._text(end + 6, 10, f"{metres:,g} m", size=9).get_window_extent().x1
-        )
+        label = self._text(end + 6, 10, f"{metres:,g} m", size=9)
+        free = self.size[0] - MARGIN - label.get_window_extent().x1
         credit = self._text(-MARGIN, 10, attribution, ha="right")
         credit.set_fontsize(10 * min(1, (free - 8) / max(credit.get_window_extent().width, 1)))
 

@@ -5,19 +5,16 @@ from __future__ import annotations
 import io
 from collections.abc import Iterable, Sequence
 from itertools import product
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.colors import to_rgba_array
 from PIL import Image
 
 from tsc_env.errors import InputError
+from tsc_env.scenario import Scenario
 from tsc_env.viz.camera import Moment
 from tsc_env.viz.frames import Painter
 from tsc_env.viz.scenery import ASPECT_COLOURS, COLOURS, SPEED_COLOURS, Area
-
-if TYPE_CHECKING:
-    from tsc_env.scenario import Scenario
 
 MOST_PIXELS = 500_000_000  # over all frames, which are held in memory at a byte each
 SHORTEST_FRAME, LONGEST_FRAME = 0.02, 600.0  # s; browsers slow down anything shorter
@@ -51,9 +48,8 @@ def replay_gif(
     gap = np.broadcast_to(_rgb([COLOURS["kerb"]]), (height, GAP, 3))
     for moments in frames:
         panels = [part for paint, seen in zip(painters, moments, strict=True) for part in (gap, paint(seen))]
-        images.append(
-            Image.fromarray(np.hstack(panels[1:])).quantize(palette=palette, dither=Image.Dither.NONE)
-        )
+        image = Image.fromarray(np.hstack(panels[1:]))
+        images.append(image.quantize(palette=palette, dither=Image.Dither.NONE))
     data = io.BytesIO()
     milliseconds = 10 * round(100 * frame_time)
     images[0].save(data, "GIF", save_all=True, append_images=images[1:], duration=milliseconds, loop=0)
@@ -64,9 +60,8 @@ def _palette() -> Image.Image:
     """Every ink, and its blends with the ground and the road. With one palette, only changes are stored."""
     inks = _rgb([*COLOURS.values(), *ASPECT_COLOURS.values(), *SPEED_COLOURS.values()])
     grounds = _rgb([COLOURS["ground"], COLOURS["road"]])
-    blends = [
-        share * ink + (1 - share) * under for ink, under, share in product(inks, grounds, (0.33, 0.66, 1.0))
-    ]
+    mixes = product(inks, grounds, (0.33, 0.66, 1.0))
+    blends = [share * ink + (1 - share) * under for ink, under, share in mixes]
     palette = Image.new("P", (1, 1))
     palette.putpalette(np.unique(np.round(blends).astype(np.uint8), axis=0).tobytes())
     return palette

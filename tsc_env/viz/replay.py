@@ -9,17 +9,15 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
 from string import Template
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from tsc_env.errors import InputError
 from tsc_env.network.model import LANE_WIDTH, Network, Polyline
+from tsc_env.scenario import Scenario
 from tsc_env.viz import scenery
 from tsc_env.viz.camera import Moment, Outlines
-
-if TYPE_CHECKING:
-    from tsc_env.scenario import Scenario
 
 FORMAT = 1
 MOST_POSITIONS = 3_000_000  # of vehicles, over all frames and controllers

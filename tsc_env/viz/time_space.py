@@ -17,12 +17,8 @@ from scipy.optimize import isotonic_regression
 from tsc_env.viz.lettering import lettering
 from tsc_env.viz.network import ARTERIAL, INK, PAPER
 
-BANDS = {
-    "red": "#d7301f",
-    "yellow": "#ffc531",
-    "green, giving way": "#a5dc86",
-    "green": "#1a9850",
-}  # by Aspect
+# By Aspect
+BANDS = {"red": "#d7301f", "yellow": "#ffc531", "green, giving way": "#a5dc86", "green": "#1a9850"}
 ARM = 150.0  # m shown before the first signal and beyond the last
 PANEL = 8.0, 4.2  # inches
 LABEL = 0.35  # inches of height for a signal's name and street

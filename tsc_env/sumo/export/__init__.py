@@ -75,20 +75,15 @@ def left_out(scenario: Scenario) -> list[str]:
     if model.lane_change_threshold == inf:  # SUMO can say that much
         changed.remove("lane_change_threshold")
     links = Counter(connection.junction for connection in network.connections)
+    crowded = sum(count > MOST_LINKS for count in links.values())
+    restrictions = len(network.forbidden_paths) if scenario.demand.choice else 0
     overruled = sum(
-        any(
-            phase.green > model.max_green or (not signal.timed and phase.green < model.min_green)
-            for phase in signal.phases
-        )
-        for signal in network.signals
+        any(p.green > model.max_green or (not s.timed and p.green < model.min_green) for p in s.phases)
+        for s in network.signals
     )
     counts = {
-        "turn restrictions over several roads, for drivers who choose their routes": (
-            len(network.forbidden_paths) if scenario.demand.choice else 0
-        ),
-        f"right of way at junctions of over {MOST_LINKS} connections": sum(
-            count > MOST_LINKS for count in links.values()
-        ),
+        "turn restrictions over several roads, for drivers who choose their routes": restrictions,
+        f"right of way at junctions of over {MOST_LINKS} connections": crowded,
         "actuation of rings that do not fit NEMA's eight phases": sum(map(loses_actuation, network.signals)),
         "min_green and max_green, at signals whose plans lie outside them": overruled,
     }

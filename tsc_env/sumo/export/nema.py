@@ -86,12 +86,11 @@ def add_dual_ring(program: Element, signal: Signal, actuation: Actuation, networ
 
 def _ring(signal: Signal, actuation: Actuation, ring: int) -> list[_Phase]:
     """A pair clears for the longer of its two phases' times, so each has the shortest of its pairs'."""
-    timings, found, start = actuation.rings[ring], [], 0.0
+    timings, other_ring = actuation.rings[ring], actuation.rings[1 - ring]
+    found, start = [], 0.0
     for place, timing in enumerate(timings):
         pairs = [p for p, pair in zip(signal.phases, actuation.pairs, strict=True) if pair[ring] == place]
-        partners = [
-            actuation.rings[1 - ring][pair[1 - ring]] for pair in actuation.pairs if pair[ring] == place
-        ]
+        partners = [other_ring[pair[1 - ring]] for pair in actuation.pairs if pair[ring] == place]
         yellows, all_reds = zip(*(p.planned_clearance for p in pairs), strict=True)
         phase = _Phase(
             name=str(PLACES[_sides(timings)][place] + ring * RING),

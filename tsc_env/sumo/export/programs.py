@@ -29,9 +29,7 @@ def add_programs(root: Element, network: Network, model: ModelSettings, names: S
         shown = changes_of(signal)
         for row in range(len(signal.phases)):
             to_next = shown[:, row, (row + 1) % len(signal.phases)].T
-            green, yellow, all_red, _ = (
-                "".join(LETTERS[aspect] for aspect in aspects) for aspects in to_next
-            )
+            green, yellow, all_red, _ = ("".join(LETTERS[aspect] for aspect in step) for step in to_next)
             limits = _limits(actuation.rings[0][row]) if actuation else {}
             add(program, "phase", {"duration": plans.green[row, column] * TENTH, "state": green} | limits)
             for state, tenths in ((yellow, plans.planned.yellow), (all_red, plans.planned.all_red)):
@@ -44,15 +42,13 @@ def add_programs(root: Element, network: Network, model: ModelSettings, names: S
 
 def loses_actuation(signal: Signal) -> bool:
     """Whether its program is of neither kind that SUMO has, and so is written with fixed times."""
-    return signal.actuation is not None and not (
-        fits_nema(signal.actuation) or _is_single_ring(signal.actuation)
-    )
+    actuation = signal.actuation
+    return actuation is not None and not (fits_nema(actuation) or _is_single_ring(actuation))
 
 
 def _is_single_ring(actuation: Actuation) -> bool:
-    return actuation.pairs == tuple((place, place) for place in range(len(actuation.rings[0]))) and (
-        actuation.rings[0] == actuation.rings[1] and actuation.cycle is None
-    )
+    in_step = actuation.pairs == tuple((place, place) for place in range(len(actuation.rings[0])))
+    return in_step and actuation.rings[0] == actuation.rings[1] and actuation.cycle is None
 
 
 def _limits(phase: RingPhase) -> dict[str, object]:

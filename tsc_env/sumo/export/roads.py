@@ -138,14 +138,9 @@ class _Roads:
         (source, from_lane), (target, to_lane) = map(self._place, (connection.from_lane, connection.to_lane))
 
         def add_step(edge: str, lane: int, via: str | None, state: str, **more: object) -> None:
-            ends = {
-                "from": edge,
-                "to": target,
-                "fromLane": lane,
-                "toLane": to_lane,
-                "via": via and f"{via}_0",
-            }
-            add(self.root, "connection", ends | {"dir": DIRECTIONS[connection.turn], "state": state} | more)
+            ends = {"from": edge, "to": target, "fromLane": lane, "toLane": to_lane}
+            way = {"via": via and f"{via}_0", "dir": DIRECTIONS[connection.turn], "state": state}
+            add(self.root, "connection", ends | way | more)
 
         # SUMO's drivers heed a sight distance only on a minor link. Under a signal, this is the dark state.
         is_minor, control = right.yields_to or connection.sight < inf, self.controls.get(link, {})
