@@ -99,12 +99,5 @@ def _compare(name: str, pair: Pair, runs: Runs, seeds: Sequence[int], measure: s
     cells = [condition.cell(policy), condition.cell(reference)]
     shared = _shared_seeds(cells, runs, seeds, measure)
     ours, theirs = (defined(of_cell(runs, cell, shared), measure) for cell in cells)
-    return Comparison(
-        name,
-        condition.arrival_rate,
-        policy,
-        reference,
-        **paired_figures(ours, theirs),
-        variant=condition.variant,
-        measure=measure,
-    )
+    rate, figures = condition.arrival_rate, paired_figures(ours, theirs)
+    return Comparison(name, rate, policy, reference, **figures, variant=condition.variant, measure=measure)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -60,14 +61,11 @@ def plan_campaign(campaign: Campaign) -> Agenda:
     variants = _Variants(campaign)
     sweeps = []
     for number, (policy, grid) in enumerate(grids, 1):
+        vary = variants.vary if policy is None else partial(lineup.vary, policy)
         points = []
         for values in product(*grid.values()):
             changes = dict(zip(grid, values, strict=True))
-            if policy is None:
-                label = checked.located(f"sweep {number}", variants.vary, changes)
-            else:
-                label = checked.located(f"sweep {number}", lineup.vary, policy, changes)
-            points.append(SweepPoint(plain(values), label))
+            points.append(SweepPoint(plain(values), checked.located(f"sweep {number}", vary, changes)))
         sweeps.append(Sweep(policy, list(grid), points))
 
     base = variants.scenarios[BASE][0]
@@ -161,7 +159,7 @@ class _Variants:
         for label, known in self.descriptions.items():
             if known == descriptions:
                 return label
-        label = _assignments(changes)
+        label = in_words(plain(changes))
         self.scenarios[label], self.descriptions[label] = scenarios, descriptions
         return label
 
@@ -210,11 +208,7 @@ def _changed(campaign: Campaign, setting: str, value: Any) -> Campaign:
 
 
 def _label(name: str, settings: dict[str, Any]) -> str:
-    return f"{name}[{_assignments(settings)}]" if settings else name
-
-
-def _assignments(settings: dict[str, Any]) -> str:
-    return in_words(plain(settings))
+    return f"{name}[{in_words(plain(settings))}]" if settings else name
 
 
 def _describe_policy(policy: Policy, scenario: Scenario) -> dict[str, Any]:

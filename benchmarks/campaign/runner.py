@@ -39,15 +39,10 @@ def run_campaign(plan: Agenda, folder: Folder, pool: Pool, progress: StageProgre
 
 def _jobs(plan: Agenda, stage: str, missing: dict[Cell, list[int]], pool: Pool) -> list[Job]:
     workers, largest = pool.shape()
+    versions, engine = plan.manifest.versions, plan.manifest.engine
     # Heavy loads come first, so that no worker is left alone with a long job at the end.
     return [
-        Job(
-            *plan.cells[cell],
-            seeds,
-            cell._asdict() | {"stage": stage},
-            plan.manifest.versions,
-            plan.manifest.engine,
-        )
+        Job(*plan.cells[cell], seeds, cell._asdict() | {"stage": stage}, versions, engine)
         for cell in sorted(missing, key=lambda cell: (cell.variant, -cell.arrival_rate))
         for seeds in batches(missing[cell], largest, at_least=ceil(workers / len(missing)))
     ]

@@ -9,14 +9,7 @@ from statistics import fmean
 from tsc_env.benchmarks.checks.crossroads import SEEDS, Behaviour, Crossroads, states
 from tsc_env.benchmarks.checks.finding import Finding, Target
 from tsc_env.benchmarks.checks.sampling import sights_of
-from tsc_env.benchmarks.checks.webster import (
-    GREEN,
-    WARMUP,
-    WINDOW,
-    capacity_and_green,
-    incremental_delay,
-    uniform_delay,
-)
+from tsc_env.benchmarks.checks.webster import GREEN, WARMUP, WINDOW, capacity_and_green, manual_delay
 from tsc_env.envs.state import run_of
 from tsc_env.evaluation.movements import movement_rows
 from tsc_env.evaluation.traces import INTERVAL, Tracer
@@ -36,21 +29,13 @@ def control_delay(
     for saturation in saturations:
         loaded = replace(junction, flow=saturation * capacity)
         ours = _measured(replace(loaded, arms=4), window)
-        theory = uniform_delay(junction.cycle, green, saturation)
-        theory += incremental_delay(capacity, saturation, window / 3600)
+        endless = _measured(replace(loaded, green=WARMUP + window), window / 4)
+        theory = manual_delay(junction.cycle, green, capacity, saturation, window)
+        quantity = f"Control delay against the manual's at {saturation} (%)"
+        note = f"{ours:.1f} s against {theory:.1f} s"
         findings += [
-            Finding(
-                f"Control delay against the manual's at {saturation} (%)",
-                100 * (ours / theory - 1),
-                "+.1f",
-                target=TOLERANCE,
-                note=f"{ours:.1f} s against {theory:.1f} s",
-            ),
-            Finding(
-                f"The same measure under an endless green at {saturation} (s)",
-                _measured(replace(loaded, green=WARMUP + window), window / 4),
-                ".1f",
-            ),
+            Finding(quantity, 100 * (ours / theory - 1), "+.1f", target=TOLERANCE, note=note),
+            Finding(f"The same measure under an endless green at {saturation} (s)", endless, ".1f"),
         ]
     return findings
 

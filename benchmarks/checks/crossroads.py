@@ -35,9 +35,8 @@ class Behaviour:
 
     @classmethod
     def of(cls, preset: Preset, time_step: float = ModelSettings.time_step) -> Behaviour:
-        return cls(
-            changed_model(ModelSettings(), preset.model | {"time_step": time_step}, "model"), preset.fleet
-        )
+        model = changed_model(ModelSettings(), preset.model | {"time_step": time_step}, "model")
+        return cls(model, preset.fleet)
 
     def cars_only(self) -> Behaviour:
         return replace(self, fleet=tuple(replace(v, share=float(v.name == "car")) for v in self.fleet))

@@ -22,15 +22,10 @@ def instrumentation(scenario: Scenario, policy: Policy, seed: int) -> list[Findi
     (record,) = plain.summaries(state)
     total = (record["time_spent_s"] or 0) * record["offered"]
     share = 100 * sum(row["vehicle_seconds"] for row in rows) / total if total else float("nan")
+    whole, note = Target.near(100, 1e-9), f"{len(rows):,} junctions"
     return [
         Finding("Sampled states that differ in any bit", differing, ",d", "0", ZERO, f"of {samples:,}"),
-        Finding(
-            "Time spent that the junctions account for (%)",
-            share,
-            ".2f",
-            target=Target.near(100, 1e-9),
-            note=f"{len(rows):,} junctions",
-        ),
+        Finding("Time spent that the junctions account for (%)", share, ".2f", target=whole, note=note),
     ]
 
 

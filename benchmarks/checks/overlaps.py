@@ -41,18 +41,15 @@ def overlaps(scenario: Scenario, policy: Policy, seed: int) -> list[Finding]:
     def deep(where: str, paper: str = "", target: Target | None = None) -> Finding:
         rate = 1000 * sum(depth > DEEP for depth in depths[where]) / samples
         quantity = f"{where}: deeper than {DEEP} m, per 1,000 sampled states"
-        return Finding(
-            quantity, rate, ",.1f", paper, target, f"deepest {max(depths[where], default=0):.2f} m"
-        )
+        deepest = f"deepest {max(depths[where], default=0):.2f} m"
+        return Finding(quantity, rate, ",.1f", paper, target, deepest)
 
     record = env.summary(state)
     note = f"{samples:,} states; {record['removed']:,} removed, {record['abandoned']:,} abandoned"
     return [
         deep(ALONG, PAPER.get(round(scenario.model.time_step, 4), ""), ZERO),
         *map(deep, (CROSSING, DIVERGING, OTHER)),
-        Finding(
-            "Vehicles in a sampled state, mean", vehicles / samples, ",.1f", target=Target(0.1), note=note
-        ),
+        Finding("Vehicles in a sampled state, mean", vehicles / samples, ",.1f", "", Target(0.1), note),
     ]
 
 

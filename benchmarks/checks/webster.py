@@ -45,6 +45,11 @@ def incremental_delay(capacity: float, saturation: float, hours: float) -> float
     return 900 * hours * (excess + sqrt(excess**2 + 4 * saturation / (capacity * hours)))
 
 
+def manual_delay(cycle: float, green: float, capacity: float, saturation: float, window: float) -> float:
+    """s: the Highway Capacity Manual's two terms, over a window of so many seconds."""
+    return uniform_delay(cycle, green, saturation) + incremental_delay(capacity, saturation, window / 3600)
+
+
 def webster_delay(cycle: float, green: float, capacity: float, saturation: float) -> float:
     """s: Webster's (1958) whole formula. Its third term takes off what the first two overstate."""
     flow = saturation * capacity / 3600
@@ -66,15 +71,11 @@ def webster(
         loaded = replace(junction, flow=saturation * capacity)
         ours = _delay(replace(loaded, arms=4), window)
         residual = _delay(replace(loaded, green=WARMUP + window), window / 4)  # it never turns red
-        two_terms = uniform_delay(cycle, green, saturation)
-        two_terms += incremental_delay(capacity, saturation, window / 3600)
+        beyond = ours.beyond_line - residual.beyond_line
+        two_terms = manual_delay(cycle, green, capacity, saturation, window)
         findings += [
             _as_in_the_paper(saturation, ours, residual, two_terms),
-            Finding(
-                f"Of that delay, beyond the stop line at {saturation} (s)",
-                ours.beyond_line - residual.beyond_line,
-                ".1f",
-            ),
+            Finding(f"Of that delay, beyond the stop line at {saturation} (s)", beyond, ".1f"),
             _at_the_line(saturation, ours, webster_delay(cycle, green, capacity, saturation)),
         ]
     return findings
@@ -83,24 +84,16 @@ def webster(
 def _as_in_the_paper(saturation: float, ours: Delay, residual: Delay, theory: float) -> Finding:
     """Stated and not judged: a whole trip's delay includes regaining speed, which no queueing formula has."""
     delay = ours.trip - residual.trip
-    return Finding(
-        f"Delay against theory at a saturation of {saturation} (%)",
-        100 * (delay / theory - 1),
-        "+.1f",
-        "within 10",
-        note=f"{delay:.1f} s against {theory:.1f} s; residual {residual.trip:.1f} s",
-    )
+    quantity = f"Delay against theory at a saturation of {saturation} (%)"
+    note = f"{delay:.1f} s against {theory:.1f} s; residual {residual.trip:.1f} s"
+    return Finding(quantity, 100 * (delay / theory - 1), "+.1f", "within 10", note=note)
 
 
 def _at_the_line(saturation: float, ours: Delay, theory: float) -> Finding:
     """Theory's delay is how much later a vehicle crosses the line than it would alone, with no signal."""
-    return Finding(
-        f"Delay to the stop line against Webster's at {saturation} (%)",
-        100 * (ours.to_line / theory - 1),
-        "+.1f",
-        target=TOLERANCE,
-        note=f"{ours.to_line:.1f} s against {theory:.1f} s",
-    )
+    quantity = f"Delay to the stop line against Webster's at {saturation} (%)"
+    note = f"{ours.to_line:.1f} s against {theory:.1f} s"
+    return Finding(quantity, 100 * (ours.to_line / theory - 1), "+.1f", target=TOLERANCE, note=note)
 
 
 def capacity_and_green(junction: Crossroads) -> tuple[float, float]:

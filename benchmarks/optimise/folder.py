@@ -32,6 +32,7 @@ VERSION = 1
 LOG, SHEET = "search.json", "timings.csv"
 FIRST_SEED = 1_000_000  # of the search, far from any that confirms its result
 MAX_BYTES = 64 << 20
+_DAMAGED = "is damaged, so the search cannot go on. Choose another folder"
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def optimise(
             write_atomically(out / LOG, json.dumps(vars(log)))
             report(log)
         if len(log.scores[generation]) != len(candidates):
-            raise InputError(f"{out / LOG} is damaged, so the search cannot go on. Choose another folder")
+            raise InputError(f"{out / LOG} {_DAMAGED}")
         return np.array(log.scores[generation])
 
     start = search.best_cycle(coordination, settings.max_cycle, judge)
@@ -86,9 +87,7 @@ def _resumed(out: Path, design: dict[str, Any]) -> Log:
     try:
         log = from_table(Log, json.loads(read_text(out / LOG, MAX_BYTES)), str(out / LOG))
     except (json.JSONDecodeError, RecursionError):
-        raise InputError(
-            f"{out / LOG} is damaged, so the search cannot go on. Choose another folder"
-        ) from None
+        raise InputError(f"{out / LOG} {_DAMAGED}") from None
     if changes := list(differences(log.design, design)):
         raise InputError(f"{out} holds another search: {'; '.join(changes[:4])}. Choose another folder")
     return log

@@ -40,10 +40,8 @@ class Trials(Job):
 
 def scores(scenario: Scenario, candidates: Sequence[Network], seed: int, pool: Pool) -> NDArray:
     """[candidates] s of time spent a trip under each one's plan, with the same traffic."""
-    plans = [
-        build_plans(network.signals, scenario.model.min_green, scenario.model.max_green)
-        for network in candidates
-    ]
+    model = scenario.model
+    plans = [build_plans(network.signals, model.min_green, model.max_green) for network in candidates]
     shares = np.array_split(np.arange(len(plans)), min(pool.shape()[0], len(plans)))
     jobs = [
         Trials(scenario, ScenarioPlan(), (seed,), {}, versions(), plans=[plans[n] for n in share])

@@ -76,9 +76,8 @@ def compare(config: Path, seeds: Sequence[int], seconds: float | None = None) ->
         records = simulate(scenario, policies.make("scenario-plan"), seeds)
         sumo = [(run.mean_duration, run.completed, run.teleports) for run in runs]
     ours = [(record["mean_travel_time_s"], record["completed"], record["removed"]) for record in records]
-    return Agreement(
-        config.stem, *(TripMeans(*np.array(side, float).mean(0).tolist()) for side in (sumo, ours))
-    )
+    means = (TripMeans(*np.array(side, float).mean(0).tolist()) for side in (sumo, ours))
+    return Agreement(config.stem, *means)
 
 
 def rankings(plans: Sequence[Agreement]) -> tuple[list[int], list[int]]:

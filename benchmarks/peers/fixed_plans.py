@@ -22,18 +22,16 @@ def with_total_green(config: Path, total: float, folder: Path) -> Path:
     files = {kind: [path.resolve() for path in named_files(options, kind)] for kind in kinds}
     loaded = (element for path in files["additional-files"] for element in read_definitions(path))
     definitions = (*read_xml(files["net-file"][0]).children, *loaded)
-    programs = {
-        e.text("id"): e for e in definitions if e.tag == "tlLogic" and e.all("phase")
-    }  # the last wins
+    # The last wins.
+    programs = {e.text("id"): e for e in definitions if e.tag == "tlLogic" and e.all("phase")}
 
     additional, plans = ElementTree.Element("additional"), folder.resolve() / f"green{total:g}.add.xml"
     additional.extend(_retimed(program, total) for program in programs.values())
     ElementTree.ElementTree(additional).write(plans, "utf-8")
     files["additional-files"].append(plans)
 
-    settings = options.attributes | {
-        kind: ",".join(map(str, paths)) for kind, paths in files.items() if paths
-    }
+    named = {kind: ",".join(map(str, paths)) for kind, paths in files.items() if paths}
+    settings = options.attributes | named
     root, path = ElementTree.Element("configuration"), folder / f"{config.stem}-green{total:g}.sumocfg"
     root.extend(ElementTree.Element(name, value=value) for name, value in settings.items())
     ElementTree.ElementTree(root).write(path, "utf-8")

@@ -63,9 +63,8 @@ def _cold_and_warm(config: Path) -> tuple[float, float]:
 
 
 def _seconds(command: list[str | Path], **variables: str) -> float:
-    ended, seconds = timed(
-        subprocess.run, command, capture_output=True, text=True, env=os.environ | variables
-    )
+    env = os.environ | variables
+    ended, seconds = timed(subprocess.run, command, capture_output=True, text=True, env=env)
     if ended.returncode:
         raise ChildProcessError(ended.stderr.strip()[-400:])
     return seconds

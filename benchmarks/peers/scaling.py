@@ -52,9 +52,8 @@ def scaling(seconds: float, repeats: int) -> Rows:
 
 
 def _grid(side: int, vehicles: float) -> Environment:
-    scenario = load_scenario(
-        "grid", warmup=0, window=1e5, network={"options": {"rows": side, "columns": side}}
-    )
+    options = {"rows": side, "columns": side}
+    scenario = load_scenario("grid", warmup=0, window=1e5, network={"options": options})
     rate = scenario.arrival_rate * vehicles / free_flow_population(scenario)
     scenario = load_scenario(scenario, arrival_rate=rate)
     return make(scenario, decision_interval=ModelSettings.time_step, capacity=expected_capacity(scenario))

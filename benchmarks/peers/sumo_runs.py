@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import os
 import subprocess
-import time
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from xml.etree import ElementTree
 
+from tsc_env.benchmarks.peers.timing import timed
 from tsc_env.errors import InputError
 from tsc_env.network.sumo.config import read_options, time_span
 from tsc_env.scenario import Scenario
@@ -44,15 +44,10 @@ def run_sumo(config: Path, scenario: Scenario, seed: int, *, measure_trips: bool
             "no-warnings": "true",
         }
         command = [str(home / "bin" / "sumo"), *(f"--{name}={value}" for name, value in options.items())]
-        started = time.perf_counter()
-        ended = subprocess.run(
-            command,
-            capture_output=True,
-            text=True,
-            errors="replace",
-            env={"SUMO_HOME": str(home)} | os.environ,
+        env = {"SUMO_HOME": str(home)} | os.environ
+        ended, elapsed = timed(
+            subprocess.run, command, capture_output=True, text=True, errors="replace", env=env
         )
-        elapsed = time.perf_counter() - started
         if ended.returncode:
             raise InputError(f"{config}: SUMO failed: {' '.join(ended.stderr.split())[-400:]}")
         return _read(ElementTree.parse(statistics).getroot(), elapsed)

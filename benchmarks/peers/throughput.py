@@ -30,10 +30,8 @@ def on_sumo_files(configs: Sequence[Path], seconds: float, repeats: int) -> Rows
 def on_map(name: str, map: Path, config: Path, seconds: float, repeats: int) -> Rows:
     """Our own network and demand, against SUMO on its conversion of the same place."""
     scenario, load_time = timed(_loaded, name, map=map, warmup=0, window=seconds)
-    return [
-        HEADER,
-        *_against_sumo(scenario, load_time, config, load_scenario(config, window=seconds), repeats),
-    ]
+    theirs = load_scenario(config, window=seconds)
+    return [HEADER, *_against_sumo(scenario, load_time, config, theirs, repeats)]
 
 
 def _loaded(source: str | Path, **settings: Any) -> Scenario:

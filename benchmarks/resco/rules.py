@@ -35,10 +35,8 @@ def with_rules(config: Path, *, own_plan: bool = False, **settings: Any) -> Scen
     model = {"time_step": 1.0, "sensor_range": SENSOR_RANGE} | settings.pop("model", {})
     if not own_plan:
         # A green lasts for the rest of its interval, so no minimum may bind.
-        model, settings["signals"] = (
-            model | {"min_green": 1.0},
-            {"yellow": timing_of(config).yellow, "all_red": 0},
-        )
+        model["min_green"] = 1.0
+        settings["signals"] = {"yellow": timing_of(config).yellow, "all_red": 0}
     return load_scenario(_configuration(config), model=model, **settings)
 
 

@@ -22,14 +22,14 @@ from tsc_env.support.checked import choose
 
 FIXED = "scenario-plan"
 PLACEHOLDER = "{scenario}"
+EVERY_TRIP = ("--tripinfo-output.write-unfinished", "--tripinfo-output.write-undeparted")
 
 
 def find_scenarios(folder: Path, names: Sequence[str]) -> list[Path]:
     """The configurations of the named scenarios or, without names, of all RESCO's that are there."""
     found = {path.stem: path for path in sorted(folder.rglob("*.sumocfg"), reverse=True)}
-    wanted = [choose(name, SCENARIOS, "scenario") for name in names] or [
-        name for name in SCENARIOS if name in found
-    ]
+    named = [choose(name, SCENARIOS, "scenario") for name in names]
+    wanted = named or [name for name in SCENARIOS if name in found]
     if absent := [name for name in wanted or SCENARIOS[:1] if name not in found]:
         raise InputError(
             f"{folder} holds no {absent[0]}.sumocfg. sumo-rl ships RESCO's scenarios in nets/RESCO"
@@ -42,26 +42,16 @@ def plan_runs(configs: Sequence[Path], policies: Sequence[str], seeds: Sequence[
     check_installed()
     jobs, names = [], list(dict.fromkeys([*policies, FIXED]))
     for config in configs:
-        scenarios = {
-            own_plan: with_rules(config, own_plan=own_plan) for own_plan in {n == FIXED for n in names}
-        }
+        scenarios = {own: with_rules(config, own_plan=own) for own in {name == FIXED for name in names}}
         for index, name in enumerate(names):
             interval = timing_of(config).decision_interval
             policy = make(name.replace(PLACEHOLDER, config.stem), decision_interval=interval)
+            fit_name = re.sub(r"[^a-zA-Z0-9]+", "-", name)[-40:]
             for seed in seeds:
-                path = (
-                    out.absolute()
-                    / config.stem
-                    / f"{index}-{re.sub(r'[^a-zA-Z0-9]+', '-', name)[-40:]}-{seed}.xml"
-                )
+                path = out.absolute() / config.stem / f"{index}-{fit_name}-{seed}.xml"
                 path.parent.mkdir(parents=True, exist_ok=True)
-                options = [
-                    f"--tripinfo-output={path}",
-                    "--tripinfo-output.write-unfinished",
-                    "--tripinfo-output.write-undeparted",
-                ]
                 labels = {"scenario": config.stem, "policy": name, "tripinfo": str(path)}
-                settings = {"engine": "sumo", "sumo_options": options}
+                settings = {"engine": "sumo", "sumo_options": [f"--tripinfo-output={path}", *EVERY_TRIP]}
                 jobs.append(Job(scenarios[name == FIXED], policy, (seed,), labels, versions(), settings))
     return jobs
 
@@ -70,11 +60,8 @@ def scored(jobs: Sequence[Job], pool: Pool, progress: StageProgress) -> Iterator
     """A line for each run, as it ends."""
     for (record,) in run_jobs(jobs, pool, "main", progress):
         line = {name: record[name] for name in ("scenario", "policy", "seed")}
-        yield line | {
-            "delay_s": mean_delay(Path(record["tripinfo"])),
-            "tripinfo": record["tripinfo"],
-            "engine": record["engine"],
-        }
+        delay = mean_delay(Path(record["tripinfo"]))
+        yield line | {"delay_s": delay, "tripinfo": record["tripinfo"], "engine": record["engine"]}
 
 
 def mean_delay(tripinfo: Path) -> float:
@@ -94,17 +81,13 @@ def published() -> dict[str, dict[str, float]]:
 def table(runs: Sequence[RunRow], policies: Sequence[str]) -> tuple[list[str], list[list[str]]]:
     """Its header, and a row for each scenario. Several policies get a column each, and one for their mean."""
     own = [name for name in dict.fromkeys(policies) if name != FIXED]
-    columns = (
-        {name: [name] for name in own} | ({"Mean": own} if len(own) > 1 else {}) | {"Fixed, today": [FIXED]}
-    )
+    columns = {name: [name] for name in own} | ({"Mean": own} if len(own) > 1 else {})
+    columns["Fixed, today"] = [FIXED]
     rows = []
     for scenario, theirs in published().items():
         if delays := [(run["policy"], run["delay_s"]) for run in runs if run["scenario"] == scenario]:
-            means = (
-                fmean(delay for policy, delay in delays if policy in names) for names in columns.values()
-            )
+            means = (fmean(s for policy, s in delays if policy in names) for names in columns.values())
             best = min(theirs, key=theirs.__getitem__)
-            rows.append(
-                [scenario, *map(number, means), number(theirs.get("FIXED")), f"{theirs[best]:,.1f} ({best})"]
-            )
+            cited = number(theirs.get("FIXED")), f"{theirs[best]:,.1f} ({best})"
+            rows.append([scenario, *map(number, means), *cited])
     return ["Scenario", *columns, "Fixed, published", "Best published"], rows

@@ -105,6 +105,5 @@ class _Task:
 
     def __call__(self) -> list[RunRow]:
         worker = distributed.get_worker()
-        return pickle.loads(self.job).run(
-            lambda share: worker.log_event(self.topic, (self.index, float(share)))
-        )
+        job = pickle.loads(self.job)
+        return job.run(lambda share: worker.log_event(self.topic, (self.index, float(share))))

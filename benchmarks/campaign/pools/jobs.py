@@ -43,13 +43,7 @@ class Job:
         from tsc_env.runtime import configure_jax
 
         configure_jax()
-        records = simulate(
-            self.scenario,
-            self.policy,
-            list(self.seeds),
-            progress=progress,
-            **self.settings,
-        )
+        records = simulate(self.scenario, self.policy, list(self.seeds), progress=progress, **self.settings)
         return [record | self.labels for record in records]
 
 
@@ -90,9 +84,8 @@ def run_seeds(
     """One policy's records, in the order of the seeds, each as soon as those before it are in."""
     progress("main", 0, len(seeds))
     workers, largest = pool.shape()
-    jobs = [
-        Job(scenario, policy, batch, {}, versions(), settings) for batch in batches(seeds, largest, workers)
-    ]
+    shares = batches(seeds, largest, workers)
+    jobs = [Job(scenario, policy, batch, {}, versions(), settings) for batch in shares]
     ended: dict[int, RunRow] = {}
     due = deque(seeds)
     for records in run_jobs(jobs, pool, "main", progress):

@@ -110,32 +110,30 @@ class Manifest:
             raise InputError(
                 f"{path} is in format {table['format']}, from a newer tsc-env. Upgrade to read it"
             )
-        manifest = checked.from_table(cls, _known(cls, table), str(path))
+        # Fields that a later release added within this format are passed over.
+        known = {key.name: table[key.name] for key in fields(cls) if key.name in table}
+        manifest = checked.from_table(cls, known, str(path))
         if not manifest._is_consistent():
             raise InputError(f"{path} is damaged: its conditions, policies and sweeps do not agree")
         return manifest
 
     def _is_consistent(self) -> bool:
         loads = self.loads()
+
+        def fits(sweep: Sweep, point: SweepPoint) -> bool:
+            label = point.label
+            is_run = label in self.policies if sweep.policy else len(self.loads(label)) == len(loads)
+            return is_run and len(point.values) == len(sweep.settings)
+
         return (
             bool(loads)
-            and all(
-                self.reference in c.policies and {*c.policies} <= {*self.policies} for c in self.conditions
-            )
+            and all(self.reference in c.policies for c in self.conditions)
+            and all({*c.policies} <= {*self.policies} for c in self.conditions)
             and all(c.policies == list(self.policies) for c in loads)
             and all(c.policies == self.loads(c.variant)[0].policies for c in self.conditions)
             and all("fixed_plan" in policy for policy in self.policies.values())
             and all(sweep.points and sweep.settings for sweep in self.sweeps)
-            and all(
-                len(point.values) == len(sweep.settings)
-                and (
-                    point.label in self.policies
-                    if sweep.policy
-                    else len(self.loads(point.label)) == len(loads)
-                )
-                for sweep in self.sweeps
-                for point in sweep.points
-            )
+            and all(fits(sweep, point) for sweep in self.sweeps for point in sweep.points)
         )
 
     def extended_by(self, new: Manifest) -> Manifest:
@@ -181,8 +179,3 @@ def in_words(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(in_words, value))}]"
     return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
-
-
-def _known(kind: type, table: dict[str, Any]) -> dict[str, Any]:
-    """Fields that a later release added within this format are passed over."""
-    return {key.name: table[key.name] for key in fields(kind) if key.name in table}
