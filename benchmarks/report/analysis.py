@@ -18,6 +18,7 @@ from tsc_env.benchmarks.campaign.store.records import (
     OPTIONAL,
     TRUNCATION_CAUSES,
     Runs,
+    Summary,
     defined,
     of_cell,
 )
@@ -30,9 +31,9 @@ from tsc_env.benchmarks.report.cautions import Caution, cautions
 class Analysis:
     manifest: Manifest  # with the measure of this analysis
     runs: Runs
-    summary: dict[Cell, RunRow]  # every cell of the design, run or not
-    confirmed: dict[Cell, RunRow]  # the finalists, on the confirmation seeds
-    superseded: dict[Cell, RunRow]  # other cells that have runs on those seeds
+    summary: Summary  # every cell of the design, run or not
+    confirmed: Summary  # the finalists, on the confirmation seeds
+    superseded: Summary  # other cells that have runs on those seeds
     comparisons: list[Comparison]
     best_fixed: list[Comparison]
     folders_measure: str
@@ -42,7 +43,7 @@ class Analysis:
         """On the folder's own measure, unless another is given."""
         manifest = replace(saved, measure=measure or saved.measure)
 
-        def summarised(cells: list[Cell], stage: str, seeds: list[int]) -> dict[Cell, RunRow]:
+        def summarised(cells: list[Cell], stage: str, seeds: list[int]) -> Summary:
             return {
                 cell: _summarise(cell, stage, of_cell(runs, cell, seeds), manifest.measure) for cell in cells
             }
@@ -77,7 +78,7 @@ class Analysis:
         return [*self.summary.values(), *self.confirmed.values()]
 
     @property
-    def truncating(self) -> dict[Cell, RunRow]:
+    def truncating(self) -> Summary:
         """The cells of the summary in which greens were truncated, for known causes."""
         return {
             cell: row
@@ -92,7 +93,7 @@ class Analysis:
         policy = comparisons.best(self.manifest, self.runs, condition, condition.policies)
         return None if policy is None else condition.cell(policy)
 
-    def best_first(self, rows: dict[Cell, RunRow]) -> dict[Cell, RunRow]:
+    def best_first(self, rows: Summary) -> Summary:
         """Sorted within each condition. Cells with no result come last."""
         places = {(c.variant, c.arrival_rate): n for n, c in enumerate(self.manifest.conditions)}
 

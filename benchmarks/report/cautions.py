@@ -8,7 +8,7 @@ from typing import NamedTuple
 from tsc_env.benchmarks.campaign import tuning
 from tsc_env.benchmarks.campaign.store.criteria import TIME_SPENT
 from tsc_env.benchmarks.campaign.store.manifest import BASE, Cell, Manifest
-from tsc_env.benchmarks.campaign.store.records import Runs
+from tsc_env.benchmarks.campaign.store.records import Runs, Summary
 from tsc_env.benchmarks.campaign.store.tables import RunRow
 from tsc_env.benchmarks.report import diagnostics
 from tsc_env.evaluation.frames import UNEVEN_COMPLETION
@@ -24,11 +24,7 @@ class Caution(NamedTuple):
 
 
 def cautions(
-    manifest: Manifest,
-    runs: Runs,
-    summary: dict[Cell, RunRow],
-    confirmed: dict[Cell, RunRow],
-    folders_measure: str,
+    manifest: Manifest, runs: Runs, summary: Summary, confirmed: Summary, folders_measure: str
 ) -> Iterator[Caution]:
     rows = [*summary.items(), *confirmed.items()]
     fresh_seeds = len(manifest.confirm_seeds)
@@ -38,9 +34,8 @@ def cautions(
     finalists = confirmed if manifest.measure != folders_measure else {}
     unconfirmed = [cell for cell, row in finalists.items() if row["runs"] < fresh_seeds]
     if missing > sum(fresh_seeds - confirmed[cell]["runs"] for cell in unconfirmed):
-        yield Caution(
-            "Incomplete", f"{missing} of {planned} runs are missing. Run the campaign again to resume."
-        )
+        detail = f"{missing} of {planned} runs are missing. Run the campaign again to resume."
+        yield Caution("Incomplete", detail)
     if unconfirmed:
         yield Caution(
             "Not confirmed",

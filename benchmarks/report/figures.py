@@ -21,9 +21,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
 from tsc_env.benchmarks.campaign.store.criteria import TIME_SPENT, Criterion
-from tsc_env.benchmarks.campaign.store.manifest import BASE, Cell, Sweep, in_words
-from tsc_env.benchmarks.campaign.store.records import mean_population, of_cell
-from tsc_env.benchmarks.campaign.store.tables import RunRow
+from tsc_env.benchmarks.campaign.store.manifest import BASE, Cell, Condition, Sweep, in_words
+from tsc_env.benchmarks.campaign.store.records import Summary, mean_population, of_cell
 from tsc_env.benchmarks.report import diagnostics, published
 from tsc_env.benchmarks.report.analysis import Analysis
 
@@ -72,7 +71,7 @@ class Picture:
         return f"data:image/{self.kind};base64," + base64.b64encode(self.image).decode()
 
 
-def policy_sweeps(analysis: Analysis, paper: dict[Cell, RunRow]) -> bytes:
+def policy_sweeps(analysis: Analysis, paper: Summary) -> bytes:
     """The paper's figure: for each swept setting, the measure as a ratio to the reference's."""
     manifest = analysis.manifest
     panels = [(s, n) for s in manifest.sweeps if s.policy is not None for n in range(len(s.settings))]
@@ -108,9 +107,8 @@ def scenario_sweep(analysis: Analysis, sweep: Sweep) -> bytes:
     panels = [(setting, rate) for setting in range(len(sweep.settings)) for rate in rates]
     with canvas(len(panels), min(len(panels), 3)) as (figure, axes):
         for ax, (setting, rate) in zip(axes, panels, strict=True):
-            _draw_sweep(
-                ax, sweep, setting, [r.means for r in responses if r.arrival_rate == rate], analysis.criterion
-            )
+            lines = [response.means for response in responses if response.arrival_rate == rate]
+            _draw_sweep(ax, sweep, setting, lines, analysis.criterion)
             ax.set(title=f"{rate:.4g} arrivals/s", ylabel=analysis.criterion.label)
             _reach(ax, ZERO)
         return svg(figure, analysis, list(dict.fromkeys(str(response.policy) for response in responses)))
@@ -124,11 +122,9 @@ def ratios_by_load(analysis: Analysis, sweep: Sweep) -> bytes:
     with canvas(len(sweep.points), min(len(sweep.points), 3)) as (figure, axes):
         for ax, point in zip(axes, sweep.points, strict=True):
             conditions = sorted(manifest.loads(point.label), key=lambda condition: condition.arrival_rate)
-            references = [
-                analysis.summary[c.cell(manifest.reference)][manifest.measure] or nan for c in conditions
-            ]
+            references = [mean or nan for mean in _means(analysis, conditions, manifest.reference)]
             for index, policy in enumerate(policies):
-                means = [analysis.summary[c.cell(policy)][manifest.measure] for c in conditions]
+                means = _means(analysis, conditions, policy)
                 style = {"color": "black", "ls": ":"} if policy == manifest.reference else _line(index)
                 ax.plot([c.arrival_rate for c in conditions], np.divide(means, references), **style)
             title = ", ".join(f"{name}: {in_words(v)}" for name, v in zip(names, point.values, strict=True))
@@ -142,10 +138,7 @@ def loads(analysis: Analysis, policies: Sequence[str]) -> bytes:
     conditions = sorted(analysis.manifest.loads(), key=lambda condition: condition.arrival_rate)
     with canvas(1, 1) as (figure, (ax,)):
         for index, policy in enumerate(policies):
-            means = [
-                analysis.summary[condition.cell(policy)][analysis.manifest.measure]
-                for condition in conditions
-            ]
+            means = _means(analysis, conditions, policy)
             ax.plot([condition.arrival_rate for condition in conditions], means, **_line(index))
         ax.set(xlabel="Arrivals/s", ylabel=analysis.criterion.label)
         figure.set_figheight(4.6)
@@ -169,11 +162,15 @@ def population(analysis: Analysis, policies: Sequence[str]) -> bytes:
         return svg(figure, analysis, policies)
 
 
+def _means(analysis: Analysis, conditions: Sequence[Condition], policy: str) -> list[float]:
+    return [analysis.summary[condition.cell(policy)][analysis.manifest.measure] for condition in conditions]
+
+
 def _ratio_label(criterion: Criterion) -> str:
     return "Time-spent ratio" if criterion.field == TIME_SPENT else f"{criterion.title} (ratio)"
 
 
-def _published_ratio(paper: dict[Cell, RunRow], rate: float, policy: str) -> float:
+def _published_ratio(paper: Summary, rate: float, policy: str) -> float:
     row = paper.get(Cell(BASE, rate, policy))
     return row[TIME_SPENT] / paper[Cell(BASE, rate, published.REFERENCE)][TIME_SPENT] if row else nan
 

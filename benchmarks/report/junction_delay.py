@@ -92,9 +92,8 @@ def _maps(street_map: StreetMap, delays: dict[str, NDArray], worst: NDArray, att
             _draw(ax, street_map, LARGEST_DISC * np.abs(values) / peak, colours, worst)
             ax.set_title(title)
         steps = [float(f"{share * peak:.1g}") for share in (0.1, 0.3, 0.7)]
-        discs = [
-            axes[0].scatter([], [], LARGEST_DISC * s / peak, "none", edgecolors="#555555") for s in steps
-        ]
+        sizes = (LARGEST_DISC * step / peak for step in steps)
+        discs = [axes[0].scatter([], [], size, "none", edgecolors="#555555") for size in sizes]
         labels = [f"{steps[0]:g}", f"{steps[1]:g}", f"{steps[2]:g} vehicle-hours an hour"]
         drawing.legend(discs, labels, loc="outside lower left", ncols=3, frameon=False, borderpad=0.9)
         credit = _drawable(attribution, "The map's credit is at the foot of the page")
@@ -113,16 +112,8 @@ def _drawable(text: str, otherwise: str) -> str:
 def _draw(ax: Axes, street_map: StreetMap, areas: NDArray, colours: str | NDArray, worst: NDArray) -> None:
     ax.add_collection(LineCollection(street_map.roads, colors=ROAD, linewidths=0.7, zorder=1))
     signals = np.array(street_map.signals)
-    ax.scatter(
-        signals[:, 0],
-        signals[:, 1],
-        areas,
-        colours,
-        alpha=0.65,
-        edgecolors="white",
-        linewidths=0.4,
-        clip_on=False,
-    )
+    x, y = signals.T
+    ax.scatter(x, y, areas, colours, alpha=0.65, edgecolors="white", linewidths=0.4, clip_on=False)
     halo = [withStroke(linewidth=1.5, foreground="white")]
     for n in worst:
         offset = (np.sqrt(areas[n]) * 0.36 + 1,) * 2

@@ -71,7 +71,7 @@ def _statement(verdict: Verdict, manifest: Manifest) -> Statement:
     leader, criterion = verdict.ranking[0], manifest.criterion
     lead_in = f"{criterion.title} under {leader.policy} is {_amount(leader.mean, criterion)}, which is:"
     margins = [_margin(gap, roles, criterion) for gap, roles in _rivals(verdict, manifest).items()]
-    return Statement(result, lead_in, margins, " ".join(_basis(verdict, manifest)))
+    return Statement(result, lead_in, margins, " ".join(_basis(verdict)))
 
 
 def _rivals(verdict: Verdict, manifest: Manifest) -> dict[Gap, list[str]]:
@@ -103,7 +103,7 @@ def _amount(value: float, criterion: Criterion) -> str:
     return f"{number(value, criterion.spec)} {criterion.unit}".strip()
 
 
-def _basis(verdict: Verdict, manifest: Manifest) -> Iterator[str]:
+def _basis(verdict: Verdict) -> Iterator[str]:
     seeds = f"{verdict.seeds} {'fresh ' * verdict.fresh}seed{'s' * (verdict.seeds > 1)}"
     yield f"On {seeds}, which had no part in tuning." if verdict.fresh else f"On {seeds}."
     if verdict.lacking:
@@ -132,9 +132,8 @@ def _doubts(analysis: Analysis, loads: list[Verdict]) -> str:
     }
     kinds: dict[str, list[Cell]] = {}
     for caution in analysis.cautions():
-        touched = [
-            cell._replace(policy=role) for cell, role in named.items() if cell in (caution.cells or ())
-        ]
+        cells = caution.cells or []
+        touched = [cell._replace(policy=role) for cell, role in named.items() if cell in cells]
         if touched or caution.cells is None:
             kinds.setdefault(caution.kind.lower(), []).extend(touched)
     listed = [f"{kind} ({name_cells(cells)})" if cells else kind for kind, cells in kinds.items()]

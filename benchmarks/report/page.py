@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from importlib.resources import files
 
 import jinja2
@@ -21,15 +21,33 @@ MOST_PANELS = 12
 
 def draw_figures(analysis: Analysis) -> dict[str, bytes]:
     """The figures that suit this campaign, as SVG by name."""
-    return dict(_figures(analysis))
+    manifest, drawn = analysis.manifest, {}
+    plotted, many_loads = list(manifest.policies)[:MOST_LINES], len(manifest.loads()) > 2
+    for n, verdict in enumerate((v for v in verdicts(analysis) if not v.condition.variant), 1):
+        if verdict.outcome != "none":
+            drawn[f"verdict-{n}"] = bar_figures.standings(analysis, verdict)
+    if many_loads:
+        drawn["loads"] = figures.loads(analysis, plotted)
+    if any(sweep.policy is not None for sweep in manifest.sweeps):
+        drawn["policy-sweeps"] = figures.policy_sweeps(analysis, published.for_campaign(manifest))
+    for n, sweep in enumerate(manifest.sweeps, 1):
+        if sweep.policy is None:
+            drawn[f"sweep-{n}"] = figures.scenario_sweep(analysis, sweep)
+            if many_loads and len(sweep.points) <= MOST_PANELS:
+                drawn[f"sweep-{n}-loads"] = figures.ratios_by_load(analysis, sweep)
+    if analysis.family("confirmation"):
+        drawn["ranking"] = bar_figures.ranking(analysis)
+    if analysis.truncating:
+        drawn["truncations"] = bar_figures.truncations(analysis)
+    if any(record.get("population") for record in analysis.runs.values()):
+        drawn["population"] = figures.population(analysis, plotted)
+    return drawn
 
 
 def render_page(analysis: Analysis, drawn: dict[str, bytes], street_map: StreetMap | None) -> str:
     manifest = analysis.manifest
     environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(
-            lambda name: (files("tsc_env.benchmarks.report") / name).read_text("utf-8")
-        ),
+        loader=jinja2.FunctionLoader(lambda name: (files(__package__) / name).read_text("utf-8")),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -40,52 +58,25 @@ def render_page(analysis: Analysis, drawn: dict[str, bytes], street_map: StreetM
     facts = {"seeds": _in_short(manifest.seeds), **manifest.versions, **manifest.overrides}
     facts |= {f"map {name}": value for name, value in manifest.map.items()}
     details = {"scenario": manifest.conditions[0].scenario, "policies": manifest.policies}
-    return (
-        environment.get_template("page.html")
-        .render(
-            analysis=analysis,
-            manifest=manifest,
-            criterion=analysis.criterion,
-            paper=published.for_campaign(manifest),
-            published=published,
-            statistics=statistics,
-            tables=page_tables,
-            figures={name: figures.Picture(image) for name, image in drawn.items()},
-            opening=Opening.of(analysis),
-            most_ranked=bar_figures.MOST_RANKED,
-            findings=list(reversals.in_sentences(analysis)),
-            warnings=list(analysis.warnings()),
-            junction_delay=junction_delay.by_load(analysis, street_map),
-            facts=page_tables.PageTable(
-                "Seeds and versions", ["Name", "Value"], [[k, str(v)] for k, v in facts.items()], names=2
-            ),
-            details=json.dumps(details, indent=2, ensure_ascii=False),
-        )
-        .lstrip()
+    rows = [[name, str(value)] for name, value in facts.items()]
+    page = environment.get_template("page.html").render(
+        analysis=analysis,
+        manifest=manifest,
+        criterion=analysis.criterion,
+        paper=published.for_campaign(manifest),
+        published=published,
+        statistics=statistics,
+        tables=page_tables,
+        figures={name: figures.Picture(image) for name, image in drawn.items()},
+        opening=Opening.of(analysis),
+        most_ranked=bar_figures.MOST_RANKED,
+        findings=list(reversals.in_sentences(analysis)),
+        warnings=list(analysis.warnings()),
+        junction_delay=junction_delay.by_load(analysis, street_map),
+        facts=page_tables.PageTable("Seeds and versions", ["Name", "Value"], rows, names=2),
+        details=json.dumps(details, indent=2, ensure_ascii=False),
     )
-
-
-def _figures(analysis: Analysis) -> Iterator[tuple[str, bytes]]:
-    manifest = analysis.manifest
-    plotted, many_loads = list(manifest.policies)[:MOST_LINES], len(manifest.loads()) > 2
-    for n, verdict in enumerate((v for v in verdicts(analysis) if not v.condition.variant), 1):
-        if verdict.outcome != "none":
-            yield f"verdict-{n}", bar_figures.standings(analysis, verdict)
-    if many_loads:
-        yield "loads", figures.loads(analysis, plotted)
-    if any(sweep.policy is not None for sweep in manifest.sweeps):
-        yield "policy-sweeps", figures.policy_sweeps(analysis, published.for_campaign(manifest))
-    for n, sweep in enumerate(manifest.sweeps, 1):
-        if sweep.policy is None:
-            yield f"sweep-{n}", figures.scenario_sweep(analysis, sweep)
-            if many_loads and len(sweep.points) <= MOST_PANELS:
-                yield f"sweep-{n}-loads", figures.ratios_by_load(analysis, sweep)
-    if analysis.family("confirmation"):
-        yield "ranking", bar_figures.ranking(analysis)
-    if analysis.truncating:
-        yield "truncations", bar_figures.truncations(analysis)
-    if any(record.get("population") for record in analysis.runs.values()):
-        yield "population", figures.population(analysis, plotted)
+    return page.lstrip()
 
 
 def _in_short(seeds: Sequence[int]) -> str:

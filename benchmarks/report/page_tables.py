@@ -10,8 +10,7 @@ import numpy as np
 from tsc_env.benchmarks.campaign import tuning
 from tsc_env.benchmarks.campaign.comparisons import Comparison
 from tsc_env.benchmarks.campaign.store.criteria import Criterion
-from tsc_env.benchmarks.campaign.store.manifest import Cell
-from tsc_env.benchmarks.campaign.store.records import TRUNCATION_CAUSES, mean_population, of_cell
+from tsc_env.benchmarks.campaign.store.records import TRUNCATION_CAUSES, Summary, mean_population, of_cell
 from tsc_env.benchmarks.campaign.store.tables import RunRow
 from tsc_env.benchmarks.report import published
 from tsc_env.benchmarks.report.analysis import Analysis
@@ -53,7 +52,7 @@ class PageTable:
     names: int = 1  # so many columns hold words, and the rest numbers
 
 
-def results(analysis: Analysis, paper: dict[Cell, RunRow]) -> Iterator[PageTable]:
+def results(analysis: Analysis, paper: Summary) -> Iterator[PageTable]:
     """A table for each variant, with the loads side by side and the best mean rank first."""
     criterion = analysis.criterion
     caption = "Seconds" if criterion.unit == "s" else criterion.label
@@ -62,9 +61,8 @@ def results(analysis: Analysis, paper: dict[Cell, RunRow]) -> Iterator[PageTable
         conditions = analysis.manifest.loads(variant)
         best = {analysis.best(condition) for condition in conditions}
         rows = []
-        for policy in sorted(
-            conditions[0].policies, key=lambda p: sum(places[c.cell(p)] for c in conditions)
-        ):
+        ranks = {policy: sum(places[c.cell(policy)] for c in conditions) for policy in conditions[0].policies}
+        for policy in sorted(ranks, key=ranks.__getitem__):
             row: list[str | RichCell] = [policy]
             for cell in (condition.cell(policy) for condition in conditions):
                 ours = analysis.summary[cell]
@@ -75,7 +73,7 @@ def results(analysis: Analysis, paper: dict[Cell, RunRow]) -> Iterator[PageTable
         yield PageTable(caption + (variant and f", with {variant}"), ["Policy", *header], rows)
 
 
-def rank_correlations(analysis: Analysis, paper: dict[Cell, RunRow]) -> PageTable:
+def rank_correlations(analysis: Analysis, paper: Summary) -> PageTable:
     found = published.rank_correlations(paper, analysis.summary)
     header = ["Against", *(f"At {rate:.4g}/s" for rate in found)]
     caption = (
@@ -84,25 +82,18 @@ def rank_correlations(analysis: Analysis, paper: dict[Cell, RunRow]) -> PageTabl
     return PageTable(caption, header, [["The paper", *(number(value, ".2f") for value in found.values())]])
 
 
-def means(
-    analysis: Analysis, paper: dict[Cell, RunRow], columns: dict[str, tuple[str, str]]
-) -> Iterator[PageTable]:
+def means(analysis: Analysis, paper: Summary, columns: dict[str, tuple[str, str]]) -> Iterator[PageTable]:
+    header = ["Policy", *(heading for heading, _ in columns.values())]
     for condition in analysis.manifest.conditions:
-        cells = list(
-            analysis.best_first({c: analysis.summary[c] for c in map(condition.cell, condition.policies)})
-        )
+        ours = analysis.best_first({c: analysis.summary[c] for c in map(condition.cell, condition.policies)})
         rows: list[list[str | RichCell]] = [
-            [cell.policy]
-            + [
-                _beside(analysis.summary[cell], paper.get(cell, {}), k, spec)
-                for k, (_, spec) in columns.items()
-            ]
-            for cell in cells
+            [cell.policy, *(_beside(row, paper.get(cell, {}), k, spec) for k, (_, spec) in columns.items())]
+            for cell, row in ours.items()
         ]
-        yield PageTable(cells[0].condition, ["Policy", *(heading for heading, _ in columns.values())], rows)
+        yield PageTable(next(iter(ours)).condition, header, rows)
 
 
-def accounting(analysis: Analysis, paper: dict[Cell, RunRow]) -> Iterator[PageTable]:
+def accounting(analysis: Analysis, paper: Summary) -> Iterator[PageTable]:
     criterion = analysis.criterion
     first = {} if criterion.field in ACCOUNTING else {criterion.field: (criterion.label, criterion.spec)}
     return means(analysis, paper, first | ACCOUNTING)
@@ -115,9 +106,8 @@ def truncations(analysis: Analysis) -> PageTable:
         shares = [truncated / row["greens"], *(row[cause] / truncated for cause in TRUNCATION_CAUSES)]
         rows.append([cell.policy, cell.condition, *(number(share, ".1%") for share in shares)])
     header = ["Policy", "At", "Truncated", *TRUNCATION_CAUSES.values()]
-    return PageTable(
-        "The share of greens that were truncated, and each cause's share of those", header, rows, 2
-    )
+    caption = "The share of greens that were truncated, and each cause's share of those"
+    return PageTable(caption, header, rows, names=2)
 
 
 def population(analysis: Analysis) -> PageTable:
@@ -125,14 +115,13 @@ def population(analysis: Analysis) -> PageTable:
     manifest, rows = analysis.manifest, []
     for cell in analysis.best_first(analysis.summary):
         if len(mean := mean_population(of_cell(analysis.runs, cell, manifest.seeds))) >= PARTS:
-            rows.append(
-                [cell.policy, cell.condition, *(number(p.mean()) for p in np.array_split(mean, PARTS))]
-            )
+            tenths = (number(part.mean()) for part in np.array_split(mean, PARTS))
+            rows.append([cell.policy, cell.condition, *tenths])
     header = ["Policy", "At", *(f"To {manifest.window * (n + 1) / PARTS:,g} s" for n in range(PARTS))]
     return PageTable("Mean vehicles present, in each tenth of the window", header, rows, names=2)
 
 
-def confirmed(analysis: Analysis, fresh: dict[Cell, RunRow]) -> Iterator[PageTable]:
+def confirmed(analysis: Analysis, fresh: Summary) -> Iterator[PageTable]:
     """Each cell's results on the tuning seeds and on the fresh ones."""
     criterion = analysis.criterion
     family = {label: name for name, labels in tuning.families(analysis.manifest).items() for label in labels}
@@ -147,19 +136,10 @@ def confirmed(analysis: Analysis, fresh: dict[Cell, RunRow]) -> Iterator[PageTab
         yield PageTable(heading, [*header, "Fresh runs"], rows, names=2)
 
 
-def paired(
-    comparisons: Sequence[Comparison], criterion: Criterion, paper: dict[Cell, RunRow]
-) -> Iterator[PageTable]:
+def paired(comparisons: Sequence[Comparison], criterion: Criterion, paper: Summary) -> Iterator[PageTable]:
     with_unit, spec = criterion.with_unit, criterion.spec
-    header = [
-        "Policy",
-        "Against",
-        with_unit("Difference"),
-        with_unit("95% interval"),
-        "Change (%)",
-        with_unit("Median"),
-    ]
-    header += ["Pairs", "p", "Holm p", "Sign-flip p", "Holm p"]
+    header = ["Policy", "Against", with_unit("Difference"), with_unit("95% interval"), "Change (%)"]
+    header += [with_unit("Median"), "Pairs", "p", "Holm p", "Sign-flip p", "Holm p"]
     groups: dict[str, list[list[str | RichCell]]] = {c.cell.condition: [] for c in comparisons}
     for c in sorted(comparisons, key=lambda c: criterion.sign * c.difference_s if c.pairs else np.inf):
         theirs = published.difference(paper, c.cell, c.reference)

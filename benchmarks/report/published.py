@@ -16,6 +16,7 @@ import numpy as np
 
 from tsc_env.benchmarks.campaign.store.criteria import TIME_SPENT
 from tsc_env.benchmarks.campaign.store.manifest import BASE, Cell, Manifest
+from tsc_env.benchmarks.campaign.store.records import Summary
 from tsc_env.benchmarks.campaign.store.tables import RunRow, read_value
 
 CITATION = (
@@ -32,7 +33,7 @@ RETIMED = {
 RETIMED_PAIR = ("actuated-truncating", "fixed-green40")
 
 
-def for_campaign(manifest: Manifest) -> dict[Cell, RunRow]:
+def for_campaign(manifest: Manifest) -> Summary:
     """The paper's cells at each of its loads at which the campaign runs its eight policies in its city.
 
     There are none for another measure than the paper's.
@@ -44,14 +45,14 @@ def for_campaign(manifest: Manifest) -> dict[Cell, RunRow]:
     return {cell: row for cell, row in _published().items() if cell.arrival_rate not in lacking}
 
 
-def difference(paper: dict[Cell, RunRow], cell: Cell, reference: str) -> RunRow:
+def difference(paper: Summary, cell: Cell, reference: str) -> RunRow:
     """The paper's paired difference between a cell and a reference, where it gives one."""
     if cell in paper and reference == REFERENCE != cell.policy:
         return paper[cell]
     return RETIMED[cell.arrival_rate] if cell in paper and (cell.policy, reference) == RETIMED_PAIR else {}
 
 
-def rank_correlations(paper: dict[Cell, RunRow], summary: dict[Cell, RunRow]) -> dict[float, float]:
+def rank_correlations(paper: Summary, summary: Summary) -> dict[float, float]:
     """Spearman's, between our eight means and the paper's, by load. NaN if one is missing or all are tied."""
     found = {}
     for rate in dict.fromkeys(cell.arrival_rate for cell in paper):
@@ -99,7 +100,7 @@ def _ranks(values: np.ndarray) -> np.ndarray:
 
 
 @cache
-def _published() -> dict[Cell, RunRow]:
+def _published() -> Summary:
     lines = (files("tsc_env.benchmarks.report") / "published.csv").read_text().splitlines()
     rows = [{column: read_value(cell) for column, cell in row.items()} for row in csv.DictReader(lines)]
     return {Cell(BASE, row["arrival_rate"], row["policy"]): row for row in rows}

@@ -32,9 +32,8 @@ def reversals(analysis: Analysis, sweep: Sweep) -> Iterator[Reversal]:
         lower = [test for test in points if test.ci_high_s < 0]
         higher = [test for test in points if test.ci_low_s > 0]
         if lower and higher:
-            ahead, behind = (
-                (higher[-1], lower[0]) if analysis.criterion.more_is_better else (lower[0], higher[-1])
-            )
+            ends = lower[0], higher[-1]
+            ahead, behind = ends[::-1] if analysis.criterion.more_is_better else ends
             yield Reversal(condition, ahead, behind)
 
 
@@ -73,9 +72,8 @@ def _explanation(analysis: Analysis, reversal: Reversal) -> str:
         for cell in (ahead.cell, condition.cell(ahead.reference), behind.cell, lowest)
         if (greens := analysis.summary[cell]["greens_per_signal_hour"]) > 0
     }
-    listed = ", ".join(
-        f"{cycles[policy]:,.0f} s under {policy}" for policy in sorted(cycles, key=cycles.__getitem__)
-    )
+    shortest_first = sorted(cycles, key=cycles.__getitem__)
+    listed = ", ".join(f"{cycles[policy]:,.0f} s under {policy}" for policy in shortest_first)
     return (
         "Why: the side street can fill its short link only once a cycle, so a long cycle starves it. "
         f"The mean cycle is {listed}. Time spent is lowest under {lowest.policy}."

@@ -12,8 +12,7 @@ from tsc_env.errors import InputError
 
 if TYPE_CHECKING:
     from tsc_env.benchmarks.campaign.store.folder import Folder
-    from tsc_env.benchmarks.campaign.store.manifest import Cell
-    from tsc_env.benchmarks.campaign.store.tables import RunRow
+    from tsc_env.benchmarks.campaign.store.records import Summary
     from tsc_env.benchmarks.report.analysis import Analysis
 
 
@@ -74,7 +73,7 @@ def publish(folder: Folder, measure: str | None) -> None:
     print(f"Report: {path.absolute()}")
 
 
-def _print_tables(analysis: Analysis, family: str, summary: dict[Cell, RunRow]) -> None:
+def _print_tables(analysis: Analysis, family: str, summary: Summary) -> None:
     from tsc_env.benchmarks.report.numbers import interval, number, p_value
     from tsc_env.cli.terminal import print_table
 

@@ -20,6 +20,7 @@ from tsc_env.errors import InputError
 from tsc_env.support.text import read_text
 
 Runs = dict[tuple[Cell, int], RunRow]  # by cell and seed
+Summary = dict[Cell, RunRow]  # each cell's figures over its seeds
 
 MAX_BYTES = 512 << 20
 NAMES = ("scenario", "policy", "variant", "stage")
