@@ -23,8 +23,7 @@ from tsc_env.benchmarks.campaign.store.records import (
     of_cell,
 )
 from tsc_env.benchmarks.campaign.store.tables import RunRow
-from tsc_env.benchmarks.report import diagnostics
-from tsc_env.benchmarks.report.cautions import Caution, cautions
+from tsc_env.benchmarks.report.diagnostics import Caution, cautions, drifting, gridlocked, unsettled
 
 
 @dataclass(frozen=True)
@@ -138,9 +137,9 @@ def _summarise(cell: Cell, stage: str, records: list[RunRow], measure: str) -> R
         "runs": len(records),
         **means(MEASURES + OPTIONAL),
         **spread(TIME_SPENT),
-        "gridlocked_runs": sum(map(diagnostics.gridlocked, records)),
-        "unsettled_runs": sum(map(diagnostics.unsettled, records)),
-        "drifting": diagnostics.drifting(records),
+        "gridlocked_runs": sum(map(gridlocked, records)),
+        "unsettled_runs": sum(map(unsettled, records)),
+        "drifting": drifting(records),
         **means(LATER),  # last, so that released columns keep their places
         **spread(measure),
     }

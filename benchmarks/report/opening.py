@@ -9,7 +9,7 @@ from tsc_env.benchmarks.campaign.comparisons import best
 from tsc_env.benchmarks.campaign.store.criteria import Criterion
 from tsc_env.benchmarks.campaign.store.manifest import Cell, Manifest
 from tsc_env.benchmarks.report.analysis import Analysis
-from tsc_env.benchmarks.report.cautions import name_cells
+from tsc_env.benchmarks.report.diagnostics import name_cells
 from tsc_env.benchmarks.report.numbers import number, p_value
 from tsc_env.benchmarks.report.verdict import Gap, Verdict, verdicts
 
