@@ -87,10 +87,8 @@ def _in_window(state: Timers) -> Array:
 
 def tally_max_outs(state: Timers, maxed_out: Array) -> Timers:
     """Count the greens that maxed out, and move the clock on. Call it once for each decision."""
-    return state._replace(
-        until_window=state.until_window - state.step,
-        max_outs=state.max_outs + (maxed_out & _in_window(state)),
-    )
+    max_outs = state.max_outs + (maxed_out & _in_window(state))
+    return state._replace(until_window=state.until_window - state.step, max_outs=max_outs)
 
 
 def next_with_demand(phase: Array, demand: Array, phases: Array) -> Array:

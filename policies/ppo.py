@@ -68,9 +68,8 @@ class Learned(Greedy):
         weights = jax.tree.map(lambda layer: jnp.float32(layer * WEIGHT_STEP), self.weights)
         waits = super().start(env, key)
         # A user's features do not say who is waiting.
-        return LearnedState(
-            weights, waits._replace(max_wait=jnp.float32(jnp.inf)) if callable(self.observation) else waits
-        )
+        waits = waits._replace(max_wait=jnp.float32(jnp.inf)) if callable(self.observation) else waits
+        return LearnedState(weights, waits)
 
     @staticmethod
     def act(state: LearnedState, observation: Array) -> tuple[LearnedState, Array]:

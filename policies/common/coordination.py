@@ -62,10 +62,8 @@ class Coordination:
     def timed(self, plan: Plan) -> Network:
         """The network with this plan, in a whole number of seconds for the cycle and tenths for the rest."""
         cycle = max(round(plan.cycle), self.shortest_cycle)
-        signals = [
-            self._with_splits(signal, cycle, claims)
-            for signal, claims in zip(self.network.signals, plan.claims, strict=True)
-        ]
+        pairs = zip(self.network.signals, plan.claims, strict=True)
+        signals = [self._with_splits(signal, cycle, claims) for signal, claims in pairs]
         offsets: dict[int, float] = {}
         for link, lag in zip(self.links, plan.lags, strict=True):
             shift = _green_start(signals[link.signal], link.phase) + lag

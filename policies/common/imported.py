@@ -81,13 +81,9 @@ def load(source: str, settings: Mapping[str, Any], folder: Path) -> Policy:
     factory, code = located(where, find, source, folder)
     policy = _build(factory, source, dict(settings), where)
     located(where, observer_of, policy.observation)
-    imported = Imported(
-        name=source if policy.name == Policy.name else policy.name,
-        decision_interval=policy.decision_interval,
-        source=source,
-        settings=settings,
-        code=code,
-    )
+    name = source if policy.name == Policy.name else policy.name
+    interval = policy.decision_interval
+    imported = Imported(name=name, decision_interval=interval, source=source, settings=settings, code=code)
     borrowed = ("start", "act", "telemetry", "observation", "jittable")
     for name, value in [*((name, getattr(policy, name)) for name in borrowed), ("_folder", folder)]:
         object.__setattr__(imported, name, value)
@@ -97,11 +93,8 @@ def load(source: str, settings: Mapping[str, Any], folder: Path) -> Policy:
 def _build(factory: Callable, source: str, settings: dict[str, Any], where: str) -> Policy:
     """Settings go to the factory, but for those that every policy has and it does not ask for."""
     signature = inspect.signature(factory)
-    general = {
-        key: settings.pop(key)
-        for key in ("name", "decision_interval", "observation")
-        if key in settings and key not in signature.parameters
-    }
+    shared = {"name", "decision_interval", "observation"} - signature.parameters.keys()
+    general = {key: settings.pop(key) for key in list(settings) if key in shared}
     try:
         signature.bind(**settings)
     except TypeError as error:

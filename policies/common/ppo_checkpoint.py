@@ -52,11 +52,8 @@ def learned(weights: Weights, decision_interval: float, observation: str = "phas
 def to_json(policy: Learned, training: dict[str, Any]) -> str:
     weights = {name: layer.tolist() for name, layer in policy.weights._asdict().items()}
     table = {"format": FORMAT, "version": VERSION, "decision_interval": policy.decision_interval}
-    table |= {
-        "observation": _described(getattr(policy.observation, "source", policy.observation)),
-        "training": training,
-        "weights": weights,
-    }
+    observation = _described(getattr(policy.observation, "source", policy.observation))
+    table |= {"observation": observation, "training": training, "weights": weights}
     lines = (f"{json.dumps(key)}:{json.dumps(value, separators=(',', ':'))}" for key, value in table.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
 

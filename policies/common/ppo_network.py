@@ -31,12 +31,8 @@ def shapes(width: int, features: int = len(FEATURES)) -> Weights:
 
 def initial_weights(key: Array, width: int, features: int = len(FEATURES)) -> Weights:
     layers = zip(jax.random.split(key, 4), shapes(width, features), (1.4, 1.0, 1.0, 0.01), strict=True)
-    return Weights(
-        *(
-            (jax.random.normal(key, shape) * gain / (shape[0] - 1) ** 0.5).at[-1].set(0)
-            for key, shape, gain in layers
-        )
-    )
+    drawn = (jax.random.normal(key, shape) * gain / (shape[0] - 1) ** 0.5 for key, shape, gain in layers)
+    return Weights(*(layer.at[-1].set(0) for layer in drawn))
 
 
 def rows_for(weights: Weights, observation: Array, decision_interval: ArrayLike) -> Array:

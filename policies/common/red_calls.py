@@ -34,9 +34,8 @@ def read(observation: Array, phases: int) -> tuple[DetectorView, RedCalls]:
     own = DetectorView.width(phases)
     seen = DetectorView.of(observation[:, :own])
     plain = observation.shape[1] == own
-    counts = (
-        (seen.near + seen.queued, seen.approaching) if plain else jnp.split(observation.T[own:] * VEHICLES, 2)
-    )
+    calls = seen.near + seen.queued, seen.approaching
+    counts = calls if plain else jnp.split(observation.T[own:] * VEHICLES, 2)
     # The last reading may be from before the phase changed.
     return seen, RedCalls(*(count * ~seen.current for count in counts))
 

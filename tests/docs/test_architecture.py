@@ -147,7 +147,7 @@ def test_what_a_change_of_phase_shows_is_worked_out_in_one_place():
     """Neither engine, nor the export, has a rule of its own for a green that is interrupted."""
     readers = uses({"interrupted"}, within("sim", "envs", "sumo", "traffic", "viz", "evaluation", "policies"))
     assert [use.partition(":")[0] for use in readers] == [str(Path("tsc_env/sumo/lights.py"))]
-    assert "tsc_env.signals.groups.changes" in imports(ROOT / "tsc_env/sumo/lights.py")
+    assert "tsc_env.signals.changes.changes" in imports(ROOT / "tsc_env/sumo/lights.py")
 
 
 def test_only_the_loop_steps_a_compiled_run_or_grows_one():

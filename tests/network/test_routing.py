@@ -6,14 +6,14 @@ from sketch import sketch
 
 from tsc_env.network import routing
 from tsc_env.network.model import Access, Conflict, Turn
-from tsc_env.network.routing import TurnPenalties, fastest_routes
+from tsc_env.network.routing import Router, TurnPenalties
 from tsc_env.signals.model import Signal
 
 DIAMOND = [(0, 1), (0, 2), (1, 3), (2, 3)]
 
 
 def route(network, origin, destination, **options):
-    [found] = fastest_routes(network, [origin], [destination], **options)
+    [found] = Router(network, **options).routes([origin], [destination])
     return None if found is None else found.tolist()
 
 
@@ -44,7 +44,7 @@ def test_cars_keep_out_of_bus_lanes():
 
 
 def test_no_pairs_and_no_connections():
-    assert fastest_routes(sketch([50], []), [], []) == []
+    assert Router(sketch([50], [])).routes([], []) == []
     assert route(sketch([50, 50], []), 0, 1) is None
 
 
@@ -73,7 +73,7 @@ def test_agrees_with_trying_every_walk_under_overlapping_restrictions(seed, monk
 
     network = sketch(lengths, [(a, b) for a in onward for b in onward[a]], forbidden_paths=forbidden)
     pairs = list(product(range(6), repeat=2))
-    for pair, found in zip(pairs, fastest_routes(network, *np.transpose(pairs)), strict=True):
+    for pair, found in zip(pairs, Router(network).routes(*np.transpose(pairs)), strict=True):
         assert (found is not None) == (pair in best)
         if found is not None:
             assert (found[0], found[-1]) == pair

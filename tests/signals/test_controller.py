@@ -13,8 +13,9 @@ import pytest
 
 from tsc_env.envs.interval import switch
 from tsc_env.inputs.model_settings import ModelSettings
+from tsc_env.signals.changes import changes_of
 from tsc_env.signals.controller import first_signals, switching_times
-from tsc_env.signals.groups import build_groups, changes_of
+from tsc_env.signals.groups import build_groups
 from tsc_env.signals.model import Aspect, Phase, Signal
 from tsc_env.signals.request import Request
 from tsc_env.signals.switching import in_force, shown_in

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tsc_env.signals.groups import build_calls, build_groups, changes, changes_of
+from tsc_env.signals.changes import changes, changes_of
+from tsc_env.signals.groups import build_calls, build_groups
 from tsc_env.signals.model import Aspect, Phase, Signal
 
 ASPECTS = {"r": Aspect.RED, "y": Aspect.YELLOW, "g": Aspect.PERMITTED, "G": Aspect.PROTECTED}

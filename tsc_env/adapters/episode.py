@@ -56,11 +56,8 @@ class Episode:
         if tune_jax:
             tune_or_explain()
         self.render_mode = None if render_mode is None else choose(render_mode, RENDER_MODES, "render_mode")
-        self.in_python: dict[str, InPython] = {
-            name: settings.pop(name)
-            for name in ("observation", "reward")
-            if isinstance(settings.get(name), InPython)
-        }
+        plain = [name for name in ("observation", "reward") if isinstance(settings.get(name), InPython)]
+        self.in_python: dict[str, InPython] = {name: settings.pop(name) for name in plain}
         self.infos, self.batched, self.running = bool(infos), runs is not None, False
         self.seeds, self._warm_starts, self._sumo_options = Seeds(runs or 1), warm_starts, sumo_options
         self.engine = self._engine_for(scenario, settings | ({"per_junction": True} if infos else {}))
@@ -176,13 +173,12 @@ class Episode:
         """Change the demand as a reset's options say, and give the rate of each run if they set it."""
         if unknown := [repr(name) for name in options if name not in RESET_OPTIONS]:
             # Not an error, since wrappers pass options of their own through.
-            warnings.warn(
-                f"reset ignores {', '.join(unknown)}. It reads arrival_rate and demand", stacklevel=4
-            )
+            ignored = ", ".join(unknown)
+            warnings.warn(f"reset ignores {ignored}. It reads arrival_rate and demand", stacklevel=4)
         rate, rates = options.get("arrival_rate"), self.env.world.rates
         if "demand" in options or (rate is not None and rates is None and np.ndim(rate) == 0):
             changes = {
-                name: options[name] for name in ("demand", "arrival_rate") if options.get(name) is not None
+                key: options[key] for key in ("demand", "arrival_rate") if options.get(key) is not None
             }
             if rates is not None:
                 changes["arrival_rate"] = self._settings["arrival_rate"]
@@ -218,10 +214,8 @@ class Episode:
             return jax.tree.map(lambda *parts: np.stack(parts), *runs)
 
         if observer := self.in_python.get("observation"):
-            observation = for_each_run(
-                lambda now: env.checked_observation(observer.of(env.sensed(now))), after
-            )
-            outcome = outcome._replace(observation=observation)
+            seen = for_each_run(lambda now: env.checked_observation(observer.of(env.sensed(now))), after)
+            outcome = outcome._replace(observation=seen)
         if before is not None and (reward := self.in_python.get("reward")):
 
             def earned(*states: RunState) -> NDArray:

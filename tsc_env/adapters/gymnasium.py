@@ -22,7 +22,23 @@ from tsc_env.envs.state import RunState, run_of
 from tsc_env.errors import InputError
 
 
-class NetworkEnv(Env):
+class _Seeded:
+    episode: Episode
+    _np_random: np.random.Generator | None
+    _np_random_seed: int | None
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Set it, and resets without a seed draw their traffic from it."""
+        return super().np_random  # type: ignore[misc]
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed = generator, -1
+        self.episode.seeds.use(generator)
+
+
+class NetworkEnv(_Seeded, Env):
     """A Gymnasium environment in which one agent sets every signal: `tsc_env/Network-v0`.
 
     An action is MultiDiscrete: the phase wanted at each signal throughout the next step. Under the id
@@ -38,16 +54,6 @@ class NetworkEnv(Env):
         self.render_mode = self.episode.render_mode
         self._shaped: Callable = partial(_shaped, single_signal, 0)
         self.observation_space, self.action_space = _spaces(self.episode, single_signal)
-
-    @property
-    def np_random(self) -> np.random.Generator:
-        """Set it, and resets without a seed draw their traffic from it."""
-        return super().np_random
-
-    @np_random.setter
-    def np_random(self, generator: np.random.Generator) -> None:
-        self._np_random, self._np_random_seed = generator, -1
-        self.episode.seeds.use(generator)
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
         outcome = self.episode.reset([seed], options)
@@ -87,7 +93,7 @@ class NetworkEnv(Env):
         return lambda observation: np.reshape(decide(observation), shape)[()]
 
 
-class NetworkVectorEnv(VectorEnv):
+class NetworkVectorEnv(_Seeded, VectorEnv):
     """`num_envs` runs of NetworkEnv in one compiled program. Make it with `gymnasium.make_vec`.
 
     Episodes are all of one length, so the whole batch ends, and is reset, at once.
@@ -105,22 +111,12 @@ class NetworkVectorEnv(VectorEnv):
         if not isinstance(num_envs, Integral) or num_envs < 1:
             raise InputError(f"num_envs must be a whole number, 1 or more, not {num_envs!r}")
         self.metadata = METADATA | {"autoreset_mode": AutoresetMode(autoreset_mode)}
-        self.episode: Episode = Episode(scenario, num_envs, **settings)
+        self.episode = Episode(scenario, num_envs, **settings)
         self.num_envs, self.render_mode = num_envs, self.episode.render_mode
         self._shaped: Callable = partial(_shaped, single_signal, 1)
         self.single_observation_space, self.single_action_space = _spaces(self.episode, single_signal)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
-
-    @property
-    def np_random(self) -> np.random.Generator:
-        """Set it, and resets without a seed draw their traffic from it."""
-        return super().np_random
-
-    @np_random.setter
-    def np_random(self, generator: np.random.Generator) -> None:
-        self._np_random, self._np_random_seed = generator, -1
-        self.episode.seeds.use(generator)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict | None = None

@@ -90,9 +90,8 @@ class CachedJit:
 
     def _announce(self, arguments: tuple) -> None:
         if self._notice:
-            log.warning(
-                "Compiling %s. This takes some seconds, and is kept for next time.", self._notice(*arguments)
-            )
+            what = self._notice(*arguments)
+            log.warning("Compiling %s. This takes some seconds, and is kept for next time.", what)
 
 
 def signature(tree: Any) -> tuple:

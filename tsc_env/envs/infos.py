@@ -27,11 +27,8 @@ def step_figures(env: Environment, state: RunState) -> tuple[dict[str, Array], d
         "system_mean_waiting_time": waiting_time / jnp.maximum(running, 1),
         "system_mean_speed": vehicles.speed.sum() / jnp.maximum(running, 1),
     }
-    own = {
-        "stopped": lanes.queued.sum(1),
-        "waiting_time": lanes.waiting_time.sum(1),
-        "average_speed": average_speed(snapshot, snapshot),
-    }
+    own = {"stopped": lanes.queued.sum(1), "waiting_time": lanes.waiting_time.sum(1)}
+    own["average_speed"] = average_speed(snapshot, snapshot)
     return system, env.of_agents(own)
 
 

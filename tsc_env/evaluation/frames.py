@@ -48,7 +48,8 @@ def evaluate(
     import pandas as pd
     from tqdm import tqdm
 
-    from tsc_env.evaluation.methods import methods_of, runs_of
+    from tsc_env.evaluation.methods import methods_of
+    from tsc_env.evaluation.rollout import simulate
 
     if not isinstance(seeds, Iterable):
         raise InputError(f"seeds must be a list, such as [{seeds}] or range({seeds})")
@@ -61,10 +62,11 @@ def evaluate(
         def shown(done: int) -> Callable[[float], Any]:
             return lambda fraction: bar.update(done + fraction - bar.n)
 
-        for done, (label, training, controller) in enumerate(methods):
-            bar.set_description(label)
-            records = runs_of(scenario, controller, seeds, settings, shown(done))
-            rows += [record | {"policy": label, "training": training} for record in records]
+        for done, method in enumerate(methods):
+            bar.set_description(method.label)
+            own = method.its_own(settings) | {"tune_jax": False}
+            records = simulate(scenario, method.controller, seeds, progress=shown(done), **own)
+            rows += [record | {"policy": method.label, "training": method.training} for record in records]
             shown(done)(1)
     return pd.DataFrame(rows)
 
@@ -94,9 +96,8 @@ def compare(runs: pd.DataFrame, reference: str | None = None, *, measure: str = 
     measure, labels = choose(measure, numbers, "measure"), list(runs["policy"].unique())
     reference = labels[0] if reference is None else choose(reference, labels, "policy")
     defaults = {"scenario": "", "arrival_rate": 0.0, "variant": "", "training": 0}
-    runs = runs.assign(
-        **{name: runs[name].fillna(value) if name in runs else value for name, value in defaults.items()}
-    )
+    for name, value in defaults.items():
+        runs[name] = runs[name].fillna(value) if name in runs else value
     for _, own in runs.groupby(["scenario", "variant"]):
         if _has_drawn_rates(own):
             runs.loc[own.index, "arrival_rate"] = own["arrival_rate"].mean()

@@ -8,11 +8,8 @@ from typing import Any, NamedTuple
 
 from tsc_env.envs.functional import check_seed
 from tsc_env.envs.policy import Policy
-from tsc_env.envs.records import Record
-from tsc_env.envs.runs import Progress
 from tsc_env.envs.sensing.rewards import reward_of
 from tsc_env.errors import InputError
-from tsc_env.evaluation.rollout import simulate
 from tsc_env.policies import make
 from tsc_env.runtime import tune_or_explain
 from tsc_env.scenario import Scenario, check_runnable, load_scenario
@@ -27,6 +24,9 @@ class Method(NamedTuple):
     label: str
     training: int
     controller: Policy | Callable
+
+    def its_own(self, settings: dict[str, Any]) -> dict[str, Any]:
+        return {k: v for k, v in settings.items() if k in FOR_ALL or not isinstance(self.controller, Policy)}
 
 
 def methods_of(
@@ -66,14 +66,6 @@ def methods_of(
     if own.get("engine") == "sumo":
         scenario = for_sumo(scenario, options_of(own.get("sumo_options")))
     return scenario, methods, own
-
-
-def runs_of(
-    scenario: Scenario, controller: Any, seeds: Sequence[int], settings: dict[str, Any], progress: Progress
-) -> list[Record]:
-    if isinstance(controller, Policy):
-        settings = {name: value for name, value in settings.items() if name in FOR_ALL}
-    return simulate(scenario, controller, seeds, progress=progress, tune_jax=False, **settings)
 
 
 def _controller(given: Any) -> Policy | Callable:

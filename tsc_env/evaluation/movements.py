@@ -14,18 +14,28 @@ from numpy.typing import NDArray
 from tsc_env.envs.records import Record
 from tsc_env.evaluation.control_delay import Passage, Trajectory, free_run, passages
 from tsc_env.evaluation.courses import GIVE_WAY, Course, Roads
-from tsc_env.evaluation.queues import QUEUED_SPEED, Queued, backs_of_queue, cycle_starts
 from tsc_env.evaluation.traces import Traces
 from tsc_env.network import compass
 from tsc_env.scenario import Scenario
+from tsc_env.signals.model import Aspect
 from tsc_env.viz.scenery import streets_at
 
 FIELDS = "seed", "signal", "movement", "volume", "delay_s", "queue_95_m", "level_of_service", "kind", "street"
 LEVELS = (10, 20, 35, 55, 80)  # s: the most control delay at the Highway Capacity Manual's levels A to E
 SETTING_OFF = 10.0  # s after a trip is offered, in which being slow is not yet queueing
 AT_THE_END = 5.0  # m from the end of its route, within which a slow vehicle that vanishes has arrived
+QUEUED_SPEED = 2.2  # m/s, or 5 mph
+LONGEST_GAP = 50.0  # m. A slow vehicle this far behind the queue is held up by something else
 
 Approach = tuple[int, int]  # the signal, and the segment that leads to it
+
+
+class Queued(NamedTuple):
+    """Sightings of queued vehicles on one approach. All are [sightings]."""
+
+    sample: NDArray
+    back: NDArray  # m from the stop line to the rear
+    destination: NDArray  # segment
 
 
 class Measured(NamedTuple):
@@ -86,12 +96,10 @@ def _measured(scenario: Scenario, traces: Traces, passed: list[Passage], queued:
 
 def _observed(
     scenario: Scenario, traces: Traces
-) -> tuple[list[dict[compass.Movement, list[Passage]]], dict[Approach, list[Queued]]]:
+) -> tuple[Sequence[dict[compass.Movement, list[Passage]]], dict[Approach, list[Queued]]]:
     """The passages of each signal's movements, and the queued vehicles on each approach."""
     roads, seen, model = Roads(scenario), traces.sightings, scenario.model
-    passed: list[dict[compass.Movement, list[Passage]]] = [
-        defaultdict(list) for _ in scenario.network.signals
-    ]
+    passed = [defaultdict[compass.Movement, list[Passage]](list) for _ in scenario.network.signals]
     queued: dict[Approach, list[Queued]] = defaultdict(list)
     behind_entry = _behind_entry(traces)
     for driver, own in traces.by_trip():
@@ -155,3 +163,21 @@ def _behind_entry(traces: Traces) -> NDArray:
     total, behind = spacing.cumsum(), np.zeros(len(seen.trip), np.float32)
     behind[waiting] = total - np.maximum.accumulate((total - spacing) * heads)
     return behind
+
+
+def cycle_starts(aspects: NDArray) -> NDArray:
+    """The samples at which a movement turns red, or loses its protection if it is never red."""
+    stopped = aspects == Aspect.RED if (aspects == Aspect.RED).any() else aspects != Aspect.PROTECTED
+    return np.flatnonzero(stopped[1:] & ~stopped[:-1]) + 1
+
+
+def backs_of_queue(queued: Queued, destination: int, edges: NDArray) -> list[float]:
+    """m: the furthest that a vehicle of one movement queued, between each sample in `edges` and the next."""
+    order = np.argsort(queued.sample, kind="stable")
+    furthest = []
+    for cycle in np.split(order, np.searchsorted(queued.sample[order], edges))[1:-1]:
+        cycle = cycle[np.argsort(queued.back[cycle])]
+        joined = np.logical_and.accumulate(np.diff(queued.back[cycle], prepend=0) <= LONGEST_GAP)
+        own = cycle[joined & (queued.destination[cycle] == destination)]
+        furthest.append(float(queued.back[own].max(initial=0)))
+    return furthest

@@ -36,23 +36,8 @@ class TurnPenalties:
 DEFAULT_PENALTIES, NO_PENALTIES = TurnPenalties(), TurnPenalties(0.0, 0.0, 0.0, 0.0)
 
 
-def fastest_routes(
-    network: Network,
-    origins: ArrayLike,
-    destinations: ArrayLike,
-    access: Access = Access.CAR,
-    turn_penalties: TurnPenalties = DEFAULT_PENALTIES,
-    max_speed: float = inf,
-) -> list[Route | None]:
-    """The fastest route for each pair of segments, or None where there is none.
-
-    A segment's route to itself is that segment alone. An infinite penalty forbids the movement.
-    """
-    return Router(network, access, turn_penalties, max_speed).routes(origins, destinations)
-
-
 class Router:
-    """The search graph for one kind of vehicle. Build it once to ask many questions."""
+    """The search graph for one kind of vehicle. An infinite penalty forbids a movement."""
 
     def __init__(
         self,
@@ -82,6 +67,7 @@ class Router:
         return router
 
     def routes(self, origins: ArrayLike, destinations: ArrayLike) -> list[Route | None]:
+        """The fastest for each pair of segments, or None. A segment's route to itself is that segment."""
         found: list[Route | None] = [None] * np.size(origins)
         for pairs, _, last, rows, before in self._search(origins, destinations):
             for pair, route in zip(pairs, self._walk_back(before, rows, last), strict=True):

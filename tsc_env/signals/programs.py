@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 from statistics import fmean
 
+from tsc_env.signals.changes import changes
 from tsc_env.signals.model import Aspect, Phase
 
 # SUMO's letters. `s` lets a driver go after stopping, as at a turn on red.
@@ -150,18 +151,10 @@ def _clearance(stage: Step, between: Sequence[Step], following: Step) -> Clearan
         late_end = total - early_start
     all_red = max(total - late_end - yellow - early_start, 0.0)
 
-    def shown(aspect: Aspect) -> list[Aspect]:
-        return [
-            aspect if index in stopped else Aspect.PROTECTED if index in held else Aspect.RED
-            for index in range(len(stage.state))
-        ]
-
-    replay = [
-        (stage.aspects, late_end),
-        (shown(Aspect.YELLOW), yellow),
-        (shown(Aspect.RED), all_red),
-        (following.aspects, early_start),
-    ]
+    greens = [[ASPECTS[letter] for letter in step.state.replace("y", "r")] for step in (stage, following)]
+    _, in_yellow, in_all_red, _ = changes(greens, [interrupted, frozenset()])[:, 0, 1].T.tolist()
+    shown = stage.aspects, in_yellow, in_all_red, following.aspects
+    replay = list(zip(shown, (late_end, yellow, all_red, early_start), strict=True))
     exact = _colours(replay) == _colours([(step.aspects, step.duration) for step in between])
     return Clearance(late_end, yellow, all_red, early_start, interrupted, exact)
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.compute.arrays import choose
-from tsc_env.signals.groups import AFTER, ALL_RED, BEFORE, YELLOW
+from tsc_env.signals.changes import AFTER, ALL_RED, BEFORE, YELLOW
 
 _GOLDEN_RATIO = 0x9E3779B9  # of 2**32
 

@@ -110,8 +110,5 @@ def trip_rows(scenario: Scenario, state: State) -> list[TripRow]:
         )
 
     trips = (Trips(*values) for values in log.tolist())
-    return [
-        row(number, trip)
-        for number, trip in enumerate(trips)
-        if trip.outcome and trip.offered < now and trip.ended > start
-    ]
+    listed = ((number, trip) for number, trip in enumerate(trips) if trip.outcome)
+    return [row(number, trip) for number, trip in listed if trip.offered < now and trip.ended > start]

@@ -191,11 +191,8 @@ def free_slots(world: World, capacity: int, sums: Iterable[str], notes: int) -> 
     trail, nowhere = world.sizes.trail, world.nowhere
     zero, none = filled(0, np.int32), filled(-1, np.int32)
     real, no = filled(0, np.float32), filled(False, bool)
-    drivers = dict.fromkeys(Drivers._fields, real + 1) | {
-        "trip": none,
-        **dict.fromkeys(("offered", "route", "vehicle_type", "behind_slot"), zero),
-        "behind_trip": none,
-    }
+    whole = dict.fromkeys(("offered", "route", "vehicle_type", "behind_slot"), zero)
+    drivers = dict.fromkeys(Drivers._fields, real + 1) | whole | {"trip": none, "behind_trip": none}
     place = Place(
         waypoint=zero,
         view=zero,

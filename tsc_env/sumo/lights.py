@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from tsc_env.network.model import Network
 from tsc_env.network.sumo.logic import PLAIN
-from tsc_env.signals.groups import AFTER, BEFORE, build_groups, changes
+from tsc_env.signals.changes import AFTER, BEFORE, changes
+from tsc_env.signals.groups import build_groups
 from tsc_env.signals.model import Aspect, Signal
 from tsc_env.signals.programs import ASPECTS
 from tsc_env.sumo.export.names import LETTERS

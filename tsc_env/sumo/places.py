@@ -72,9 +72,9 @@ class Locator:
         line, distance, on_approach = self._ahead_of(route, step + 1, connection.to_lane)
         # A turn that has yet to give way is not on the next approach.
         approaching = {first: on_approach and not tracks.turns_in[last], last: on_approach}
+        to_line = {track: distance + connection.length - tracks.start[track] for track in (first, last)}
         here, beyond = (
-            (track, line, min(distance + connection.length - tracks.start[track], FAR), approaching[track])
-            for track in (first, last)
+            (track, line, min(to_line[track], FAR), approaching[track]) for track in (first, last)
         )
         return Spot(here, beyond, start, tracks.start[last] if first != last else inf)
 

@@ -16,7 +16,8 @@ from tsc_env.compute.scatter import scatter
 from tsc_env.inputs.model_settings import ModelSettings
 from tsc_env.network.model import Network
 from tsc_env.network.tracks import Tracks
-from tsc_env.signals.groups import Groups, build_calls, build_groups, changes_of
+from tsc_env.signals.changes import changes_of
+from tsc_env.signals.groups import Groups, build_calls, build_groups
 from tsc_env.signals.switching import Clock
 from tsc_env.signals.tables import Plans
 from tsc_env.traffic.rows import Traffic

@@ -63,7 +63,8 @@ class TrainingFolder:
             with file.open("rb") as stream, np.load(stream, allow_pickle=False) as saved:
                 notes = json.loads(saved["notes"].tobytes())
                 if not (changes := list(differences(notes["design"], self.design))):
-                    learner, states = tree.unflatten(saved[f"arr_{n}"] for n in range(len(leaves)))
+                    arrays = [saved[f"arr_{n}"] for n in range(len(leaves))]
+                    learner, states = jax.tree.unflatten(tree, arrays)
                     curve = [CurvePoint(*row) for row in notes["curve"]]
                     return Standing(learner, states, curve, notes["best"])
         except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):

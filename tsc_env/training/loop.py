@@ -49,9 +49,8 @@ def train(
     with own_folder(out, "training"):
         learner_key, traffic_key, loop_key = jax.random.split(jax.random.key(np.uint32(settings.seed)), 3)
         learner = new_learner(learner_key, settings.width, features_of(envs[0]))
-        states = [
-            new_episodes(env, jax.random.fold_in(traffic_key, n), settings.runs) for n, env in enumerate(envs)
-        ]
+        keys = (jax.random.fold_in(traffic_key, n) for n in range(len(envs)))
+        states = [new_episodes(env, key, settings.runs) for env, key in zip(envs, keys, strict=True)]
         learner, states, curve, best = folder.resume(Standing(learner, states, [], ""))
         saved_at, started = time.monotonic(), started - (curve[-1].seconds if curve else 0)
         spent = budget.spent(len(curve), curve[-1].seconds) if curve else 0.0
@@ -63,9 +62,8 @@ def train(
                 delays.append(-float(np.mean(np.asarray(rollout.reward))))
                 shared = with_neighbours(rollout.reward, envs[n].neighbours, settings.neighbour_share)
                 rollout, interval = rollout._replace(reward=shared), envs[n].decision_interval
-                samples.append(
-                    draw_samples(learner.critic, rollout, draw_key, settings, interval, size, phases)
-                )
+                drawn = draw_samples(learner.critic, rollout, draw_key, settings, interval, size, phases)
+                samples.append(drawn)
             learner, measures = update(learner, samples, 1 - spent, settings)
             measures = {name: float(measure) for name, measure in measures.items()}
             if not all(np.isfinite(layer).all() for layer in (*learner.actor, *learner.critic)):

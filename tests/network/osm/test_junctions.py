@@ -22,7 +22,7 @@ from hypothesis import strategies as st
 from tsc_env.errors import InputError
 from tsc_env.network.model import Turn
 from tsc_env.network.osm.location import driving_side_at
-from tsc_env.network.routing import fastest_routes
+from tsc_env.network.routing import Router
 
 CENTRE = (0, 0)
 
@@ -304,7 +304,7 @@ def test_restrictions_through_long_ways_bind_routes(tmp_path, kind, reached):
     network = drawing.load(tmp_path)
     segment = {lane.osm_way: lane.segment for lane in network.lanes}
     for origin, expected in ((1, reached), (8, {3, 6, 7})):
-        routes = fastest_routes(network, [segment[origin]] * 3, [segment[way] for way in (3, 6, 7)])
+        routes = Router(network).routes([segment[origin]] * 3, [segment[way] for way in (3, 6, 7)])
         assert {way for way, route in zip((3, 6, 7), routes, strict=True) if route is not None} == expected
 
 

@@ -11,7 +11,7 @@ import pytest
 from drawing import check_rules, contents
 
 from tsc_env.network.osm import builder, load_network
-from tsc_env.network.routing import fastest_routes
+from tsc_env.network.routing import Router
 
 TEL_AVIV = (34.77, 32.06, 34.79, 32.08)
 
@@ -97,7 +97,7 @@ def test_no_route_makes_a_forbidden_turn(data, city, monkeypatch):
 
     ends = np.random.default_rng(0).integers(len(network.segments), size=(2, 1500))
     met = 0
-    for route in fastest_routes(network, *ends):
+    for route in Router(network).routes(*ends):
         pairs = [] if route is None else pairwise(route.tolist())
         links = [link for link, _ in groupby(link for pair in pairs for link in through[pair])]
         steps = [step for link in links for step in pairwise(link.nodes)]

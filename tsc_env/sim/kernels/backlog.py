@@ -69,9 +69,8 @@ def _move_one(carry: tuple[State, Array]) -> tuple[State, Array]:
     drivers = drivers._replace(behind_slot=jnp.where(follows, target, drivers.behind_slot))
     overflowed = state.arrivals.overflowed | (heads.any() & ~moves)
     state = state.with_slots((drivers, place, motion))
-    return state._replace(arrivals=state.arrivals._replace(overflowed=overflowed)), heads.at[source].set(
-        False
-    )
+    arrivals = state.arrivals._replace(overflowed=overflowed)
+    return state._replace(arrivals=arrivals), heads.at[source].set(False)
 
 
 def _in_backlog(state: State) -> Array:

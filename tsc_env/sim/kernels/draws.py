@@ -32,12 +32,5 @@ def draws_for(key_data: Array, trip: Array) -> Draws:
     key = jax.random.fold_in(jax.random.wrap_key_data(key_data), trip)
     bits = once(jax.random.bits(key, (11,), jnp.uint32))
     uniform = once(((bits >> 9).astype(jnp.float32) + 0.5) * 2.0**-23)  # a float32 holds 23 bits of fraction
-    return Draws(
-        headway=uniform[0],
-        made=uniform[1],
-        vehicle_type=uniform[2],
-        lane=uniform[3],
-        position=uniform[4],
-        driver=uniform[5:10],
-        route=bits[10],
-    )
+    headway, made, vehicle_type, lane, position = uniform[:5]
+    return Draws(headway, made, vehicle_type, lane, position, driver=uniform[5:10], route=bits[10])

@@ -89,9 +89,8 @@ def _compare(tables: tuple[RoadTables, Array, Array], drivers: tuple[Array, ...]
 
     limit = jnp.where(is_major, major[:, None], others[:, None])
     # Priority can run in a circle, so drivers who are all out of patience go in the order of their tracks.
-    earlier = (
-        jnp.arange(width, dtype=jnp.int16) < jnp.clip(track - first, 0, width).astype(jnp.int16)[:, None]
-    )
+    own = jnp.clip(track - first, 0, width).astype(jnp.int16)
+    earlier = jnp.arange(width, dtype=jnp.int16) < own[:, None]
     precedes = jnp.where(impatient[:, None] & (claim == IMPATIENT), earlier, claim < limit)
     in_the_way = bit(rear < clear_at, is_standing, _STANDING, _CROSSING)
     coming = bit(is_foe & precedes, claim == COMMITTED, _CROSSING, _PRIORITY)

@@ -44,9 +44,8 @@ def metres(key: Array) -> Array:
 
 def byte(key: Array, steps_per_metre: int) -> Array:
     """The distance in whole steps from 0 to 126, doubled, plus the flag; 255 for nobody."""
-    steps = (key // ((STEPS_PER_METRE // steps_per_metre) << _SHIFT)).astype(jnp.int32) + int(
-        LOWEST * steps_per_metre
-    )
+    steps = (key // (STEPS_PER_METRE // steps_per_metre << _SHIFT)).astype(jnp.int32)
+    steps += int(LOWEST * steps_per_metre)
     return jnp.where(key < EMPTY, jnp.clip(steps, 0, 126) << 1 | flagged(key), 255).astype(jnp.uint8)
 
 

@@ -44,19 +44,15 @@ def find_leaders(world: World, state: State, view: View, occupancy: Occupancy) -
 
     nearest = _nearest_tail(world, view, occupancy)
     # A merging vehicle's rear may still be on its own approach. That matters only just before the merge.
-    beyond = (
-        keys.slot(nearest),
-        to_end + jnp.maximum(keys.metres(nearest), jnp.where(past_last_gate(view), -FAR, 0)),
-    )
+    least_rear = jnp.where(past_last_gate(view), -FAR, 0)
+    beyond = keys.slot(nearest), to_end + jnp.maximum(keys.metres(nearest), least_rear)
     # A vehicle that is turning off past the track's end must not hide a nearer one on the driver's own path.
     on_track = (slot != NOBODY) & (gap <= jnp.maximum(beyond[1], to_end) + ROUNDING)
     slot, gap = choose(on_track, (slot, gap), beyond)
 
     next_to_merge = take(occupancy.next_to_merge, view.next_lane)
-    merging = (
-        keys.slot(next_to_merge),
-        to_end - keys.metres(next_to_merge) - take(state.drivers.length, keys.slot(next_to_merge)),
-    )
+    merger = keys.slot(next_to_merge)
+    merging = merger, to_end - keys.metres(next_to_merge) - take(state.drivers.length, merger)
     first = past_last_gate(view) & (keys.metres(next_to_merge) < UPSTREAM - 1)
     first &= (merging[0] != jnp.arange(state.capacity)) & ~on_track & (merging[1] < gap)
     slot, gap = choose(first, merging, (slot, gap))
@@ -64,15 +60,8 @@ def find_leaders(world: World, state: State, view: View, occupancy: Occupancy) -
     slot, gap = once(choose(gap <= world.model.look_ahead, (slot, gap), (NOBODY, FAR)))
     leaving = on_track & (world.track(take(state.place.view, slot)) != view.track)
     next_slot, next_gap = choose(beyond[1] <= world.model.look_ahead, beyond, (NOBODY, FAR))
-    return Leader(
-        slot=slot,
-        gap=gap,
-        speed=take(state.motion.speed, slot),
-        on_track=on_track,
-        parts_at=jnp.where(leaving, to_end + view.shared, FAR),
-        next_slot=next_slot,
-        next_gap=next_gap,
-    )
+    speed, parts_at = take(state.motion.speed, slot), jnp.where(leaving, to_end + view.shared, FAR)
+    return Leader(slot, gap, speed, on_track, parts_at, next_slot, next_gap)
 
 
 def _nearest_tail(world: World, view: View, occupancy: Occupancy) -> Array:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from tsc_env.compute.arrays import take
 from tsc_env.compute.fusion import once
-from tsc_env.signals.groups import BEFORE
+from tsc_env.signals.changes import BEFORE
 from tsc_env.signals.model import TENTH, Aspect
 from tsc_env.signals.switching import Clock, Switching, shown_in
 

@@ -62,18 +62,10 @@ def _look_around(
     beyond = choose(~leader.on_track, (leader.slot, leader.gap, leader.speed), (NOBODY, FAR, 0.0))
     slot, gap, lead_speed = choose(slot != NOBODY, (slot, gap, take(state.motion.speed, slot)), beyond)
     rear_slot, rear_gap = _behind(world, state, occupancy, view, position - driver.length, cell, side)
-    trip, waypoint, on_road = (
-        take(values, driver.behind_slot)
-        for values in (state.drivers.trip, state.place.waypoint, state.motion.on_road)
-    )
-    found = Neighbours(
-        lead_slot=slot,
-        gap=gap,
-        lead_speed=lead_speed,
-        rear_slot=rear_slot,
-        rear_gap=rear_gap,
-        queues=(trip == driver.behind_trip) & (waypoint > 0) & ~on_road,
-    )
+    columns = state.drivers.trip, state.place.waypoint, state.motion.on_road
+    trip, waypoint, on_road = (take(values, driver.behind_slot) for values in columns)
+    queues = (trip == driver.behind_trip) & (waypoint > 0) & ~on_road
+    found = Neighbours(slot, gap, lead_speed, rear_slot, rear_gap, queues)
     return found, jax.tree.map(lambda values: take(values, rear_slot), wanted)
 
 
@@ -85,9 +77,7 @@ def _behind(
     slot = once(last_before(world, occupancy, cell + shift, view.first_cell + shift))
     next_to_merge = take(occupancy.next_to_merge, view.track + side)
     distance = keys.metres(next_to_merge)
-    joining = (
-        keys.slot(next_to_merge),
-        rear + jnp.where(distance < UPSTREAM - 1, distance, distance - UPSTREAM),
-    )
+    behind = jnp.where(distance < UPSTREAM - 1, distance, distance - UPSTREAM)
+    joining = keys.slot(next_to_merge), rear + behind
     joining = choose(next_to_merge < keys.EMPTY, joining, (NOBODY, FAR))
     return once(choose(slot != NOBODY, (slot, rear - take(state.place.position, slot)), joining))

@@ -67,9 +67,8 @@ def _tails_after(world: World, state: State, view: View, seconds: float) -> Arra
     place, motion = state.place, state.motion
     rear = place.position + motion.speed * seconds - state.drivers.length
     standing = motion.speed < world.model.stopped_speed
-    tail = least(
-        keys.nobody(sum(world.roads.foes.shape)), view.track, keys.pack(rear, standing), motion.on_road
-    )
+    empty = keys.nobody(sum(world.roads.foes.shape))
+    tail = least(empty, view.track, keys.pack(rear, standing), motion.on_road)
     covered = motion.on_road & (place.trail != world.nowhere) & (rear + place.trail_end < 0)
     return least(tail, place.trail, keys.pack(rear + place.trail_start, standing), covered)
 

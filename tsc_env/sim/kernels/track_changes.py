@@ -49,9 +49,8 @@ def _change_tracks(tables: tuple[RoadTables, Array], step_over: tuple[Array, ...
         waypoint = take(roads.next_waypoint, jnp.where(passes, place.waypoint, 0))
         next_view = take(roads.views.of_waypoint, waypoint)
         next_track = take(roads.views.track, next_view)
-        next_length, is_gate, is_stop_line = (
-            take(column, next_track) for column in (lengths, roads.is_gate, roads.is_stop_line)
-        )
+        columns = lengths, roads.is_gate, roads.is_stop_line
+        next_length, is_gate, is_stop_line = (take(column, next_track) for column in columns)
         moved = Place(
             waypoint=waypoint,
             view=next_view,

@@ -15,9 +15,8 @@ def empty_view_cache(world: World, *shape: int) -> ViewCache:
     """For [..., slots]."""
     columns = world.roads.views.rows.shape[1]
     # NumPy's, since a resize would otherwise compile a kernel for each shape.
-    return ViewCache._make(
-        [np.full(shape, -1, np.int32), np.zeros((*shape[:-1], columns, shape[-1]), np.int32)]
-    )
+    unknown = np.zeros((*shape[:-1], columns, shape[-1]), np.int32)
+    return ViewCache._make([np.full(shape, -1, np.int32), unknown])
 
 
 @stage

@@ -28,9 +28,8 @@ def must_stop_within(state: State, view: View, gates: Gates) -> Array:
 def road_acceleration(world: World, state: State, view: View, follower: Follower, gates: Gates) -> Array:
     """[slots] m/s2: the most that the road ahead allows."""
     drivers = state.drivers
-    acceleration = jnp.minimum(
-        _for_red_light(world, state, follower, gates), _for_closed_gate(world, state, view, gates)
-    )
+    for_light = _for_red_light(world, state, follower, gates)
+    acceleration = jnp.minimum(for_light, _for_closed_gate(world, state, view, gates))
     # On a minor road a driver is ready to stop until the junction comes into sight.
     sight_at = jnp.where(gates.protected & (view.look_at <= view.gate_at[0]), -FAR, view.look_at)
     for at, target in ((view.slow_at, drivers.desired_speed(view.slow_to)), (sight_at, view.look_speed)):

@@ -8,19 +8,12 @@ from tsc_env.sim.state import State
 from tsc_env.sim.tables.views import View
 from tsc_env.sim.world import World
 
+_free_acceleration = computed_once(idm.free_acceleration)
+
 
 @stage
 def followers(world: World, state: State, view: View) -> idm.Follower:
     drivers, speed = state.drivers, state.motion.speed
     desired, exponent = drivers.desired_speed(view.speed_limit), world.model.free_road_exponent
-    free = computed_once(idm.free_acceleration)(
-        speed, desired, drivers.acceleration, drivers.braking, exponent
-    )
-    return idm.Follower(
-        speed=speed,
-        free=free,
-        acceleration=drivers.acceleration,
-        min_gap=drivers.min_gap,
-        headway=drivers.headway,
-        closing=drivers.closing,
-    )
+    free = _free_acceleration(speed, desired, drivers.acceleration, drivers.braking, exponent)
+    return idm.Follower(speed, free, drivers.acceleration, drivers.min_gap, drivers.headway, drivers.closing)

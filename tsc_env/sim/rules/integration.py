@@ -66,9 +66,8 @@ def integrate(world: World, state: State, view: View, leader: Leader, gates: Gat
 def _leader_now(leader: Leader, moves: Moves, so_far: Travel) -> tuple[Array, Array, Array]:
     """Slot, gap at the tick's start, and `on_track`, after any lane change or the leader's turning off."""
     parted = leader.gap + take(so_far.travel, leader.slot) >= leader.parts_at
-    in_lane = choose(
-        parted, (leader.next_slot, leader.next_gap, False), (leader.slot, leader.gap, leader.on_track)
-    )
+    then = leader.next_slot, leader.next_gap, False
+    in_lane = choose(parted, then, (leader.slot, leader.gap, leader.on_track))
     return choose(moves.side != 0, (moves.leader, moves.gap, jnp.bool_(True)), in_lane)
 
 
@@ -83,9 +82,8 @@ def _acceleration(
 ) -> Array:
     """m/s2 in mid-tick, for what the driver saw at its start. `leader_at` counts from there."""
     position = state.place.position + so_far.travel
-    state = state._replace(
-        place=state.place._replace(position=position), motion=state.motion._replace(speed=so_far.speed)
-    )
+    place, motion = state.place._replace(position=position), state.motion._replace(speed=so_far.speed)
+    state = state._replace(place=place, motion=motion)
     view = view._replace(speed_limit=jnp.where(position >= view.slow_at, view.slow_to, view.speed_limit))
     gates = gates._replace(
         signal_at=gates.signal_at - so_far.travel, closed_at=gates.closed_at - so_far.travel
@@ -100,9 +98,8 @@ def _acceleration(
 def _advance(world: World, state: State, so_far: Travel, acceleration: Array, obstacle: Array) -> Travel:
     """One step at the mean of the old and new speeds. `obstacle` is in m from where the tick began."""
     on_road, step = state.motion.on_road, world.model.time_step
-    stands, free_for = standstill(
-        world.model, so_far.speed, acceleration, so_far.free_for, state.drivers.reaction_time
-    )
+    reaction_time = state.drivers.reaction_time
+    stands, free_for = standstill(world.model, so_far.speed, acceleration, so_far.free_for, reaction_time)
     moving = on_road & ~stands
 
     # Whatever the driver does, a vehicle passes through neither another nor a line that is closed to it.

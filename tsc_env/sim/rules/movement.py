@@ -53,9 +53,7 @@ def drive(world: World, state: State, view: View, leader: Leader, gates: Gates, 
         sums=accumulate(motion.sums, driven, on_road & (state.tick < world.window_end)),
         notes=motion.notes,
     )
-    place = state.place._replace(
-        position=state.place.position + travel,
-        committed=jnp.where(on_road & (moves.side == 0), gates.committed, 0),
-    )
+    committed = jnp.where(on_road & (moves.side == 0), gates.committed, 0)
+    place = state.place._replace(position=state.place.position + travel, committed=committed)
     passes = (place.position >= view.length) | moves.cuts_in
     return state._replace(place=change_tracks(world, place, view, moves.side, passes), motion=motion)

@@ -50,13 +50,11 @@ def build_paths(network: Network, tracks: Tracks, routes: Routes) -> Paths:
     for depth in range(lengths.max(initial=0)):
         alive = np.flatnonzero(lengths > depth)
         segments = routes.segments[routes.starts[alive + 1] - 1 - depth]
-        _, sample, step = np.unique(
-            onward[alive] * len(network.segments) + segments, return_index=True, return_inverse=True
-        )
+        kinds = onward[alive] * len(network.segments) + segments
+        _, sample, step = np.unique(kinds, return_index=True, return_inverse=True)
         following = after.pick(onward[alive[sample]]) if after else None
-        level, connection, next_waypoint = _plan(
-            roads, segments[sample], routes.access[alive[sample]], following
-        )
+        access = routes.access[alive[sample]]
+        level, connection, next_waypoint = _plan(roads, segments[sample], access, following)
         exists = roads.lanes[level.segment] >= 0
         level.waypoint[:] = count + np.cumsum(exists.sum(1)) - exists.sum(1)
         lane_waypoints = _lane_waypoints(roads, level, exists)
@@ -82,10 +80,8 @@ def build_paths(network: Network, tracks: Tracks, routes: Routes) -> Paths:
         columns += [(lane_waypoints[0], successor, *lane_waypoints[1:]), *junction_waypoints]
         onward[alive], after = step, level
         begins = lengths[alive] == depth + 1
-        start[alive[begins]], start_reach[alive[begins]] = (
-            level.waypoint[step[begins]],
-            level.reach[step[begins]],
-        )
+        start[alive[begins]] = level.waypoint[step[begins]]
+        start_reach[alive[begins]] = level.reach[step[begins]]
     track, successor, reach, toward, side_reach = (np.concatenate(c) for c in zip(*columns, strict=True))
     return Paths(
         track.astype(np.int32),

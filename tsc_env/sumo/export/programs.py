@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 from tsc_env.inputs.model_settings import ModelSettings
 from tsc_env.network.model import Network
 from tsc_env.network.sumo.actuated import QUEUE_SPACING
-from tsc_env.signals.groups import changes_of
+from tsc_env.signals.changes import changes_of
 from tsc_env.signals.model import TENTH, Actuation, RingPhase, Signal
 from tsc_env.signals.tables import build_plans
 from tsc_env.sumo.export.documents import add, add_parameters
