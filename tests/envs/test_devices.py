@@ -53,7 +53,7 @@ def test_a_sweep_of_demand_and_model_settings_is_traced_once():
     @jax.jit
     def start(env):
         traces.append(env.capacity)
-        return env.reset(0)[0].arrivals.tick
+        return env.reset(0)[0].engine.arrivals.tick
 
     changes = [
         {"arrival_rate": 0.1},

@@ -20,10 +20,14 @@ def reset(env, *seeds):
     return jax.jit(lambda env, seeds: jax.vmap(env.reset)(seeds))(env, np.uint32(seeds))
 
 
+def crowds_at_starts(wrapped):
+    return jax.vmap(lambda state: wrapped.env.snapshot(state).traffic.present)(wrapped.starts).sum(1)
+
+
 def test_each_run_of_a_batch_restarts_at_its_own_end_as_the_adapters_do(parked):
     env = tsc_env.auto_reset(tsc_env.make(parked("intersection"), **SETTINGS))
     state, _ = reset(env, 4, 5)
-    state = state._replace(tick=jnp.int32([0, 50]))
+    state = state._replace(engine=state.engine._replace(tick=jnp.int32([0, 50])))
     adapter = tsc_env.parallel_env(parked("intersection"), **SETTINGS)
     adapter.reset(seed=4)
     ends = []
@@ -44,7 +48,7 @@ def test_warm_starts_skip_the_warm_up_and_meet_new_traffic(parked):
     scenario = parked("intersection", warmup=40)
     env = tsc_env.auto_reset(tsc_env.make(scenario, **SETTINGS), warm_starts=3)
     state, timestep = reset(env, *range(24))
-    crowds = set(env.starts.present.sum(1).tolist())
+    crowds = set(crowds_at_starts(env).tolist())
     assert (timestep.observation[:, 0, 0] == 40).all()
     assert set(timestep.observation[:, 0, 1].tolist()) == crowds and len(crowds) > 1
     assert env.starts.signals.phase.all(), "the planned greens have moved on"
@@ -78,7 +82,7 @@ def test_a_warm_up_takes_a_policy_and_grows(parked):
     env = tsc_env.make(parked("intersection", warmup=40, arrival_rate=0.5), capacity=16)
     env = tsc_env.auto_reset(env, warm_starts=3, policy=Hold())
     assert not env.starts.signals.phase.any()
-    assert 16 < env.starts.present.sum(1).max() <= env.env.capacity
+    assert 16 < crowds_at_starts(env).max() <= env.env.capacity
     with pytest.raises(tsc_env.InputError, match="warm_starts"):
         tsc_env.auto_reset(env.env, warm_starts=-1)
 

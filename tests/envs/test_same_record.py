@@ -9,9 +9,9 @@ import pytest
 from driving import CAPACITY, busy_demo, drive, driven, every_tick
 
 import tsc_env
-from tsc_env import policies
-from tsc_env.adapters import episode
-from tsc_env.envs import sizing
+from tsc_env import policies, sim
+from tsc_env.adapters import stepped_runs
+from tsc_env.envs import compiled_runs, engine, loop
 from tsc_env.evaluation import rollout
 
 POLICY = "actuated-truncating"
@@ -86,30 +86,32 @@ def test_trips_are_conserved_and_the_same_under_any_controller():
 
 def test_both_engines_agree_when_the_slots_grow_and_shrink_again(monkeypatch, quick_compiling):
     monkeypatch.setattr(rollout, "expected_capacity", lambda scenario: 32)
-    monkeypatch.setattr(episode, "expected_capacity", lambda scenario: 32 / 1.5)
-    monkeypatch.setattr(sizing, "_SIZERS", defaultdict(sizing.Sizer))
+    monkeypatch.setattr(engine, "expected_capacity", lambda scenario: 32 / 1.5)
+    monkeypatch.setattr(loop, "_SIZERS", defaultdict(sim.Sizer))
     scenario = tsc_env.load_scenario(
         "intersection", demand={"rates": [[0, 1.2], [40, 0]]}, warmup=0, window=400
     )
-    policy, sizes, sample = policies.make("fixed-time", decision_interval=5), [], rollout._whereabouts
+    policy, sizes, census = policies.make("fixed-time", decision_interval=5), [], stepped_runs._census
     (batched,) = rollout.simulate(scenario, policy, [1])
-    monkeypatch.setattr(rollout, "_whereabouts", lambda state: sizes.append(state.capacity) or sample(state))
+    monkeypatch.setattr(
+        stepped_runs, "_census", lambda site, state: sizes.append(state.capacity) or census(site, state)
+    )
     assert rollout.simulate(scenario, policy, [1], engine="pettingzoo") == [batched]
     assert max(sizes) > sizes[-1]
 
 
 def test_a_single_run_stops_for_more_slots_and_repeats_no_step(monkeypatch, parked):
     scenario = parked("intersection", arrival_rate=2, warmup=0, window=20)
-    calls, scan = [], rollout._SCAN
+    calls, roll = [], compiled_runs._ROLL
 
     def noting(*arguments):
-        after, _, taken = result = scan(*arguments)
+        after, _, taken = result = roll(*arguments)
         calls.append((after.state.capacity, int(taken[0])))
         return result
 
     monkeypatch.setattr(rollout, "expected_capacity", lambda scenario: 32)
-    monkeypatch.setattr(sizing, "_SIZERS", defaultdict(sizing.Sizer))
-    monkeypatch.setattr(rollout, "_SCAN", noting)
+    monkeypatch.setattr(loop, "_SIZERS", defaultdict(sim.Sizer))
+    monkeypatch.setattr(compiled_runs, "_ROLL", noting)
     (record,) = rollout.simulate(scenario, policies.make("fixed-time"), [1])
     capacities, steps = zip(*calls, strict=True)
     assert capacities[0] == 32 < record["final_population"] and sum(steps) == 200

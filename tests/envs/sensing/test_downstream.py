@@ -18,13 +18,12 @@ def test_room_reaches_through_a_short_lane_to_the_first_standing_rear(road, spee
     s.join(*path[1:], junction=1)
     s.trip("any", path)
     env = tsc_env.make(s.scenario(), capacity=32)
-    state, first = env.reset(0)[0], np.arange(32) == 0
-    view = np.flatnonzero(env.world.roads.views.track == path[road])[0]
-    place = state.place._replace(view=view * first, position=6.0 + state.place.position)
-    state = state._replace(
-        place=place, motion=state.motion._replace(on_road=first, speed=speed + state.motion.speed)
+    traffic = env.sight(env.reset(0)[0]).traffic._replace(
+        on_road=np.arange(32) == 0,
+        lane=np.full(32, path[road]),
+        position=np.full(32, 6.0),
+        length=np.full(32, 1.0),
+        speed=np.full(32, speed),
+        stop_line=np.full(32, env.world.tracks.first[0]),
     )
-    line = np.full(32, env.world.roads.first_track[0])
-    assert (
-        room_beyond(env.world, env.layout.downstream, state, line)[0] == room
-    )  # a free slot's length is 1 m
+    assert room_beyond(env.world, env.layout.downstream, traffic)[0] == room

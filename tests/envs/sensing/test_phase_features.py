@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import tsc_env
-from tsc_env.envs.sensing.detectors import read_detectors
+from tsc_env.envs.sensing.detectors import reading
 from tsc_env.envs.sensing.phase_features import ARRIVAL_TIMES, FEATURES, by_phase, phases_and_site
 from tsc_env.network.model import Turn
 from tsc_env.signals.model import Aspect
@@ -32,22 +32,25 @@ def env():
 
 
 def placed(env, views, distances, speeds, stood=0):
-    """Vehicles at distances from their stop lines, and the signals in their first greens."""
+    """Vehicles at distances from their stop lines, and the signals in their first greens.
+
+    The simulator works out their other columns, and the state holds the resulting Traffic in its place.
+    """
     state = jax.tree.map(np.array, env.reset(0)[0])
-    used = slice(len(views))
-    state.place.waypoint[used], state.place.view[used] = 1, views
-    state.place.position[used] = np.asarray(env.world.roads.views.stop_line_at)[views] - distances
-    state.motion.on_road[used], state.motion.speed[used], state.motion.stopped_for[used] = True, speeds, stood
-    state.drivers.max_speed[used] = 50
-    return state
+    (drivers, place, motion), used = state.engine.slots, slice(len(views))
+    place.waypoint[used], place.view[used] = 1, views
+    place.position[used] = np.asarray(env.world.roads.views.stop_line_at)[views] - distances
+    motion.on_road[used], motion.speed[used], motion.stopped_for[used] = True, speeds, stood
+    drivers.max_speed[used] = 50
+    return state._replace(engine=jax.tree.map(np.array, env.snapshot(state).traffic))
 
 
 def bound_for(env, *calls):
     """A view from an arm of the first signal, on a movement that these phases serve."""
-    roads, signal = jax.device_get(env.world.roads), 0
-    line = roads.views.stop_line
-    fits = (roads.lights.calls[line] == np.isin(range(3), calls)).all(1) & (roads.zone[line] == signal)
-    return np.flatnonzero(fits & roads.views.on_approach & (roads.views.stop_line_at > 150))[0]
+    (tracks, views), signal = jax.device_get((env.world.tracks, env.world.roads.views)), 0
+    served = tracks.calls[tracks.group[views.stop_line]]
+    fits = (served == np.isin(range(3), calls)).all(1) & (tracks.zone[views.stop_line] == signal)
+    return np.flatnonzero(fits & views.on_approach & (views.stop_line_at > 150))[0]
 
 
 def named(row, names=TRAFFIC):
@@ -89,22 +92,25 @@ def test_the_vehicles_counted_are_those_that_the_detectors_call_approaching(env)
     for _ in range(5):
         chosen = random.choice(np.flatnonzero(views.stop_line_at < 1000), 16)
         distances = (
-            views.stop_line_at[chosen] - random.random(16) * env.world.roads.length[views.track[chosen]]
+            views.stop_line_at[chosen] - random.random(16) * env.world.tracks.length[views.track[chosen]]
         )
         state = placed(env, chosen, distances, random.choice([0, 3, 14], 16))
-        approaching = jax.jit(read_detectors)(env.world, state).detectors.approaching.T
+        discharged = state.readings.detectors.discharged
+        approaching = jax.jit(reading)(env.world, state.engine, state.signals.phase, discharged).approaching.T
         assert approaching.sum() > 8
         np.testing.assert_allclose(observe(env, state)[..., counted].sum(-1), approaching, atol=0.1)
 
 
 def test_the_training_reward_adds_up_the_time_lost_in_a_step(env):
     before = placed(env, [bound_for(env, 1)] * 3, [2, 40, 140], 0)
-    before.drivers.trip[:3], before.motion.measures["mean_delay_s"][:2] = [0, 1, 2], [30, 50]
-    before.motion.on_road[2] = False  # waiting to enter
-    after = jax.tree.map(np.copy, before)._replace(tick=before.tick + 100)
-    after.drivers.trip[1] = 7  # a new trip has the slot
-    after.motion.measures["mean_delay_s"][:2] = [34, 3]
-    after.junctions.stopped[0, 1], after.junctions.lost[1] = 20, 1
+    old = before.engine
+    old.trip[:3], old.delay[:2] = [0, 1, 2], [30, 50]
+    old.on_road[2] = False  # waiting to enter
+    new = jax.tree.map(np.copy, old)._replace(tick=old.tick + 100)
+    new.trip[1] = 7  # a new trip has the row
+    new.delay[:2] = [34, 3]
+    new.zones.stopped[0, 1], new.zones.lost[1] = 20, 1
+    after = before._replace(engine=new)
     lost = (1 - STANDING) * (4 + 3 + 10) + STANDING * 2
     reward = jax.jit(lambda *states: delay(*map(env.snapshot, states)))(before, after)
     np.testing.assert_allclose(reward, np.array([lost, LOST_TRIP, 0, 0]) / -10, atol=1e-4)

@@ -24,7 +24,7 @@ def watch(snapshot):
 def _run(env, memory):
     def step(carry, _):
         state, memory = carry
-        seen = policies.make("max-pressure").observation(env._sensed(state))
+        seen = policies.make("max-pressure").observation(env.sensed(state))
         memory, action = policies.make("max-pressure").act(memory, seen)
         state, timestep = env.step(state, action)
         true = env.snapshot(state)

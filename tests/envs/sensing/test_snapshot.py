@@ -28,14 +28,14 @@ def moments():
 
 def counted(state, end):
     """For each signal and each of its lanes: the length, and its vehicles' speeds and times stood."""
-    network, state = busy_demo().network, jax.device_get(state)
-    track = np.where(state.motion.on_road, moments()[0].world.view(state.place.view).track, -1)
+    network, traffic = busy_demo().network, moments()[0].sight(state).traffic
+    track = np.where(traffic.on_road, traffic.track, -1)
     return [
         [
             SimpleNamespace(
                 length=network.lanes[lane].length,
-                speeds=state.motion.speed[track == lane],
-                stood=state.motion.stopped_for[track == lane] / 10,
+                speeds=traffic.speed[track == lane],
+                stood=traffic.stopped_for[track == lane] / 10,
             )
             for lane in dict.fromkeys(getattr(network.connections[c], end) for c in signal.connections)
         ]
@@ -100,7 +100,8 @@ def test_rewards():
     def total(state, end, name):
         return table(counted(state, end), MEASURES[name]).sum(1)
 
-    standing = after.present & (~after.motion.on_road | (after.motion.speed < 0.5))
+    traffic = env.sight(after).traffic
+    standing = traffic.present & (~traffic.on_road | (traffic.speed < 0.5))
     assert earned[0].sum() == -standing.sum() < 0
     assert (earned[1] == total(after, "to_lane", "vehicles") - total(after, "from_lane", "vehicles")).all()
     fall = total(before, "from_lane", "waiting_time") - total(after, "from_lane", "waiting_time")
