@@ -20,7 +20,7 @@ def greens(calls, offset=0):
     plans = env.world.plans._replace(green=np.int32([[300], [200], [200]]))
     (signal,) = env.scenario.network.signals
     scenario = replace(
-        env.scenario, network=replace(env.scenario.network, signals=(replace(signal, offset=0),))
+        env.scenario, network=replace(env.scenario.network, signals=(replace(signal, timed=True),))
     )
     env = replace(env, world=replace(env.world, plans=plans), scenario=scenario)
     state, act, phase, began, served = policy.start(env, None), jax.jit(policy.act), 0, 0, []

@@ -12,10 +12,10 @@ from scenes import Scenes
 
 import tsc_env
 from tsc_env import policies
+from tsc_env.envs.interval import switch
 from tsc_env.envs.sensing.loop_detectors import LONG_AGO
 from tsc_env.inputs.model_settings import ModelSettings
 from tsc_env.signals.model import Actuation, Loop, RingPhase
-from tsc_env.sim.rules.signals import switch_signals
 
 PAIRS = (*product((0, 1), (0, 1)), *product((2, 3), (2, 3)))
 NAMES = [f"{first + 1}+{second + 5}" for first, second in PAIRS]
@@ -45,11 +45,10 @@ def _play(env, act, memory, vacant):
     def second(carry, _):
         state, memory = carry
         memory, wanted = act(memory, env.observe(state).at[0, -8:].set(vacant))
-        state = switch_signals(env.world, state, wanted)
-        snapshot = env.snapshot(state)
-        return (state._replace(tick=state.tick + 1), memory), jnp.where(
-            snapshot.clearing, -1, snapshot.phase
-        )[0]
+        state, request = env.request(state, wanted)
+        state = state._replace(signals=switch(env.world, state.signals, request, state.tick, 1)[1])
+        snapshot, later = env.snapshot(state), state.engine._replace(tick=state.tick + 1)
+        return (state._replace(engine=later), memory), jnp.where(snapshot.clearing, -1, snapshot.phase)[0]
 
     return jax.lax.scan(second, (env.reset(0)[0], memory), length=200)[1]
 

@@ -11,7 +11,8 @@ from driving import CAPACITY, busy_demo, clock_and_crowd, driven, every_tick
 
 import tsc_env
 from tsc_env import policies
-from tsc_env.adapters import episode
+from tsc_env.adapters import stepped_runs
+from tsc_env.envs import engine
 from tsc_env.evaluation import rollout
 
 SOURCE = '''
@@ -50,14 +51,14 @@ def mine(tmp_path, monkeypatch):
 
 def test_a_jax_factory_runs_batched_into_the_same_record(mine, monkeypatch):
     monkeypatch.setattr(rollout, "expected_capacity", lambda scenario: CAPACITY)
-    monkeypatch.setattr(rollout, "_step_by_step", None)
+    monkeypatch.setattr(stepped_runs, "SteppedRun", None)
     records = rollout.simulate(busy_demo(), policies.make("my_control:scripted", factor=1.25), [1, 2])
     del records[0]["population"], records[0]["stopped_by_signal"]
     assert records[0] == driven("actuated-max125")[0] | {"policy": "my_control:scripted"}
 
 
 def test_a_python_callable_runs_through_the_loop_and_afresh_for_each_seed(mine, monkeypatch):
-    monkeypatch.setattr(episode, "expected_capacity", lambda scenario: CAPACITY / 1.5)
+    monkeypatch.setattr(engine, "expected_capacity", lambda scenario: CAPACITY / 1.5)
     scenario = tsc_env.load_scenario(busy_demo(), warmup=0, window=20)
     first, again = rollout.simulate(
         scenario, policies.make(f"{mine}:counting", decision_interval=0.1), [1, 1]

@@ -10,8 +10,8 @@ from driving import CAPACITY, busy_demo, drive, every_tick
 from scenes import Scenes
 
 import tsc_env
-from tsc_env import policies
-from tsc_env.envs.sensing.detectors import read_detectors
+from tsc_env import policies, sim
+from tsc_env.envs.interval import take_readings
 from tsc_env.evaluation import rollout
 from tsc_env.network.model import Access, Turn
 from tsc_env.policies.common.flows import turn_ratios
@@ -64,9 +64,11 @@ def arterial():
 
     @jax.jit
     def placed(env):
-        state = offer_trips(env.world, env.reset(0)[0])
-        on_road = state.present & (state.drivers.trip < len(s.trips) - 1)
-        return read_detectors(env.world, state._replace(motion=state.motion._replace(on_road=on_road)))
+        state = env.reset(0)[0]
+        traffic = sim.traffic_of(env.world, offer_trips(env.world, state.engine))
+        traffic = traffic._replace(on_road=traffic.present & (traffic.trip < len(s.trips) - 1))
+        _, readings = take_readings(env.world, state.key, state.signals.phase, traffic, state.readings)
+        return state._replace(engine=traffic, readings=readings)
 
     return env, placed(env)
 

@@ -112,7 +112,7 @@ def test_a_rollout_that_overflows_is_made_again_as_if_there_had_been_room(parked
     key, actor = jax.random.key(0), new_learner(jax.random.key(0), SETTINGS.width).actor
     start = experience.new_episodes(small, key, SETTINGS.runs)
     after, cramped = experience.explore(replace(busy, capacity=16), actor, start, key, SETTINGS)
-    assert after.capacity > 16 and not after.arrivals.overflowed.any()
+    assert after.capacity > 16 and not after.overflowed.any()
     _, roomy = experience.explore(replace(busy, capacity=after.capacity), actor, start, key, SETTINGS)
     jax.tree.map(np.testing.assert_array_equal, cramped, roomy)
 
