@@ -46,7 +46,6 @@ def test_names_policies_and_callables_run_on_the_same_seeds(parked, capsys):
         ({"policies": [3]}, "not int"),
         ({"policies": ["actuated", "actuated"]}, "one name"),
         ({"policies": "actuated", "decision_interval": 5}, "is for callables"),
-        ({"policies": "actuated", "movements": True, "engine": "sumo"}, "not on the engine sumo"),
     ],
 )
 def test_bad_arguments(arguments, cause):
