@@ -19,7 +19,8 @@ def tamper(monkeypatch, module, change):
 
     def tampered(env, *arguments, **keywords):
         for state in real(env, *arguments, **keywords):
-            yield state._replace(place=state.place._replace(position=change(env, state.place.position)))
+            place = state.engine.place._replace(position=change(env, state.engine.place.position))
+            yield state._replace(engine=state.engine._replace(place=place))
 
     monkeypatch.setattr(module, "sampled_states", tampered)
 

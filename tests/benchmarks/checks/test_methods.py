@@ -64,33 +64,31 @@ def test_websters_whole_formula_is_nearer_an_ideal_queue_than_two_terms_are(satu
     assert abs(whole - ideal) < two_terms - ideal
 
 
-def overlaps_of(monkeypatch, *vehicles):
+def overlaps_of(*vehicles):
     """Each is its link, position, length and trail, on links of 100, 2, 50 and 50 m. Link 4 is nowhere."""
-    monkeypatch.setattr(lane_overlaps, "front_tracks", lambda world, view: view)
     link, position, length, trail = (np.array(column) for column in zip(*vehicles, strict=True))
-    place = SimpleNamespace(view=link, position=position, trail=trail.T)
-    state = SimpleNamespace(
-        place=place, drivers=SimpleNamespace(length=length), motion=SimpleNamespace(on_road=position >= 0)
+    traffic = SimpleNamespace(
+        track=link, position=position, length=length, trail=trail.T, on_road=position >= 0
     )
-    world = SimpleNamespace(roads=SimpleNamespace(length=[100, 2, 50, 50, 1e6]), nowhere=4)
-    return dict(lane_overlaps.lane_overlaps(world, state))
+    site = SimpleNamespace(tracks=SimpleNamespace(length=[100, 2, 50, 50, 1e6]), nowhere=4)
+    return dict(lane_overlaps.lane_overlaps(site, traffic))
 
 
-def test_overlaps_on_one_lane(monkeypatch):
+def test_overlaps_on_one_lane():
     truck, inside, clear = (0, 50, 16, [4, 4]), (0, 45, 4, [4, 4]), (0, 34, 4, [4, 4])
     nudging, elsewhere = (0, 53, 4, [4, 4]), (2, 50, 4, [4, 4])
-    assert overlaps_of(monkeypatch, truck, inside, clear, nudging, elsewhere) == {(0, 1): 4, (0, 3): 1}
+    assert overlaps_of(truck, inside, clear, nudging, elsewhere) == {(0, 1): 4, (0, 3): 1}
 
 
-def test_an_overlap_across_a_short_link_and_past_a_fork(monkeypatch):
+def test_an_overlap_across_a_short_link_and_past_a_fork():
     bus = 2, 3, 12, [1, 0]  # its rear is at 93 m on link 0
-    assert overlaps_of(monkeypatch, bus, (1, 1, 4, [0, 4])) == {(0, 1): 4}
-    assert overlaps_of(monkeypatch, bus, (3, 1, 4, [0, 4])) == {(0, 1): 3}
-    assert overlaps_of(monkeypatch, bus, (0, 92, 4, [4, 4])) == {}
+    assert overlaps_of(bus, (1, 1, 4, [0, 4])) == {(0, 1): 4}
+    assert overlaps_of(bus, (3, 1, 4, [0, 4])) == {(0, 1): 3}
+    assert overlaps_of(bus, (0, 92, 4, [4, 4])) == {}
 
 
-def test_vehicles_that_stick_out_of_different_entries_do_not_overlap(monkeypatch):
-    assert overlaps_of(monkeypatch, (0, 1, 4, [4, 4]), (2, 1, 4, [4, 4])) == {}
+def test_vehicles_that_stick_out_of_different_entries_do_not_overlap():
+    assert overlaps_of((0, 1, 4, [4, 4]), (2, 1, 4, [4, 4])) == {}
 
 
 @pytest.mark.parametrize(
