@@ -2,7 +2,6 @@
 
 import subprocess
 import xml.etree.ElementTree as ET
-from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
@@ -11,12 +10,14 @@ import pytest
 
 import tsc_env
 from tsc_env import policies
+from tsc_env.compute.bundle import bundled, unbundled
 from tsc_env.envs.sensing.observations import OBSERVATIONS
-from tsc_env.sumo import process
+from tsc_env.network.tracks import build_tracks
+from tsc_env.sumo import engine, process
 from tsc_env.sumo.export import Names
-from tsc_env.sumo.places import Places
+from tsc_env.sumo.places import Locator
 from tsc_env.sumo.source import options_of
-from tsc_env.sumo.traffic import Traffic, absorb, padded
+from tsc_env.sumo.vehicles import BODY, Roster, no_traffic
 
 pytest.importorskip("libsumo")
 pytestmark = pytest.mark.filterwarnings("ignore::tsc_env.NotModelledWarning")
@@ -117,45 +118,38 @@ def test_the_same_vehicles_give_the_same_observations(config, quick_compiling):
         (names.lanes[c.from_lane], names.lanes[c.to_lane]): [(f":{n}", c.length)]
         for n, c in enumerate(network.connections)
     }
-    places = Places(env.scenario, names, internal)
-    traffic, tracks, ours, theirs = (
-        Traffic(env.scenario, places),
-        places._tracks,
-        env.reset(1)[0],
-        env.reset(1)[0],
-    )
-    observe, take_in, odometers, compared = jax.jit(type(env).observe), jax.jit(absorb), {}, 0
+    roster = Roster(env, Locator(env.scenario, names, internal), 0.0, is_lost=lambda name, vehicle: False)
+    tracks, ours = build_tracks(network, 5.0), env.reset(1)[0]
+    theirs = ours._replace(engine=no_traffic(env.world, with_zones=False))
+
+    @jax.jit
+    def take_in(env, state, traffic):
+        looks = jax.tree.map(lambda part: part[None], bundled(traffic, jnp))
+        state = unbundled(engine._absorb(env, bundled(state, jnp), looks, 1, state.signals.phase[None]))
+        return state, env.observe(state)
+
+    compared = 0
     for second in range(200):
         ours, timestep = step(ours, np.full(env.num_agents, second // 40 % 2, np.int32))
-        state, frame = jax.device_get(ours), {"names": [], "waiting": [], "new": {}}
-        columns, track = [], np.asarray(env.world.roads.views.track)[state.place.view]
-        for slot in np.flatnonzero(state.motion.on_road):
-            drivers, name, own = state.drivers, str(state.drivers.trip[slot]), track[slot]
-            path, connection = demand.routes.path(drivers.route[slot]).tolist(), tracks.connection[own]
+        traffic, odometers = env.sight(ours).traffic, np.asarray(ours.engine.motion.sums["distance"])
+        columns, frame = [], {"names": [], "waiting": [], "new": {}}
+        for row in np.flatnonzero(traffic.on_road):
+            name, own = str(traffic.trip[row]), traffic.track[row]
+            path, connection = demand.routes.path(traffic.route[row]).tolist(), tracks.connection[own]
             lane = own if connection < 0 else network.connections[connection].from_lane
-            body = drivers.length[slot], drivers.max_speed[slot], drivers.speed_factor[slot]
-            if name not in odometers:
-                kind = demand.vehicle_types[drivers.vehicle_type[slot]].name
-                frame["new"][name] = tuple(names.edges[s] for s in path), kind, *body, 0.0
-            odometers[name] = state.motion.measures["mean_distance_m"][slot]
+            if name not in roster.vehicles:
+                kind = demand.vehicle_types[traffic.type[row]].name
+                body = (getattr(traffic, column)[row] for column in BODY)
+                times = float(traffic.offered[row]), float(traffic.entered[row])
+                frame["new"][name] = tuple(names.edges[s] for s in path), kind, *times, *body
             where = names.lanes[own] if connection < 0 else f":{connection}"
-            position = state.place.position[slot] + tracks.start[own]
-            columns.append(
-                (
-                    where,
-                    path.index(network.lanes[lane].segment),
-                    position,
-                    state.motion.speed[slot],
-                    odometers[name],
-                )
-            )
+            place = where, path.index(network.lanes[lane].segment), traffic.position[row] + tracks.start[own]
+            motion = traffic.speed, traffic.acceleration, traffic.delay, odometers
+            columns.append((*place, *(values[row] for values in motion)))
             frame["names"].append(name)
-        look = traffic.update(frame | {"columns": [[row[k] for row in columns] for k in range(5)]}, second)
-        world = replace(env.world, roads=env.world.roads._replace(views=places.table()))
-        theirs = take_in(world, theirs._replace(signals=ours.signals), padded([look], 1, 256)[0], 1)
-        np.testing.assert_allclose(
-            observe(replace(env, world=world), theirs), timestep.observation, atol=1e-4
-        )
+        look = roster.update(frame | {"columns": [[row[k] for row in columns] for k in range(7)]}, 1)
+        theirs, observation = take_in(env, theirs._replace(signals=ours.signals), look)
+        np.testing.assert_allclose(observation, timestep.observation, atol=1e-4)
         compared += len(columns)
     assert compared > 5_000
 
@@ -163,7 +157,7 @@ def test_the_same_vehicles_give_the_same_observations(config, quick_compiling):
 def test_a_sumo_that_dies_gives_one_message_and_the_next_reset_works(config):
     env = tsc_env.parallel_env(config, window=SECONDS, decision_interval=1, engine="sumo")
     env.reset(seed=1)
-    env.episode._sumo._process.kill()
+    env.episode.engine._sumo._process.kill()
     with pytest.raises(tsc_env.InputError, match="cologne8: SUMO failed: it ended with status -9"):
         env.step(dict.fromkeys(env.agents, 0))
     env.reset(seed=1)

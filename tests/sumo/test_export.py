@@ -94,7 +94,7 @@ def colours(network, signal):
         times = phase.green, *(phase.own_clearance or (phase.yellow, phase.all_red))
         for row, seconds in zip(shown, times, strict=True):
             rows += [row] * int(np.ceil(seconds * 10 - 1e-6))
-    played = np.array(rows)[(np.arange(2000) - round((signal.offset or 0) * 10)) % len(rows)]
+    played = np.array(rows)[(np.arange(2000) - round(signal.offset * 10)) % len(rows)]
     return {ends(network, link): "".join(row) for link, row in zip(signal.connections, played.T, strict=True)}
 
 
@@ -217,7 +217,8 @@ def test_trips_and_drivers_are_those_that_the_simulator_offers(intersection, tmp
 
     @partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
     def all_offered(world, key):
-        return offer_trips(world, empty_roads(world, key, 64, False, (), 0)._replace(tick=jnp.int32(599)))
+        empty = empty_roads(world, key, 64, zones=False, distance=False, trips=0, notes=0)
+        return offer_trips(world, empty._replace(tick=jnp.int32(599)))
 
     state = jax.device_get(all_offered(world, jax.random.key(7)))
     config = export_sumo(intersection, tmp_path, 7)
