@@ -19,13 +19,16 @@ from tsc_env.envs.functional import DEFAULT_DECISION_INTERVAL, Environment, bare
 from tsc_env.envs.measures import in_use
 from tsc_env.envs.others import Others
 from tsc_env.envs.own_functions import policy_act, with_observer, with_reward
-from tsc_env.envs.sensing.layout import build_layout
+from tsc_env.envs.sensing.layout import Layout, build_layout
 from tsc_env.envs.sensing.observations import Observer, detectors, observer_of
 from tsc_env.envs.sensing.rewards import parts_of, queue, reward_of, time_spent
 from tsc_env.errors import InputError
 from tsc_env.inputs.places import signal_index
+from tsc_env.network.model import Network
 from tsc_env.scenario import Scenario, check_runnable, load_scenario
+from tsc_env.support.cache import remembered
 from tsc_env.traffic.capacity import MOST_ROWS, free_flow_population, round_up
+from tsc_env.traffic.site import TrackTable
 
 
 def make(
@@ -86,7 +89,7 @@ def make(
     world = sim.build_world(scenario.network, scenario.demand, model, scenario.warmup, scenario.window)
     env = Environment(
         world=replace(world, rates=jax.device_put(np.float32(rates))) if rates else world,
-        layout=jax.device_put(build_layout(scenario.network, world.tracks)),
+        layout=_layout(scenario.network, world.tracks),
         ticks_per_step=ticks_per_step,
         capacity=int(capacity),
         observer=detectors,
@@ -105,6 +108,13 @@ def split_settings(settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, 
     """Those that are arguments of `make` itself, and those that it hands to `load_scenario`."""
     own = {name: value for name, value in settings.items() if name in signature(make).parameters}
     return own, {name: value for name, value in settings.items() if name not in own}
+
+
+def _layout(network: Network, tracks: TrackTable) -> Layout:
+    """One for all the environments on a network, which is held lest Python reuse its id."""
+    return remembered(
+        "layouts", id(network), lambda: (jax.device_put(build_layout(network, tracks)), network)
+    )[0]
 
 
 def _with_others(env: Environment, controlled: Sequence[str] | None, policy: Any) -> Environment:

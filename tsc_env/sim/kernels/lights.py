@@ -46,7 +46,7 @@ def packed_lights(clock: Clock, switching: Switching, tick: Array) -> Array:
     inside = jnp.where(is_red, Light.CLEARING, green)
     until_red = jnp.clip(switching.red_at - clock.at(tick), 0, LONGEST_YELLOW)
     packed = at_line | inside << _BITS | until_red << 2 * _BITS
-    return once(jnp.append(packed, Light.GIVE_WAY | Light.GIVE_WAY << _BITS))
+    return once(jnp.append(once(packed), Light.GIVE_WAY | Light.GIVE_WAY << _BITS))
 
 
 def lights_at(lights: Array, head: Array) -> tuple[Array, Array]:
