@@ -91,10 +91,10 @@ def test_both_engines_agree_when_the_slots_grow_and_shrink_again(monkeypatch, qu
     scenario = tsc_env.load_scenario(
         "intersection", demand={"rates": [[0, 1.2], [40, 0]]}, warmup=0, window=400
     )
-    policy, sizes, census = policies.make("fixed-time", decision_interval=5), [], stepped_runs._census
+    policy, sizes, census = policies.make("fixed-time", decision_interval=5), [], stepped_runs._whereabouts
     (batched,) = rollout.simulate(scenario, policy, [1])
     monkeypatch.setattr(
-        stepped_runs, "_census", lambda site, state: sizes.append(state.capacity) or census(site, state)
+        stepped_runs, "_whereabouts", lambda site, state: sizes.append(state.capacity) or census(site, state)
     )
     assert rollout.simulate(scenario, policy, [1], engine="pettingzoo") == [batched]
     assert max(sizes) > sizes[-1]

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from tsc_env.adapters.pettingzoo import SignalsEnv
 from tsc_env.envs.records import Record
-from tsc_env.envs.runs import Runs, census
+from tsc_env.envs.runs import Runs, whereabouts
 from tsc_env.policies.common.imported import takes_masks
 from tsc_env.traffic.rows import Sight
 
-_census = jax.jit(census)
+_whereabouts = jax.jit(whereabouts)
 
 
 class SteppedRun(Runs):
@@ -34,12 +34,10 @@ class SteppedRun(Runs):
         return self._adapter.trips()
 
     def _take(self, legs: NDArray) -> tuple[NDArray, int]:
-        counts = []
-        for steps in legs:
-            for _ in range(steps):
-                self._step()
-            counts.append(_census(self.env.world, self._adapter.episode.state._replace(others=None)))
-        return np.array([counts]), int(legs.sum())
+        for _ in range(legs[0]):  # one leg at a time, since the rows may grow
+            self._step()
+        seen = _whereabouts(self.env.world, self._adapter.episode.state._replace(others=None))
+        return np.asarray(seen)[None, None], int(legs[0])
 
     def _step(self) -> None:
         masks = [{a: info["action_mask"] for a, info in self._infos.items()}] if self._wants_masks else []

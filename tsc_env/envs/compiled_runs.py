@@ -21,7 +21,7 @@ from tsc_env.envs.loop import Run, compiling_notice, if_overflowed, resized, rol
 from tsc_env.envs.own_functions import policy_act
 from tsc_env.envs.policy import COMPILABLE_STARTS, Policy, count_causes, no_causes, with_policy_fields
 from tsc_env.envs.records import Record
-from tsc_env.envs.runs import POPULATION_SAMPLES, Runs, census, seen_within_step
+from tsc_env.envs.runs import POPULATION_SAMPLES, Runs, seen_within_step, whereabouts
 from tsc_env.envs.state import RunState, run_of
 from tsc_env.traffic.rows import Sight
 
@@ -64,14 +64,14 @@ class CompiledRuns(Runs):
 
         def attempt(state: RunState) -> tuple[tuple[Run, Array, int], RunState | None]:
             self._before = self.runs._replace(state=state)
-            after, counts, taken = _ROLL(*self._program, self._stepper, self._before, legs)
+            after, seen, taken = _ROLL(*self._program, self._stepper, self._before, legs)
             steps = int(np.asarray(taken)[0])
-            return (after, counts, steps), if_overflowed(after.state) if steps else after.state
+            return (after, seen, steps), if_overflowed(after.state) if steps else after.state
 
-        after, counts, steps = with_room(self.env, self._sizer, self.runs.state, attempt)
+        after, seen, steps = with_room(self.env, self._sizer, self.runs.state, attempt)
         size = self._sizer.refit(after.state.engine, steps * self.env.ticks_per_step)
         self.runs = after._replace(state=resized(self.env, after.state, size))
-        return counts, steps
+        return seen, steps
 
     def _seen_in_last_step(self, ticks: list[int]) -> Iterable[Sight]:
         before, after = run_of(jax.device_get((self._before, self.runs)), 0)
@@ -112,7 +112,9 @@ def _roll(
             return (memory, causes), action
 
         def whole(run: Run) -> tuple[Run, Array, Array]:
-            return roll(env, run, decide, lambda run: census(env.world, run.state), legs, pauses=count == 1)
+            return roll(
+                env, run, decide, lambda run: whereabouts(env.world, run.state), legs, pauses=count == 1
+            )
 
         if len(runs.state.tick) > 1:
             return jax.vmap(whole)(runs)

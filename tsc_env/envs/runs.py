@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
+from tsc_env.compute.arrays import take
 from tsc_env.compute.cached_jit import CachedJit
 from tsc_env.envs.functional import Environment, without_capacity
 from tsc_env.envs.loop import compiling_notice, steps_between_fits
@@ -32,17 +33,18 @@ class Runs(ABC):
     def __init__(self, env: Environment, fits_at_once: int = 1) -> None:
         self.env, self.steps = env, 0
         self._stretch = steps_between_fits(env.decision_interval) * fits_at_once
-        self._sampled, self._counts = _sample_steps(env), list[NDArray]()
+        self._sampled, self._counts = _sample_steps(env), list[list[NDArray]]()
 
     def advance_to(self, step: int, progress: Progress = lambda _: None) -> None:
         """Go on until so many steps have been taken in all, and sample the population on the way."""
+        zones = self.env.world.signals + 1
         while self.steps < step:
             end = min(self.steps + self._stretch, step)
             stops = self._sampled[(self.steps < self._sampled) & (self._sampled <= end)]
-            counts, taken = self._take(np.diff([self.steps, *stops, end]))
+            seen, taken = self._take(np.diff([self.steps, *stops, end]))
             self.steps += taken
-            if reached := int((stops <= self.steps).sum()):
-                self._counts.append(np.asarray(counts)[:, :reached])
+            for leg in np.asarray(seen).swapaxes(0, 1)[: (stops <= self.steps).sum()]:
+                self._counts.append([np.bincount(run[run >= 0], minlength=zones) for run in leg])
             progress(self.steps / step)
 
     def sights(self, ticks: Sequence[int], progress: Progress = lambda _: None) -> Iterator[Sight]:
@@ -59,9 +61,9 @@ class Runs(ABC):
     def records(self) -> list[Record]:
         """One for each run, with the samples of its population, and its trips if they are listed."""
         records = self._records()
-        for run, (record, counts) in enumerate(zip(records, np.concatenate(self._counts, 1), strict=False)):
-            record["population"] = counts[:, 0].tolist()
-            record["stopped_by_signal"] = counts[:, 1:].mean(0).round(3).tolist()
+        for run, (record, counts) in enumerate(zip(records, np.swapaxes(self._counts, 0, 1), strict=False)):
+            record["population"] = counts.sum(1).tolist()
+            record["stopped_by_signal"] = counts[:, :-1].mean(0).round(3).tolist()
             record |= {"trips": self._trips(run)} if self.env.logged_trips else {}
         return records
 
@@ -74,7 +76,7 @@ class Runs(ABC):
 
     @abstractmethod
     def _take(self, legs: NDArray) -> tuple[Array | NDArray, int]:
-        """Take legs of so many steps. Give [runs, legs, ...] the `census` after each, and the steps taken."""
+        """Take legs of so many steps, or fewer. Give [runs, legs, rows] `whereabouts`, and the steps."""
 
     @abstractmethod
     def _seen_in_last_step(self, ticks: list[int]) -> Iterable[Sight]: ...
@@ -83,11 +85,11 @@ class Runs(ABC):
     def _records(self) -> list[Record]: ...
 
 
-def census(site: Site, state: RunState) -> Array:
-    """[1 + signals] the population, and then the vehicles that stand in each signal's zone."""
+def whereabouts(site: Site, state: RunState) -> Array:
+    """[rows] the zone of each vehicle that stands on the road, one past the last for any other, or -1."""
     traffic = traffic_in(site, state)
-    stopped = site.by_zone(traffic.track, traffic.on_road & (traffic.stopped_for > 0))
-    return jnp.append(traffic.present.sum(), stopped)
+    zone = jnp.where(traffic.stopped_for > 0, take(site.tracks.zone, traffic.track), site.signals)
+    return jnp.where(traffic.present, zone, -1)
 
 
 def seen_within_step(
