@@ -55,15 +55,10 @@ def critical_ratios(network: Network, signal: Signal, flow_ratio: NDArray) -> ND
         if 0 < len(green) < len(aspects):
             loads[connection.from_lane][green] += flow_ratio[index] * (OPPOSED_TURN if yields else 1)
     # Any set of phases that one of a lane's movements has must carry all of its traffic that has no others.
-    needs = [
-        (
-            [phase in green for phase in range(len(signal.phases))],
-            sum(y for g, y in lane.items() if g <= green),
-        )
-        for lane in loads.values()
-        for green in lane
-    ]
+    lanes, phases = loads.values(), range(len(signal.phases))
+    needs = [(green, sum(y for g, y in lane.items() if g <= green)) for lane in lanes for green in lane]
     if not needs:
         return np.zeros(len(signal.phases))
-    serves, needed = (np.array(column, float) for column in zip(*needs, strict=True))
+    serves = np.array([[phase in green for phase in phases] for green, _ in needs], float)
+    needed = np.array([share for _, share in needs], float)
     return linprog(np.ones(len(signal.phases)), -serves, -needed).x

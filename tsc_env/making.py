@@ -131,12 +131,8 @@ def _with_others(env: Environment, controlled: Sequence[str] | None, policy: Any
     ticks = _ticks_per_step(env.scenario, policy.decision_interval or env.scenario.model.time_step)
     theirs = with_observer(replace(bare(env), ticks_per_step=ticks), policy.observation_in(env.scenario))
     start = partial(policy.start, theirs)
-    return replace(
-        env,
-        others=Others(
-            signals, start, policy_act(policy, theirs), theirs.observer, ticks, policy.plays_own_programs
-        ),
-    )
+    act = policy_act(policy, theirs)
+    return replace(env, others=Others(signals, start, act, theirs.observer, ticks, policy.plays_own_programs))
 
 
 def _range_of(rate: Any) -> tuple[float, float] | None:

@@ -26,11 +26,6 @@ class Bodies(NamedTuple):
     front: NDArray  # m
 
 
-def lane_overlaps(site: Site, traffic: Traffic) -> list[Overlap]:
-    """Every pair of vehicles in one run's traffic that cover the same stretch of a lane or connection."""
-    return overlapping(bodies(site, traffic))
-
-
 def bodies(site: Site, traffic: Traffic) -> Bodies:
     position, length, on_road = map(np.asarray, (traffic.position, traffic.length, traffic.on_road))
     track = np.vstack([traffic.track, np.asarray(traffic.trail)])
@@ -42,7 +37,7 @@ def bodies(site: Site, traffic: Traffic) -> Bodies:
 
 
 def overlapping(stretches: Bodies) -> list[Overlap]:
-    """An overlap that spans the end of a track is as deep as its parts together."""
+    """Every pair. An overlap that spans the end of a track is as deep as its parts together."""
     order = np.lexsort((stretches.rear, stretches.track))
     row, track, rear, front = (column[order].tolist() for column in stretches)
     depths: dict[tuple[int, int], float] = defaultdict(float)

@@ -88,14 +88,12 @@ def _verdict(
         (condition.cell(policy), seed) in runs for policy in finalists for seed in manifest.confirm_seeds
     )
     policies, seeds = (finalists, manifest.confirm_seeds) if fresh else (condition.policies, manifest.seeds)
-    results = {
-        policy: {
-            seed: value
-            for seed in seeds
-            if (value := runs.get((condition.cell(policy), seed), {}).get(manifest.measure)) is not None
-        }
-        for policy in policies
-    }
+
+    def measured(policy: str) -> dict[int, float]:
+        values = {seed: runs.get((condition.cell(policy), seed), {}).get(manifest.measure) for seed in seeds}
+        return {seed: value for seed, value in values.items() if value is not None}
+
+    results = {policy: measured(policy) for policy in policies}
     lacking = [policy for policy in policies if len(results[policy]) < len(seeds)]
     # Means over different seeds would rank the traffic, not the policies.
     shared = [seed for seed in seeds if all(seed in found for found in results.values() if found)]

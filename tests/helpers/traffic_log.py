@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 import tsc_env
-from tsc_env.benchmarks.checks.lane_overlaps import lane_overlaps
+from tsc_env.benchmarks.checks.lane_overlaps import bodies, overlapping
 from tsc_env.compute.counters import whole
 from tsc_env.envs.state import run_of
 from tsc_env.network.tracks import build_tracks
@@ -148,7 +148,7 @@ def no_overlap(env, log, every=5):
     for tick in range(0, len(log.track), every):
         deep = [
             o
-            for o in lane_overlaps(env.world, traffic_of(env.world, run_of(log.state, tick)))
+            for o in overlapping(bodies(env.world, traffic_of(env.world, run_of(log.state, tick))))
             if o.depth > 0.01
         ]
         assert not deep, (tick, deep)

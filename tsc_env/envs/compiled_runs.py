@@ -112,9 +112,7 @@ def _roll(
             return (memory, causes), action
 
         def whole(run: Run) -> tuple[Run, Array, Array]:
-            return roll(
-                env, run, decide, lambda run: whereabouts(env.world, run.state), legs, pauses=count == 1
-            )
+            return roll(env, run, decide, lambda at: whereabouts(env.world, at.state), legs, count == 1)
 
         if len(runs.state.tick) > 1:
             return jax.vmap(whole)(runs)

@@ -202,13 +202,12 @@ class Environment:
     def begin(
         self, state: RunState, key: Array, arrival_rate: ArrayLike | None = None
     ) -> tuple[RunState, TimeStep]:
-        """Hand a run over to the agents. What is drawn from here on follows from the key."""
-        if isinstance(state.engine, sim.State):
-            rate = None if arrival_rate is None else self.checked_rate(arrival_rate)
-            state = state._replace(engine=sim.with_arrivals(state.engine, key, rate))
+        """Hand a run over to the agents."""
+        if arrival_rate is not None:
+            rate = self.checked_rate(arrival_rate)
+            state = state._replace(engine=sim.with_arrivals(state.engine, rate=rate))
         others = self.others and self.others.start(self.world, policy_key(key))
-        signals = self.actions.first(state.signals)
-        state = state._replace(key=jax.random.key_data(key), signals=signals, others=others)
+        state = state._replace(signals=self.actions.first(state.signals), others=others)
         return state, self.timestep(None, state)
 
     def request(self, state: RunState, action: Any) -> tuple[RunState, Request]:
@@ -259,12 +258,10 @@ class Environment:
 
     def checked_observation(self, observation: Any) -> Any:
         """The agents' rows of an observer's result."""
-        signals, least = self.world.signals, 1 if isinstance(observation, dict) else 2
+        rows, least = self.world.signals, 1 if isinstance(observation, dict) else 2
         for part in jax.tree.leaves(observation) or [np.zeros(())]:
-            if part.ndim < least or len(part) != signals:
-                raise InputError(
-                    f"an observation must have the shape ({signals}, features), not {part.shape}"
-                )
+            if part.ndim < least or len(part) != rows:
+                raise InputError(f"an observation must have the shape ({rows}, features), not {part.shape}")
         return self.of_agents(observation)
 
     def checked_reward(self, reward: Any, each: tuple[int, ...]) -> Any:

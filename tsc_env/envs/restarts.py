@@ -124,6 +124,9 @@ def begin(
     if starts is None:
         return env.reset(key, arrival_rate)
     state = run_of(starts, jax.random.randint(key_for(key, Use.CHOICE_OF_START), (), 0, len(starts.tick)))
+    # Copies, since no array may stand twice in a state that is donated to a jitted step.
+    own, engines = (jnp.copy(jax.random.key_data(key)) for _ in range(2))
+    state = state._replace(key=own, engine=sim.with_arrivals(state.engine, key=engines))
     return env.begin(state, key, arrival_rate)
 
 

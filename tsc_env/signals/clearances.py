@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 from tsc_env.signals.model import Aspect, Phase, Signal
 
@@ -59,14 +60,10 @@ def with_safe_yellows(signal: Signal, before: Signal) -> Signal:
 
 def with_clearance(signal: Signal, yellow: float | None, all_red: float | None) -> Signal:
     """One yellow or all-red after every phase, for its own plan too. A timed plan keeps its splits."""
+    given: Any = {name: time for name, time in (("yellow", yellow), ("all_red", all_red)) if time is not None}
     phases = []
     for phase in signal.phases:
-        changed = replace(
-            phase,
-            yellow=phase.yellow if yellow is None else yellow,
-            all_red=phase.all_red if all_red is None else all_red,
-            own_clearance=None,
-        )
+        changed = replace(phase, own_clearance=None, **given)
         if signal.timed and signal.actuation is None:
             green = max(phase.split - changed.yellow - changed.all_red, min(phase.green, SHORTEST_GREEN))
             changed = replace(changed, green=round(green, 3))

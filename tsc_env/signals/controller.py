@@ -57,15 +57,8 @@ def first_signals(plans: Plans) -> Signals:
     green_start = jnp.where(ended < plans.phases, of_phase(starts, ended), cycle) - into_cycle
     phase, previous = ended % plans.phases, (ended - 1) % plans.phases
     red_start = green_start - of_phase(change.all_red, previous)
-    return Signals(
-        phase=phase,
-        previous=previous,
-        yellow_start=red_start - of_phase(change.yellow, previous),
-        red_start=red_start,
-        green_start=green_start,
-        greens=0 * phase,
-        green_time=0 * phase,
-    )
+    yellow_start, none = red_start - of_phase(change.yellow, previous), 0 * phase
+    return Signals(phase, previous, yellow_start, red_start, green_start, greens=none, green_time=none)
 
 
 def taken_over(plans: Plans, signals: Signals, request: Request, now: Array) -> Signals:

@@ -105,11 +105,8 @@ def _find_stages(steps: Sequence[Step]) -> list[int]:
         )
         return held_over and step.greens < after.greens and step.duration + step.longer <= LONGEST_OVERLAP
 
-    stages = [
-        index
-        for index, step in enumerate(steps)
-        if not is_clearance(steps[index - 1], step, steps[(index + 1) % len(steps)])
-    ]
+    around = zip([steps[-1], *steps[:-1]], steps, [*steps[1:], steps[0]], strict=True)
+    stages = [index for index, three in enumerate(around) if not is_clearance(*three)]
     # Some programs give each green the yellow of the last. Every green has to appear in a stage.
     by_fitness = sorted(range(len(steps)), key=lambda i: ("y" in steps[i].state, -steps[i].duration))
     for index in by_fitness:

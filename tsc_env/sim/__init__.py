@@ -8,6 +8,6 @@ from tsc_env.sim.profile import stage_loops
 from tsc_env.sim.results import most_trips, totals_of, trip_rows
 from tsc_env.sim.sizing import Size, Sizer, has_room, resize
 from tsc_env.sim.state import State
-from tsc_env.sim.tables.stop_lines import Ahead, stop_lines_along
+from tsc_env.sim.tables.views import Ahead, stop_lines_along
 from tsc_env.sim.tick import empty_roads
 from tsc_env.sim.world import World, build_world

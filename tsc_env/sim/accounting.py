@@ -42,14 +42,8 @@ def end_trips(world: World, state: State) -> State:
     lost = removed | abandoned
 
     def free(state: State) -> State:
-        state = count(
-            world,
-            state,
-            completed=completed.sum(),
-            removed=removed.sum(),
-            abandoned=abandoned.sum(),
-            travel_time=jnp.where(completed, age, 0).sum(),
-        )
+        ended = {"completed": completed.sum(), "removed": removed.sum(), "abandoned": abandoned.sum()}
+        state = count(world, state, **ended, travel_time=jnp.where(completed, age, 0).sum())
         state = _tally(world, state, completed, removed, abandoned)
         if state.zones:
             losses = _by_zone(world, state, lost & measuring(world, state))
@@ -58,11 +52,9 @@ def end_trips(world: World, state: State) -> State:
             waypoint=jnp.where(lost, 0, state.place.waypoint), view=jnp.where(lost, 0, state.place.view)
         )
         abandoned_at = jnp.where(abandoned.any(), state.tick + 1, state.arrivals.abandoned_at)
-        return state._replace(
-            place=place,
-            motion=motion._replace(on_road=motion.on_road & ~completed & ~lost),
-            arrivals=state.arrivals._replace(abandoned_at=abandoned_at),
-        )
+        left = motion._replace(on_road=motion.on_road & ~completed & ~lost)
+        arrivals = state.arrivals._replace(abandoned_at=abandoned_at)
+        return state._replace(place=place, motion=left, arrivals=arrivals)
 
     return when(completed | lost, free, state)
 
@@ -104,12 +96,8 @@ def charge_time(world: World, state: State) -> State:
         zones = state.zones
         spent = _by_zone(world, state, state.present) + zones.lost
         stopped = _by_zone(world, state, state.motion.on_road & (state.motion.stopped_for > 0))
-        zones = ZoneTotals(
-            lost=zones.lost,
-            time_spent=add(zones.time_spent, spent * counts),
-            stopped=add(zones.stopped, stopped * counts),
-        )
-        state = state._replace(zones=zones)
+        sums = add(zones.time_spent, spent * counts), add(zones.stopped, stopped * counts)
+        state = state._replace(zones=ZoneTotals(zones.lost, *sums))
     return state._replace(tick=elapsed)
 
 

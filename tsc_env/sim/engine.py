@@ -90,10 +90,9 @@ def traffic_of(world: World, state: State) -> Traffic:
     )
 
 
-def with_arrivals(state: State, key: Array, rate: Array | None) -> State:
-    """From here on, trips are drawn from this key, and at this rate if one is given."""
-    rate = state.arrivals.rate if rate is None else rate
-    return state._replace(arrivals=state.arrivals._replace(key=jax.random.key_data(key), rate=rate))
+def with_arrivals(state: State, **changes: Array) -> State:
+    """From here on, trips are drawn from another `key`, given as data, or at another `rate`."""
+    return state._replace(arrivals=state.arrivals._replace(**changes))
 
 
 def arrival_rate(state: State) -> Array | None:

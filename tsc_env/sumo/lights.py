@@ -68,11 +68,8 @@ def _stage(aspects: tuple[Aspect, ...], ours: list[int | None], steps: Steps) ->
     def differences(state: str) -> list[tuple[str, str]]:
         return [(a, b) for a, b, at in zip(state, plain, ours, strict=False) if at is not None and a != b]
 
-    alike = [
-        (len(differences(state)), -duration, state[: len(ours)])
-        for state, duration in steps
-        if all(theirs in "Ggs" and own != "r" for theirs, own in differences(state))
-    ]
+    fitting = [step for step in steps if all(a in "Ggs" and b != "r" for a, b in differences(step[0]))]
+    alike = [(len(differences(state)), -duration, state[: len(ours)]) for state, duration in fitting]
     return min(alike)[2] if alike else plain
 
 

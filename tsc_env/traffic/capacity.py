@@ -14,14 +14,7 @@ from tsc_env.scenario import Scenario
 
 MOST_ROWS = 1 << 15
 # Multiples of the processor's vector width
-SIZES = (
-    *range(32, 128, 16),
-    128,
-    160,
-    192,
-    *(k << power for power in range(7, 14) for k in (2, 3)),
-    MOST_ROWS,
-)
+SIZES = (*range(32, 129, 16), 160, 192, *(k << power for power in range(7, 14) for k in (2, 3)), MOST_ROWS)
 GROWTH, MOST_ADDED = 4, 1536  # times the rows, but beyond that many more an empty row is too dear
 SLOWDOWN, SIGNAL_DELAY = 1.2, 20.0  # of a typical trip: times its free-flow time, plus s at each signal
 

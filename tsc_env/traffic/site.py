@@ -21,8 +21,8 @@ from tsc_env.signals.groups import Groups, build_calls, build_groups
 from tsc_env.signals.switching import Clock
 from tsc_env.signals.tables import Plans
 from tsc_env.traffic.rows import Traffic
-from tsc_env.traffic.zones import build_zones
 
+UPSTREAM_PENALTY = 1e4  # a signal behind counts only where none lies ahead
 # These shape the compiled program. The other settings are traced, so that a sweep compiles once.
 _STATIC = ["time_step", "free_road_exponent", "look_ahead", "detector_interval"]
 jax.tree_util.register_dataclass(
@@ -56,6 +56,26 @@ def build_track_table(network: Network, tracks: Tracks) -> tuple[TrackTable[NDAr
         first=tracks.first,
     )
     return table, groups
+
+
+def build_zones(network: Network, tracks: Tracks) -> NDArray[np.int32]:
+    """[tracks] the signal that answers for each: the nearest downstream, or else the nearest by road."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import dijkstra
+
+    ends = np.array([(c.from_lane, c.to_lane) for c in network.connections], int).reshape(-1, 2)
+    split = tracks.first != tracks.last
+    sideways = np.array([lane for s in network.segments for lane in s.lanes[1:]], int)
+    before = np.concatenate([ends[:, 0], tracks.first[split], tracks.last, sideways, sideways - 1])
+    after = np.concatenate([tracks.first, tracks.last[split], ends[:, 1], sideways - 1, sideways])
+    cost = tracks.length[before]
+    count, controlled = len(tracks.length), np.flatnonzero(tracks.signal >= 0)
+    if not len(controlled):
+        return np.zeros(count, np.int32)
+    edges = np.append(after, before).astype(np.int32), np.append(before, after).astype(np.int32)
+    graph = coo_array((np.append(cost, cost * UPSTREAM_PENALTY), edges), shape=(count, count))
+    _, _, source = dijkstra(graph.tocsr(), indices=controlled, min_only=True, return_predecessors=True)
+    return tracks.signal[np.where(source < 0, controlled[0], source)]
 
 
 @jax.tree_util.register_dataclass

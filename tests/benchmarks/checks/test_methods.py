@@ -71,7 +71,7 @@ def overlaps_of(*vehicles):
         track=link, position=position, length=length, trail=trail.T, on_road=position >= 0
     )
     site = SimpleNamespace(tracks=SimpleNamespace(length=[100, 2, 50, 50, 1e6]), nowhere=4)
-    return dict(lane_overlaps.lane_overlaps(site, traffic))
+    return dict(lane_overlaps.overlapping(lane_overlaps.bodies(site, traffic)))
 
 
 def test_overlaps_on_one_lane():

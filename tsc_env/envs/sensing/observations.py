@@ -86,13 +86,9 @@ def sumo_rl(snapshot: Snapshot) -> Array:
     """The phase one-hot, the minimum-green flag, and each incoming lane's density and queue."""
     lanes = snapshot.incoming
     room = jnp.where(lanes.exists, lanes.length, 1) / JAM_SPACING
-    columns = [
-        jnp.arange(snapshot.plans.green.shape[1]) == snapshot.phase[:, None],
-        snapshot.may_switch[:, None],
-        jnp.minimum(lanes.vehicles / room, 1),
-        jnp.minimum(lanes.queued / room, 1),
-    ]
-    return jnp.concatenate(columns, 1, dtype=jnp.float32)
+    current = jnp.arange(snapshot.plans.green.shape[1]) == snapshot.phase[:, None]
+    density, queue = jnp.minimum(lanes.vehicles / room, 1), jnp.minimum(lanes.queued / room, 1)
+    return jnp.concatenate([current, snapshot.may_switch[:, None], density, queue], 1, dtype=jnp.float32)
 
 
 def observer_of(observation: str | Observer) -> Observer:

@@ -37,13 +37,8 @@ def dual_ring(signal: Signal, logic: Logic, network: Network, begin: float) -> S
     # It starts on the first pair that has the main street, where it is coordinated.
     names = [{phase.text("name") for phase in both} for both in together]
     start = names.index(set(main_street)) if actuation.cycle and set(main_street) in names else 0
-    return replace(
-        signal,
-        phases=tuple(phases),
-        actuation=actuation,
-        offset=sum(p.split for p in phases[start:]) * bool(start),
-        timed=True,
-    )
+    offset = sum(p.split for p in phases[start:]) * bool(start)
+    return replace(signal, phases=tuple(phases), actuation=actuation, offset=offset, timed=True)
 
 
 def _names(logic: Logic, key: str, default: str | None = None) -> list[str]:

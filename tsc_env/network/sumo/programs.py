@@ -68,12 +68,8 @@ def _timed(
     played_once = "phases that are played only once, before a program's loop (the loop plays instead)"
     not_modelled[played_once] += lead_in
     cycle = sum(step.duration for step in steps)
-    signal = replace(
-        signal,
-        phases=made_safe(program.phases, not_modelled),
-        offset=round((starts_at + program.start) % cycle, 3) % round(cycle, 3),
-        timed=True,
-    )
+    offset = round((starts_at + program.start) % cycle, 3) % round(cycle, 3)
+    signal = replace(signal, phases=made_safe(program.phases, not_modelled), offset=offset, timed=True)
     if not any(stage.shorter or stage.longer for stage in program.stages):
         return signal
     return replace(signal, actuation=gap_actuation(signal, program.stages, logic, network))

@@ -37,14 +37,7 @@ def find_neighbours(
 ) -> tuple[Neighbours, T]:
     """Also gives each new follower's own entries of `wanted`, which is any tree of [slots] arrays."""
     zero, nobody = jnp.zeros_like(leader.gap), jnp.full_like(side, NOBODY)
-    none = Neighbours(
-        lead_slot=nobody,
-        gap=zero + FAR,
-        lead_speed=zero,
-        rear_slot=nobody,
-        rear_gap=zero + FAR,
-        queues=zero > 0,
-    )
+    none = Neighbours(nobody, zero + FAR, zero, nobody, zero + FAR, zero > 0)
     traffic = world, state, occupancy, wanted
     own = state.drivers, state.place.position, occupancy.cell, view, leader, side
     return once(in_slots((side != 0) | state.waiting, _look_around, traffic, own, (none, wanted)))

@@ -107,8 +107,5 @@ def _advance(world: World, state: State, so_far: Travel, acceleration: Array, ob
     speed = jnp.maximum(so_far.speed + acceleration * step, 0)
     travel = (so_far.speed + speed) * (step / 2)
     speed = jnp.where(travel > limit, jnp.minimum(speed, limit * (1 / step)), speed)
-    return Travel(
-        speed=jnp.where(moving, speed, 0),
-        travel=so_far.travel + jnp.where(moving, jnp.minimum(travel, limit), 0),
-        free_for=jnp.where(on_road, free_for, 0),
-    )
+    travel = so_far.travel + jnp.where(moving, jnp.minimum(travel, limit), 0)
+    return Travel(speed=jnp.where(moving, speed, 0), travel=travel, free_for=jnp.where(on_road, free_for, 0))

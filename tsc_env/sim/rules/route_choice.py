@@ -51,11 +51,8 @@ def sample_speeds(world: World, state: State) -> State:
 def _mean_speeds(world: World, choices: Choices, state: State) -> Array:
     """[segments + 1] mm/s."""
     track, nothing = world.track(state.place.view), jnp.zeros(world.lanes, jnp.int32)
-    by_lane = scatter_each(
-        state.motion.on_road & (track < world.lanes),
-        ("add", nothing, track, 1),
-        ("add", nothing, track, (state.motion.speed * FINE).astype(jnp.int32)),
-    )
+    on_lane, speed = state.motion.on_road & (track < world.lanes), (state.motion.speed * FINE).astype("i4")
+    by_lane = scatter_each(on_lane, ("add", nothing, track, 1), ("add", nothing, track, speed))
     vehicles, speeds = (take(values, choices.lanes) for values in by_lane)
     exists = choices.lanes >= 0
     summed = (jnp.where(vehicles > 0, speeds, choices.speed_limit) * exists).sum(0)

@@ -16,9 +16,11 @@ from numpy.typing import NDArray
 
 from tsc_env.compute.arrays import FAR, Values, take
 from tsc_env.compute.fusion import once
+from tsc_env.network.demand import Routes
+from tsc_env.network.model import Network
 from tsc_env.network.tracks import Tracks
 from tsc_env.sim.kernels import keys
-from tsc_env.sim.tables.paths import PLANNING_DISTANCE, Paths
+from tsc_env.sim.tables.paths import PLANNING_DISTANCE, Paths, build_paths
 
 GATES = 3  # that a driver attends to at once
 PLANNED_BRAKING = 2.5  # m/s2, by which the speed restrictions ahead are ranked
@@ -174,6 +176,32 @@ def build_views(
         stop_line_at=at[views, stop_line].astype(np.float32),
         on_approach=on_approach,
     )
+
+
+class Ahead(NamedTuple):
+    stop_line: int  # the first track beyond it, or nowhere
+    line_at: float  # m from the start of the driver's track; FAR beyond the horizon
+    on_approach: bool  # the route reaches it without turning in from a side street
+
+
+def stop_lines_along(
+    network: Network, tracks: Tracks, routes: Routes, horizon: float
+) -> Iterator[list[dict[int, Ahead]]]:
+    """What drivers know of the next stop line, for other engines: by route, then segment, then lane."""
+    paths, unused = build_paths(network, tracks, routes), np.zeros(len(tracks.length), np.int32)
+    views = build_views(tracks, paths, unused, unused, horizon, (5.0, 5.0))
+    columns = views.stop_line, views.stop_line_at, views.on_approach
+    ahead = list(map(Ahead, *(column[views.of_waypoint].tolist() for column in columns)))
+    track, following = paths.track.tolist(), paths.next.tolist()
+    for route, waypoint in enumerate(paths.start.tolist()):
+        steps = []
+        for lanes in (network.segments[segment].lanes for segment in routes.path(route)):
+            while track[waypoint] not in lanes:
+                waypoint = following[waypoint]
+            kerb = waypoint - lanes.index(track[waypoint])
+            steps.append({lane: ahead[kerb + number] for number, lane in enumerate(lanes)})
+            waypoint = following[waypoint]
+        yield steps
 
 
 def _approached_lines(tracks: Tracks, paths: Paths) -> NDArray:
