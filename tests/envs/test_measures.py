@@ -71,6 +71,17 @@ def test_a_new_measure_counts_on_either_engine(engine, with_braking, quick_compi
     assert 300 < record["mean_distance_m"] < 450  # two arms of 200 m, less the junction's corners
 
 
+@pytest.mark.parametrize("factor", [1e6, np.nan])
+def test_a_rate_that_cannot_be_summed_is_an_error(scenario, monkeypatch, factor):
+    monkeypatch.setitem(measures.MEASURES, "odd", measures.Measure(lambda traffic: traffic.speed * factor))
+    env = tsc_env.make(scenario, capacity=32)
+    state, _ = env.reset(0)
+    driving = env.snapshot(state).traffic._replace(tick=1, on_road=np.ones(32, bool), speed=np.ones(32))
+    sums = measures.sampled(env.world, driving, state.readings.measures)
+    with pytest.raises(ValueError, match="the measure odd had a rate"):
+        env.summary(state._replace(readings=state.readings._replace(measures=sums)))
+
+
 def test_a_measure_that_is_not_in_use_is_never_computed_or_stored(scenario, monkeypatch):
     monkeypatch.setitem(measures.MEASURES, "unused", measures.Measure(pytest.fail, always=False))
     env = tsc_env.make(scenario, capacity=32)

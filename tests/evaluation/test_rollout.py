@@ -3,6 +3,7 @@
 import subprocess
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -65,6 +66,23 @@ def test_on_sumo_they_do_too_and_the_movements_agree_with_its_trips():
     # SUMO's time loss also counts slowing for the turn, which control delay leaves out.
     assert whole["delay_s"] == pytest.approx(np.mean([trip["delay_s"] for trip in done]), rel=0.25)
     assert whole["queue_95_m"] > 7
+
+
+def test_on_sumo_the_movements_own_up_to_stops_and_teleports(tmp_path):
+    """A bus calls at a stop, and cars are teleported after 5 s at a red."""
+    pytest.importorskip("libsumo")
+    roads = Path(__file__).parents[1] / "golden/inputs/sumo/roads.net.xml"
+    (tmp_path / "a.rou.xml").write_text(
+        '<routes><route id="r" edges="WJ JK KE"/><vehicle id="bus" route="r" depart="0">'
+        '<stop lane="WJ_0" endPos="60" duration="10"/></vehicle>'
+        '<flow id="cars" from="NJ" to="JS" begin="0" end="90" period="10"/></routes>'
+    )
+    scenario = tsc_env.load_scenario("demo", net_file=roads, route_file=tmp_path / "a.rou.xml", window=120)
+    options = {"engine": "sumo", "sumo_options": ["--time-to-teleport", "5"], "model": SHORT["model"]}
+    with pytest.warns(tsc_env.NotModelledWarning) as warned:
+        tsc_env.evaluate(scenario, "scenario-plan", [1], movements=True, progress=False, **options)
+    said = " ".join(str(warning.message) for warning in warned)
+    assert "take a teleport for driving on" in said and "take a stop for delay" in said
 
 
 def test_on_sumo_a_lost_trip_is_charged_to_its_zone():

@@ -45,7 +45,17 @@ def test_the_scenarios_plan_asks_for_true_phases(env):
 
 
 @pytest.mark.parametrize(
-    "use", [np.asarray, jnp.asarray, lambda a: a.tolist(), lambda a: jnp.where(True, a, 0)]
+    "use",
+    [
+        np.asarray,
+        jnp.asarray,
+        list,
+        lambda a: a.tolist(),
+        lambda a: jnp.where(True, a, 0),
+        lambda a: (a + 3) % 3,
+        lambda a: (a == a) + (a != 1).astype(int),
+        jax.jit(lambda a: 1 + (a > 1)),
+    ],
 )
 def test_as_an_array_it_is_its_phases_and_says_what_is_lost(use):
     with pytest.warns(UserWarning, match="loses `as_planned`"):
@@ -56,3 +66,4 @@ def test_a_part_or_another_type_keeps_what_it_asks():
     batch = policies.Request(np.array([[2, 1]]), np.array([[True, False]]))
     one = batch.astype(np.int8)[0]
     assert (one.shape, one.dtype, one.as_planned.tolist()) == ((2,), np.int8, [True, False])
+    assert policies.Request(batch.phase, True)[0].as_planned is True

@@ -9,16 +9,13 @@ import os
 import sys
 import threading
 import warnings
-from collections.abc import Sequence
-from importlib import import_module
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from tsc_env.cli.code_pages import tolerate_code_pages
 from tsc_env.errors import CapacityError, InputError
 
 INTERRUPTED, PIPE_CLOSED = 130, 141
-# Each is the function of that name in the file of that name.
-COMMANDS = "run campaign report rerun network optimise export check replay train resco"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -62,7 +59,33 @@ def _answer(arguments: list[str]) -> int:
 def _dispatch(arguments: list[str]) -> None:
     import tyro
 
-    commands = {name: getattr(import_module(f"tsc_env.cli.{name}"), name) for name in COMMANDS.split()}
+    from tsc_env.cli import (
+        campaign,
+        check,
+        export,
+        network,
+        optimise,
+        replay,
+        report,
+        rerun,
+        resco,
+        run,
+        train,
+    )
+
+    commands: dict[str, Callable[..., None]] = {
+        "run": run.run,
+        "campaign": campaign.campaign,
+        "report": report.report,
+        "rerun": rerun.rerun,
+        "network": network.network,
+        "optimise": optimise.optimise,
+        "export": export.export,
+        "check": check.check,
+        "replay": replay.replay,
+        "train": train.train,
+        "resco": resco.resco,
+    }
     ours = logging.StreamHandler()
     ours.addFilter(logging.Filter("tsc_env"))
     logging.basicConfig(format="%(message)s", handlers=[ours])

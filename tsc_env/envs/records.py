@@ -24,6 +24,8 @@ TRIP_FIELDS = "seed", *TripRow._fields
 
 def run_record(scenario: Scenario, state: RunState, totals: Totals, arrival_rate: Any = None) -> Record:
     """Of one run on the host, as far as it has got. A mean of nothing is None."""
+    if void := [name for name, each in state.readings.measures.items() if each.void]:
+        raise ValueError(f"the measure {void[0]} had a rate that is NaN, or too large for its resolution")
     measured = figures(scenario.model, state, totals, np)
     return {
         "version": RECORD_VERSION,
@@ -64,8 +66,8 @@ def figures(model: ModelSettings, state: RunState, totals: Totals, xp: Any) -> R
         "mean_stops": mean(totals.stops, offered),
         **({} if totals.distance is None else {DISTANCE: mean(totals.distance, completed)}),
         **{
-            name: mean(whole(digits, xp) * (MEASURES[name].resolution * between_readings), offered)
-            for name, digits in state.readings.measures.items()
+            name: mean(whole(digits, xp) * (MEASURES[name].resolution * between_readings), offered * ~void)
+            for name, (digits, void) in state.readings.measures.items()
         },
         "mean_queue": mean(totals.halted_ticks, totals.ticks),
         "resco_delay_s": mean(totals.delay_and_entry_wait, offered),

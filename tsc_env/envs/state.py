@@ -9,7 +9,7 @@ import jax
 from jax import Array
 
 from tsc_env import sim
-from tsc_env.envs.measures import no_sums
+from tsc_env.envs.measures import Sum, no_sums
 from tsc_env.envs.sensing.detectors import Detectors, no_reading
 from tsc_env.envs.sensing.sensors import no_reports
 from tsc_env.signals.controller import Signals, first_signals, switching_times
@@ -23,7 +23,7 @@ class Readings(NamedTuple):
 
     detectors: Detectors
     reports: Detectors | None  # of faulty sensors
-    measures: dict[str, Array]
+    measures: dict[str, Sum]
 
 
 class RunState(NamedTuple):

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
-class Request:
+class Request(NDArrayOperatorsMixin):
     """An action that says more than a phase. A policy's `act` may return one, and `env.step` takes it.
 
     Used as an array, it stands for its phases alone, with a warning.
@@ -42,8 +44,19 @@ class Request:
         return Request(self.phase.astype(dtype), self.as_planned)
 
     def __getitem__(self, index: Any) -> Any:
-        part = Request(self.phase[index], self.as_planned[index])
+        part = jax.tree.map(lambda values: values[index] if np.ndim(values) else values, self)
         return part if part.shape else part._phases_alone()
+
+    def __iter__(self) -> Iterator[Any]:
+        return (self[index] for index in range(len(self)))
+
+    def __array_ufunc__(self, function: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        """Operators come here too."""
+        inputs = tuple(each._phases_alone() if isinstance(each, Request) else each for each in inputs)
+        in_jax = method == "__call__" and any(isinstance(each, jax.Array) for each in inputs)
+        if in_jax:
+            options.pop("out", None)  # `+=` makes a new array, as it does in JAX
+        return (getattr(jnp, function.__name__) if in_jax else getattr(function, method))(*inputs, **options)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
         return np.array(self._phases_alone(), dtype)

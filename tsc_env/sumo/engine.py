@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -24,7 +25,7 @@ from tsc_env.envs.interval import switch, take_readings
 from tsc_env.envs.records import Record, run_record, trip_records
 from tsc_env.envs.sensing.sensors import notes_needed
 from tsc_env.envs.state import RunState, first_state
-from tsc_env.errors import InputError
+from tsc_env.errors import InputError, NotModelledWarning
 from tsc_env.signals.controller import Signals, switching_times
 from tsc_env.signals.groups import Groups
 from tsc_env.signals.request import Request
@@ -79,7 +80,7 @@ class SumoEngine(Engine):
         self._roster = Roster(env, self._locator, files.begin, partial(tripinfo.is_lost, self._tripinfo))
         self._roster.expect(files.exported_routes(self._sumo.folder))
         self._shown = np.zeros(len(self._lights.groups.signal), int)  # no letter, until we set one
-        self._counts = np.zeros(2, int)
+        self._counts = np.zeros(3, int)  # vehicle updates, teleports, scheduled stops
         self._looks = [(no_traffic(env.world, env.per_junction), self._ask("states"))]
         return super().reset(seeds, rates)
 
@@ -100,7 +101,7 @@ class SumoEngine(Engine):
         return unpacked(result)
 
     def record(self) -> Record:
-        scenario, roster, (updates, teleports) = self.env.scenario, self._roster, self._counts.tolist()
+        scenario, roster, (updates, teleports, _) = self.env.scenario, self._roster, self._counts.tolist()
         totals = tripinfo.added_up(
             self._trips(),
             scenario.warmup,
@@ -117,6 +118,14 @@ class SumoEngine(Engine):
         return trip_records(on_host(self.after), [row for row, _ in self._trips()])
 
     def seen_in_last_step(self, ticks: list[int]) -> Iterable[Sight]:
+        for count, what in zip(
+            self._counts[1:], ("a teleport for driving on", "a stop for delay"), strict=True
+        ):
+            if count:
+                message = (
+                    f"{self.env.scenario.name}: the movements' figures take {what}, and SUMO has made one"
+                )
+                warnings.warn(message, NotModelledWarning, stacklevel=1)
         looks = {int(traffic.tick): (traffic, states) for traffic, states in self._looks}
         for tick in (tick for tick in ticks if tick <= self._roster.tick):  # SUMO stops where the window ends
             if tick not in looks:

@@ -59,20 +59,21 @@ class Simulation:
 
     def _frame_after(self, changes: list[dict[str, str]]) -> dict[str, Any]:
         """A step for each dict of signals' new states, and then where the vehicles are."""
-        vehicle, updates, teleports = self.sumo.vehicle, 0, 0
+        vehicle, updates, teleports, stops = self.sumo.vehicle, 0, 0, 0
         for states in changes:
             for signal, state in states.items():
                 self.sumo.trafficlight.setRedYellowGreenState(signal, state)
             self.sumo.simulationStep()
             updates += vehicle.getIDCount()
             teleports += self.sumo.simulation.getStartingTeleportNumber()
+            stops += self.sumo.simulation.getStopStartingVehiclesNumber()
         names, waiting = vehicle.getIDList(), self.sumo.simulation.getPendingVehicles()
         routes = dict(zip(names, map(vehicle.getRouteID, names), strict=True)) | dict.fromkeys(waiting, "")
         new = {name: self._described(name) for name in routes if self.routes.get(name) != routes[name]}
         self.routes = routes
         columns = [list(map(getattr(vehicle, f"get{what}"), names)) for what in MOVING]
         frame = {"names": names, "columns": columns, "waiting": waiting, "new": new}
-        return frame | {"counts": (updates, teleports), "states": self.states()}
+        return frame | {"counts": (updates, teleports, stops), "states": self.states()}
 
     def states(self) -> dict[str, str]:
         lights = self.sumo.trafficlight
