@@ -19,6 +19,7 @@ from tsc_env.inputs.settings import Settings
 from tsc_env.inputs.signals import with_timings
 from tsc_env.policies.common.dual_ring import RingTimers, follow_rings, start_rings, with_loops
 from tsc_env.scenario import Scenario
+from tsc_env.signals.controller import of_phase
 from tsc_env.signals.model import TENTH
 from tsc_env.signals.request import Request
 from tsc_env.signals.tables import Change
@@ -35,6 +36,7 @@ class CycleClock(NamedTuple):
     phases: Array  # [agents]
     now: Array  # [agents] into the cycle, which begins with the first green
     step: Array  # [agents] from one decision to the next, less any whole cycles
+    unit: Array | None = None  # s in that unit, where it is to say when in a step a green ends
     # Only for a scenario's own programs, and only where they need them
     as_planned: Array | None = None  # [agents]
     actuated: RingTimers | None = None
@@ -47,17 +49,29 @@ class ClockPlan(Policy):
     def is_blind_in(self, scenario: Scenario) -> bool:
         return self.observation_in(scenario) == "detectors"
 
+    def can_time_in(self, scenario: Scenario) -> bool:
+        greens = (phase.green for signal in scenario.network.signals for phase in signal.phases)
+        return self.is_blind_in(scenario) and min(greens) >= 1
+
     @staticmethod
     def act(state: CycleClock, observation: Array) -> tuple[CycleClock, Array | Request]:
         ended = (state.now >= state.green_ends).sum(0)
+        wanted, later = jnp.where(ended < state.phases, ended, 0), {}
+        if state.unit is not None:
+            ends = of_phase(state.green_ends, wanted) + jnp.where(ended < state.phases, 0, state.cycle)
+            later = {
+                "then": jnp.where(wanted + 1 < state.phases, wanted + 1, 0),
+                "after": (ends - state.now) * state.unit,
+            }
         now = state.now + state.step
         state = state._replace(now=jnp.where(now >= state.cycle, now - state.cycle, now))
-        wanted = jnp.where(ended < state.phases, ended, 0)
         if state.actuated:
             timers, by_rings = follow_rings(state.actuated, observation)
             state = state._replace(actuated=timers)
             wanted = jnp.where(timers.rings.places[0], by_rings, wanted)
-        return state, wanted if state.as_planned is None else Request(wanted, state.as_planned)
+        if state.as_planned is None:
+            return state, Request(wanted, **later) if later else wanted
+        return state, Request(wanted, state.as_planned, **later)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,7 +158,8 @@ def start_clock(env: Environment, green: Array, change: Change, now: Array) -> C
     cycle = ends[-1]
     green_ends = jnp.where(plans.green > 0, ends - clearance, cycle)
     step = env.ticks_per_step % cycle * per_tick % cycle
-    return CycleClock(green_ends, cycle, plans.phases, now * per_tenth % cycle, step)
+    unit = jnp.float32(TENTH / per_tenth) if env.timed else None
+    return CycleClock(green_ends, cycle, plans.phases, now * per_tenth % cycle, step, unit)
 
 
 def share_green(weight: Array, exists: Array, total: float | Array, minimum: float) -> Array:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from inspect import signature
-from math import isclose, isfinite
+from math import gcd, isclose, isfinite
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,11 +14,13 @@ import jax
 import numpy as np
 
 from tsc_env import sim
+from tsc_env.compute.pinning import is_ours
 from tsc_env.envs.actions import actions_of
 from tsc_env.envs.functional import DEFAULT_DECISION_INTERVAL, Environment, bare
 from tsc_env.envs.measures import in_use
 from tsc_env.envs.others import Others
 from tsc_env.envs.own_functions import policy_act, with_observer, with_reward
+from tsc_env.envs.policy import Policy
 from tsc_env.envs.sensing.layout import Layout, build_layout
 from tsc_env.envs.sensing.observations import Observer, detectors, observer_of
 from tsc_env.envs.sensing.rewards import parts_of, queue, reward_of, time_spent
@@ -45,6 +47,7 @@ def make(
     per_junction: bool = False,
     measures: Sequence[str] = (),
     trips: bool = False,
+    kernel: str | None = None,
     **settings: Any,
 ) -> Environment:
     """Make the functional environment.
@@ -67,6 +70,8 @@ def make(
         per_junction: Also measure the time spent in each signal's zone.
         measures: Optional fields to add to the run record, such as "mean_distance_m".
         trips: Also keep a record of each trip.
+        kernel: "native" for the tick in C++, or "xla" for the one in JAX. They give the same results. The
+            default is that of the variable TSC_ENV_KERNEL, or else "native" on a CPU.
         **settings: Keywords of `load_scenario`, such as `arrival_rate`, `warmup` and `window`. With
             `arrival_rate=(low, high)`, each episode draws its own rate.
 
@@ -86,7 +91,8 @@ def make(
         raise InputError(f"capacity must be a whole number from 1 to {MOST_ROWS:,}, not {capacity!r}")
     observer, reward, model = observer_of(observation), reward_of(reward), scenario.model
     ticks_per_step = _ticks_per_step(scenario, decision_interval)
-    world = sim.build_world(scenario.network, scenario.demand, model, scenario.warmup, scenario.window)
+    span = scenario.warmup, scenario.window
+    world = sim.build_world(scenario.network, scenario.demand, model, *span, sim.choose_kernel(kernel))
     env = Environment(
         world=replace(world, rates=jax.device_put(np.float32(rates))) if rates else world,
         layout=_layout(scenario.network, world.tracks),
@@ -102,6 +108,20 @@ def make(
     )
     env = with_reward(with_observer(env, observer), reward)
     return env if controlled is None and others is None else _with_others(env, controlled, others)
+
+
+def paced_by(env: Environment, policy: Policy, dividing: int = 0) -> Environment:
+    """With a step for each of the policy's decisions.
+
+    One that decides at every tick sees the detectors change only at their readings. If it can say when in a step
+    it wants each change, steps from one reading to the next give the same results. They divide `dividing` ticks.
+    """
+    scenario, model = env.scenario, env.scenario.model
+    ticks = _ticks_per_step(scenario, policy.decision_interval or model.time_step)
+    if ticks == 1 and is_ours(policy.act) and policy.can_time_in(scenario):
+        ticks = gcd(model.ticks_per_reading, env.world.stretch, dividing, *scenario.window_ticks)
+        return replace(env, ticks_per_step=ticks, timed=ticks > 1)
+    return replace(env, ticks_per_step=ticks)
 
 
 def split_settings(settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -128,11 +148,15 @@ def _with_others(env: Environment, controlled: Sequence[str] | None, policy: Any
         policy = policies.make(policy or "scenario-plan")
     if not policy.jittable:
         raise InputError(f"policy {policy.name} is not jittable, so it cannot run the other signals")
-    ticks = _ticks_per_step(env.scenario, policy.decision_interval or env.scenario.model.time_step)
-    theirs = with_observer(replace(bare(env), ticks_per_step=ticks), policy.observation_in(env.scenario))
+    theirs = with_observer(
+        paced_by(bare(env), policy, env.ticks_per_step), policy.observation_in(env.scenario)
+    )
     start = partial(policy.start, theirs)
     act = policy_act(policy, theirs)
-    return replace(env, others=Others(signals, start, act, theirs.observer, ticks, policy.plays_own_programs))
+    return replace(
+        env,
+        others=Others(signals, start, act, theirs.observer, theirs.ticks_per_step, policy.plays_own_programs),
+    )
 
 
 def _range_of(rate: Any) -> tuple[float, float] | None:

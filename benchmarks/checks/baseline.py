@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from tsc_env import policies
 from tsc_env.benchmarks.checks.finding import ZERO, Finding, Target
@@ -23,8 +22,8 @@ def baseline(scenario: Scenario, seeds: Sequence[int] = SEEDS) -> list[Finding]:
 
 
 def together(env: Environment, seeds: Sequence[int]) -> list[Record]:
-    """Runs that share their arrays, as on a GPU. On a CPU, `vmap` of `env.step` would take them in turn."""
-    return records_of(replace(env, in_turn=False), _POLICY, seeds)
+    """Runs that share their arrays under `vmap`."""
+    return records_of(env, _POLICY, seeds)
 
 
 def repeated(first: list[Record], second: list[Record]) -> list[Finding]:

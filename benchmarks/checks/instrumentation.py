@@ -34,6 +34,5 @@ def same_traffic(first: RunState, second: RunState) -> bool:
 
 
 def _bits(state: RunState) -> list[bytes]:
-    return sim.every_bit(state.engine) + [
-        part.tobytes() for part in jax.tree.leaves(state._replace(engine=None))
-    ]
+    fields = {name: values for name, values in sim.every_field(state.engine).items() if "zones" not in name}
+    return [part.tobytes() for part in jax.tree.leaves(state._replace(engine=fields))]

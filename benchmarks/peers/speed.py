@@ -18,7 +18,6 @@ from tsc_env.benchmarks.peers.command import run_command, say
 from tsc_env.benchmarks.peers.timing import Rows
 from tsc_env.benchmarks.report.markdown import markdown_table
 from tsc_env.errors import InputError
-from tsc_env.runtime import tune_or_explain
 from tsc_env.support.checked import Range, choose
 from tsc_env.support.cores import CORES, one_core
 
@@ -76,7 +75,6 @@ def main(
     with TemporaryDirectory() as cache, one_core():
         os.environ["TSC_ENV_CACHE"] = cache
         os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-        tune_or_explain()
         print(f"{_machine()}. Medians of {repeats} timings of {seconds:,g} simulated seconds.", flush=True)
         for part in parts or possible:
             say(part)

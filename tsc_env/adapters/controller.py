@@ -11,7 +11,6 @@ from typing import Any
 import jax
 import numpy as np
 from jax import Array
-from numpy.typing import NDArray
 
 from tsc_env.adapters.episode import Episode
 from tsc_env.compute.pinning import is_ours, unpinned
@@ -38,7 +37,7 @@ class Controller:
         self._shown_its_own = given not in (self._observer, observer_of(policy.observation))
         self._state: Any = None
         self._actions: list = []
-        self._as_planned: NDArray | None = None
+        self._request: Request | None = None
         self._causes: Array | None = None
         self._started_at = -1
 
@@ -51,7 +50,9 @@ class Controller:
         episode.controller = self
         if episode.steps % self._hold == 0 or not self._actions:
             self._decide(self._seen(observation))
-        episode.as_planned = self._as_planned
+        episode.request, held_for = self._request, episode.steps % self._hold * episode.env.decision_interval
+        if self._request is not None and self._request.after is not None:
+            episode.request = replace(self._request, after=self._request.after - np.float32(held_for))
         return self._actions
 
     def complete(self, record: Record) -> Record:
@@ -95,7 +96,7 @@ class Controller:
         episode, signals = self._episode, self._env.num_agents
         self._state, action = self._act(self._state, observation)
         truncating = self._policy.truncation_flags if episode.engine.tells_causes else None
-        if truncating and np.any(flags := np.asarray(truncating(self._state))):
+        if truncating and np.any(flags := np.asarray(truncating(self._state))[0]):
             self._causes = _count_causes(self._env.world, episode.state, flags, self._causes)
         actions = np.asarray(phases_of(action))
         if actions.shape != (signals,) or actions.dtype.kind not in "iu":
@@ -103,9 +104,9 @@ class Controller:
                 f"policy {self._policy.name}: actions must be integers of shape ({signals},), "
                 f"not {actions.dtype}{actions.shape}"
             )
-        self._actions, self._as_planned = episode.env.of_agents(actions).tolist(), None
+        self._actions, self._request = episode.env.of_agents(actions).tolist(), None
         if isinstance(action, Request):
-            self._as_planned = episode.env.of_agents(np.full(signals, action.as_planned, bool))
+            self._request = episode.env.of_agents(jax.tree.map(lambda part: np.full(signals, part), action))
 
 
 def _steps_held(policy: Policy, env: Environment) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -12,7 +13,6 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from tsc_env.adapters.seeds import Seeds
-from tsc_env.compute.bundle import Bundle, on_host
 from tsc_env.envs.engine import Engine, Simulator, StepResult
 from tsc_env.envs.functional import Environment
 from tsc_env.envs.in_python import InPython
@@ -22,7 +22,6 @@ from tsc_env.envs.sensing.observations import bounds
 from tsc_env.envs.state import RunState, run_of
 from tsc_env.errors import InputError
 from tsc_env.making import make, split_settings
-from tsc_env.runtime import tune_or_explain
 from tsc_env.signals.request import Request
 from tsc_env.support.checked import choose
 
@@ -44,7 +43,7 @@ class Episode:
         sumo_options: Any = None,
         render_mode: str | None = None,
         warm_starts: int = 0,
-        tune_jax: bool = True,
+        tune_jax: bool = True,  # no longer has any effect
         infos: bool = False,
         **settings: Any,
     ) -> None:
@@ -53,8 +52,6 @@ class Episode:
             _check_for_sumo(runs, settings | {"render_mode": render_mode, "warm_starts": warm_starts})
         elif sumo_options:
             raise InputError('sumo_options are for engine="sumo"')
-        if tune_jax:
-            tune_or_explain()
         self.render_mode = None if render_mode is None else choose(render_mode, RENDER_MODES, "render_mode")
         plain = [name for name in ("observation", "reward") if isinstance(settings.get(name), InPython)]
         self.in_python: dict[str, InPython] = {name: settings.pop(name) for name in plain}
@@ -63,7 +60,7 @@ class Episode:
         self.engine = self._engine_for(scenario, settings | ({"per_junction": True} if infos else {}))
         self.resets = self.steps = 0
         self.controller: Any = None  # the bound policy that is acting in this episode
-        self.as_planned: NDArray | None = None  # its `Request.as_planned`, which no action space can carry
+        self.request: Request | None = None  # what it asks beside its phases, which no action space can carry
         self._renderer: Any = None
         self.masks = np.asarray(self.env.action_mask)
         # The last step's. This first one gives the shapes.
@@ -93,16 +90,15 @@ class Episode:
         self.seeds.draw(seeds)
         if (env := renewed(self.env)) is not self.env:
             self.engine.use(env)
-        self.resets, self.steps, self.controller, self.as_planned = self.resets + 1, 0, None, None
+        self.resets, self.steps, self.controller, self.request = self.resets + 1, 0, None, None
         self.running = False
         return self._arrive(self.engine.reset(self._seeds, rate))
 
     def step(self, actions: NDArray[np.int32]) -> StepResult:
         self.check_running()
         action: Any = actions
-        if self.env.world.plans.own:
-            as_planned = np.zeros(actions.shape, bool) if self.as_planned is None else self.as_planned
-            action, self.as_planned = Request(actions, as_planned), None
+        if self.request is not None:
+            action, self.request = replace(self.request, phase=actions), None
         result = self.engine.step(action, bool(self.controller and self.controller.plays_own_programs))
         self.steps += 1
         return self._arrive(result)
@@ -124,7 +120,7 @@ class Episode:
     @property
     def state(self) -> RunState:
         self.check_started()
-        return on_host(self.engine.after)
+        return jax.device_get(self.engine.after)
 
     def summary(self) -> Record:
         self.check_started()
@@ -202,12 +198,12 @@ class Episode:
             self.render()
         return self.outcome
 
-    def _completed(self, before: Bundle | None, after: Bundle | None, outcome: StepResult) -> StepResult:
+    def _completed(self, before: RunState | None, after: RunState | None, outcome: StepResult) -> StepResult:
         """With the parts that are in plain Python."""
         env = self.env
 
-        def for_each_run(work: Callable, *bundles: Bundle | None) -> Any:
-            states = [on_host(bundle) for bundle in bundles]
+        def for_each_run(work: Callable, *held: RunState | None) -> Any:
+            states = jax.device_get(list(held))
             if not self.batched:
                 return work(*states)
             runs = [work(*run_of(states, run)) for run in range(len(self.seeds.last))]

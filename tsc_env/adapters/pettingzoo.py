@@ -199,7 +199,6 @@ def parallel_env(scenario: Any = "demo", **settings: Any) -> SignalsEnv:
             number of warm-ups to simulate once, so that each episode can begin at the end of one.
             With `infos=True`, each step's infos hold figures for logging, and at the end the run's results.
             With `engine="sumo"`, SUMO moves the vehicles, and `sumo_options` are added to its command line.
-            Unless `tune_jax` is False, JAX is tuned for the whole process, if it has not started yet.
 
     Example:
         >>> env = tsc_env.parallel_env("grid", arrival_rate=0.3)

@@ -95,8 +95,13 @@ def repeat(needed: Callable[[T], Array], work: Callable[[T], T], value: T) -> T:
 
 
 def when(needed: Array, work: Callable[[T], T], value: T) -> T:
-    """Like `repeat`, at most once."""
-    return lax.cond(_in_any_run(needed), work, lambda value: value, value)
+    """Like `repeat`, at most once. A GPU does the work anyway, which is quicker than asking the host."""
+    traced = jax.jit(lambda value: work(value))  # once for both forms
+
+    def if_needed(value: T) -> T:
+        return lax.cond(_in_any_run(needed), traced, lambda value: value, value)
+
+    return lax.platform_dependent(value, cpu=if_needed, default=traced)
 
 
 @custom_vmap

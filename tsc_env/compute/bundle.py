@@ -38,7 +38,3 @@ def unbundled(bundle: Bundle) -> Any:
         leaves.append(bundle.flat[name][used[name] : used[name] + prod(shape)].reshape(shape))
         used[name] += prod(shape)
     return bundle.structure.unflatten(leaves)
-
-
-def on_host(bundle: Bundle | None) -> Any:
-    return unbundled(jax.device_get(bundle))

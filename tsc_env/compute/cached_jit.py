@@ -63,13 +63,7 @@ class CachedJit:
         if name and (stored := _load(name, inputs)):
             return stored
         self._announce(arguments)
-        try:
-            return self._build(arguments, name, inputs)
-        except jax.errors.JaxRuntimeError as error:
-            if not runtime.compiles_whole_loops():
-                raise
-            runtime.give_up_whole_loops(error)
-            return self._build(arguments, name, inputs)
+        return self._build(arguments, name, inputs)
 
     def _build(self, arguments: tuple, name: str | None, inputs: Any) -> Compiled:
         if by_name := name is not None:
@@ -94,6 +88,9 @@ class CachedJit:
             log.warning("Compiling %s. This takes some seconds, and is kept for next time.", what)
 
 
+KEPT = 16
+
+
 def signature(tree: Any) -> tuple:
     """Equal for arguments that can share compiled code."""
     leaves, structure = jax.tree.flatten(tree)
@@ -101,7 +98,14 @@ def signature(tree: Any) -> tuple:
 
 
 def _compile(lowered: Lowered) -> Compiled:
-    return lowered.compile(runtime.compiler_options() or None)
+    try:
+        return lowered.compile(runtime.compiler_options() or None)
+    except (
+        jax.errors.JaxRuntimeError
+    ) as error:  # the options are XLA's own affair, and change between versions
+        compiled, cause = lowered.compile(), str(error).partition("\n")[0][:120]
+        log.warning("JAX %s cannot compile the fast form (%s). Using a slower one.", jax.__version__, cause)
+        return compiled
 
 
 def _load(name: str, inputs: Any, outputs: Any = None) -> Compiled | None:
@@ -148,7 +152,7 @@ def _described(value: Any) -> Any:
 
 def _setting() -> Any:
     options = {name: repr(value) for name, value in jax.config.values.items() if "cache" not in name}
-    flags = os.environ.get("XLA_FLAGS"), runtime.compiles_whole_loops()
+    flags = os.environ.get("XLA_FLAGS"), runtime.compiler_options()
     return jax.__version__, jaxlib.__version__, sorted(options.items()), flags, _processor()
 
 

@@ -11,15 +11,12 @@ from typing import ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.custom_batching import custom_vmap
 from jax.experimental.layout import Layout, with_layout_constraint
 
 P = ParamSpec("P")
-S = TypeVar("S")
 T = TypeVar("T")
-
-STAGES: list[str] = []  # their names
 
 
 def computed_once(function: Callable[P, T]) -> Callable[P, T]:
@@ -32,28 +29,8 @@ def computed_once(function: Callable[P, T]) -> Callable[P, T]:
     return kept
 
 
-@computed_once
-def rounded_product(a: Array, b: Array) -> Array:
-    """`a * b`, for adding to. Some devices would fuse the multiply with the add, and round differently."""
-    return a * b
-
-
-def as_one_function(work: Callable[[S], T], value: S) -> T:
-    """`work(value)`, inside a loop that runs once. On a CPU, XLA then starts its many kernels as one."""
-    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(work, value))
-
-    # Two barriers hide that the loop runs once, and that its input is fixed. XLA would remove it otherwise.
-    def body(carry: tuple[Array, S, T]) -> tuple[Array, S, T]:
-        left, value, _ = lax.optimization_barrier(carry)
-        return left - 1, value, work(value)
-
-    start = lax.optimization_barrier(jnp.int32(1)), value, blank
-    return lax.while_loop(lambda carry: carry[0] > 0, body, start)[2]
-
-
 def stage(function: Callable[P, T]) -> Callable[P, T]:
     """Marks a stage of the tick. A profile lists its operations under the function's name."""
-    STAGES.append(function.__name__)
 
     @wraps(function)
     def scoped(*args: P.args, **kwargs: P.kwargs) -> T:

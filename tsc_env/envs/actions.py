@@ -10,16 +10,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from tsc_env.compute.rounding import rounded
 from tsc_env.errors import InputError
 from tsc_env.inputs.model_settings import ModelSettings
 from tsc_env.signals.controller import Signals
 from tsc_env.signals.model import TENTH
-from tsc_env.signals.request import Request
+from tsc_env.signals.request import Call, Request
 from tsc_env.signals.tables import Plans
 from tsc_env.support.checked import Positive, from_table
+from tsc_env.traffic.site import Site
 
 DURATIONS = (10.0, 20.0, 30.0, 40.0, 50.0, 60.0)  # s
 HOLD = -1  # no phase
+LATEST = 2**29  # ticks into a step
 
 
 @dataclass(frozen=True)
@@ -57,11 +60,28 @@ class Actions:
         return jnp.array([round(seconds / TENTH) for seconds in self.durations])
 
 
-def as_request(action: Any, plans: Plans) -> Request:
-    """Of one structure for all actions, in which `as_planned` is None where it would change nothing."""
-    phase, as_planned = (action.phase, action.as_planned) if isinstance(action, Request) else (action, False)
-    phase = jnp.asarray(phase, jnp.int32)
-    return Request(phase, jnp.broadcast_to(jnp.asarray(as_planned, bool), phase.shape) if plans.own else None)
+def as_call(action: Any, site: Site, tick: Array, timed: bool = False) -> Call:
+    """For an action that is taken at this tick. With `timed`, it has a later phase even if the action has none."""
+    request = action if isinstance(action, Request) else Request(action)
+    phase = jnp.asarray(request.phase, jnp.int32)
+
+    def for_each(name: str, kind: Any) -> Array:
+        given = jnp.asarray(getattr(request, name))
+        if given.shape not in ((), phase.shape) or (kind == "int32" and given.dtype.kind not in "iu"):
+            raise ValueError(
+                f"a Request's `{name}` must be {kind} of shape {phase.shape}, not {given.dtype}{given.shape}"
+            )
+        return jnp.broadcast_to(given.astype(kind), phase.shape)
+
+    call = Call(phase, for_each("as_planned", "bool") if site.plans.own else None)
+    if (request.then is None) != (request.after is None):
+        raise ValueError("a Request needs both `then` and `after`, or neither")
+    if request.then is None:
+        return call._replace(then=phase, then_at=0 * phase) if timed else call
+    # From the first tick that begins then or later. A time that is no number never comes.
+    ticks = jnp.ceil(rounded(for_each("after", "float32") * (1 / site.model.time_step)) - 1e-3)
+    ticks = jnp.where(ticks < LATEST, jnp.maximum(ticks, 0), LATEST).astype(jnp.int32)
+    return call._replace(then=for_each("then", "int32"), then_at=tick + ticks)
 
 
 def actions_of(

@@ -9,15 +9,16 @@ from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
 from tsc_env import sim
-from tsc_env.compute.arrays import when
+from tsc_env.compute.arrays import repeat, when
 from tsc_env.compute.cached_jit import CachedJit
 from tsc_env.envs.functional import Environment, TimeStep, as_key, check_seed, policy_key, without_capacity
-from tsc_env.envs.loop import Run, compiling_notice, if_overflowed, resized, roll, sizer_for, with_room
+from tsc_env.envs.loop import Run, compiling_notice, ran_out, resized, roll, sizer_for, with_room
 from tsc_env.envs.own_functions import policy_act
 from tsc_env.envs.policy import COMPILABLE_STARTS, Policy, count_causes, no_causes, with_policy_fields
 from tsc_env.envs.records import Record
@@ -35,8 +36,8 @@ class CompiledRuns(Runs):
     def __init__(
         self, env: Environment, policy: Policy, seeds: Sequence[Any] | NDArray, sizer: sim.Sizer | None = None
     ) -> None:
-        # A single run pauses by itself when its slots fill, so it needs fewer checks than a batch.
-        super().__init__(env, 10 if len(seeds) == 1 else 1)
+        # The native tick needs no closer fit, and soon makes up a stretch in which it ran out of slots.
+        super().__init__(env, 10 if env.kernel == "native" else 1)
         self._policy, self._count, self._stepper = policy, len(seeds), without_capacity(env)
         keys = np.array(seeds if np.ndim(seeds) == 2 else [check_seed(seed) for seed in seeds])
         devices = min(jax.local_device_count(), len(keys))
@@ -62,13 +63,12 @@ class CompiledRuns(Runs):
         # Always as many legs, so that all callers share one compilation.
         legs = np.pad(legs.astype(np.int32), (0, POPULATION_SAMPLES + 1 - len(legs)))
 
-        def attempt(state: RunState) -> tuple[tuple[Run, Array, int], RunState | None]:
+        def attempt(state: RunState) -> tuple[tuple[Run, Array], bool]:
             self._before = self.runs._replace(state=state)
-            after, seen, taken = _ROLL(*self._program, self._stepper, self._before, legs)
-            steps = int(np.asarray(taken)[0])
-            return (after, seen, steps), if_overflowed(after.state) if steps else after.state
+            after, seen = _ROLL(*self._program, self._stepper, self._before, legs)
+            return (after, seen), ran_out(after.state)
 
-        after, seen, steps = with_room(self.env, self._sizer, self.runs.state, attempt)
+        (after, seen), steps = with_room(self.env, self._sizer, self.runs.state, attempt), int(legs.sum())
         size = self._sizer.refit(after.state.engine, steps * self.env.ticks_per_step)
         self.runs = after._replace(state=resized(self.env, after.state, size))
         return seen, steps
@@ -100,23 +100,21 @@ def _first_decision(act: Callable, env: Environment, keys: Array, memory: Any, c
 
 def _roll(
     act: Callable, truncating: Callable | None, env: Environment, runs: Run, legs: Array
-) -> tuple[Run, Array, Array]:
+) -> tuple[Run, Array]:
     count = len(runs.state.tick)
 
-    def on_one_device(env: Environment, runs: Run, legs: Array) -> tuple[Run, Array, Array]:
+    def on_one_device(env: Environment, runs: Run, legs: Array) -> tuple[Run, Array]:
         def decide(held: tuple[Any, Any], state: RunState, timestep: TimeStep) -> tuple[Any, Any]:
             (memory, action), causes = act(held[0], timestep.observation), held[1]
             if truncating:
-                flags = truncating(memory)
-                causes = when(flags, partial(count_causes, env.world, state, flags), causes)
+                causes = _with_causes(env, state, action, truncating(memory), causes)
             return (memory, causes), action
 
-        def whole(run: Run) -> tuple[Run, Array, Array]:
-            return roll(env, run, decide, lambda at: whereabouts(env.world, at.state), legs, count == 1)
+        def whole(run: Run) -> tuple[Run, Array]:
+            return roll(env, run, decide, lambda at: whereabouts(env.world, at.state), legs)
 
         if len(runs.state.tick) > 1:
             return jax.vmap(whole)(runs)
-        # Outside vmap, a run can skip the slots that need no work.
         return jax.tree.map(lambda values: values[None], whole(run_of(runs, 0)))
 
     devices = jax.local_devices()[: math.gcd(count, min(jax.local_device_count(), count))]
@@ -128,6 +126,25 @@ def _roll(
         on_one_device, mesh=mesh, in_specs=(whole, split, whole), out_specs=split, check_vma=False
     )
     return spread(env, runs, legs)
+
+
+def _with_causes(env: Environment, state: RunState, action: Any, truncating: Array, causes: Array) -> Array:
+    """Each truncation's cause is read at its own tick. `truncating` is [ticks, agents], from this one on."""
+    if len(truncating) == 1:
+        return when(truncating, partial(count_causes, env.world, state, truncating[0]), causes)
+    state, call = env.request(state, action)
+    ticks = jnp.arange(len(truncating))
+
+    def look(carry: tuple[RunState, Array, Array]) -> tuple[RunState, Array, Array]:
+        ahead, left, causes = carry
+        now = left & (ticks == ahead.tick - state.tick)[:, None]
+        causes = when(now, partial(count_causes, env.world, ahead, now.any(0)), causes)
+        return env.simulate(ahead, call, 1), left & ~now, causes
+
+    def look_ahead(causes: Array) -> Array:
+        return repeat(lambda carry: carry[1], look, (state, truncating, causes))[2]
+
+    return when(truncating, look_ahead, causes)
 
 
 _START_POLICY = CachedJit(_start_policy, static=1)

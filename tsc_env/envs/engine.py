@@ -13,10 +13,8 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from tsc_env import sim
-from tsc_env.compute.bundle import Bundle, bundled, on_host, unbundled
+from tsc_env.compute.bundle import Bundle, bundled, unbundled
 from tsc_env.compute.cached_jit import CachedJit
-from tsc_env.compute.fusion import as_one_function
 from tsc_env.envs.functional import Environment, TimeStep, without_capacity
 from tsc_env.envs.infos import step_figures
 from tsc_env.envs.loop import compiling_notice, resized, sizer_for, steps_between_fits, with_room
@@ -48,15 +46,20 @@ class Engine(ABC):
 
     def __init__(self, env: Environment, infos: bool) -> None:
         self.infos = infos
-        self.before: Bundle | None = None  # the state at the last step's start
-        self.after: Bundle | None = None
+        self.before: RunState | None = None  # the state at the last step's start
+        self.after: RunState | None = None
         self.use(env)
 
     def use(self, env: Environment) -> None:
         self.env, self.stepper = env, without_capacity(env)
 
+    @property
+    def _state(self) -> RunState:
+        assert self.after is not None
+        return self.after
+
     @abstractmethod
-    def empty(self, seeds: NDArray, rates: NDArray | None) -> tuple[Bundle, StepResult]:
+    def empty(self, seeds: NDArray, rates: NDArray | None) -> tuple[RunState, StepResult]:
         """The first state, without starting anything. `seeds` and `rates` have an axis for a batch."""
 
     def reset(self, seeds: NDArray, rates: NDArray | None) -> StepResult:
@@ -94,55 +97,56 @@ class Simulator(Engine):
     ) -> None:
         self._runs, self._steps, self._action = runs, 0, None
         super().__init__(env, infos)
-        self._step: Callable | None = None  # compiled for the state's number of slots
+        self._programs: dict[object, Callable] = {}
         if not sized:
             expected = round_up(EXPLORING * expected_capacity(env.scenario))
             self.use(replace(env, capacity=self._sizer.first(expected)))
         self.starts = warm_up(self.env, warm_starts)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_step": None}
+        return vars(self) | {"_programs": {}}
 
     def use(self, env: Environment) -> None:
         super().use(env)
         self._fit_every = steps_between_fits(env.decision_interval)
         self._sizer = sizer_for(self.stepper, self.infos, self._runs)
 
-    def empty(self, seeds: NDArray, rates: NDArray | None) -> tuple[Bundle, StepResult]:
+    def empty(self, seeds: NDArray, rates: NDArray | None) -> tuple[RunState, StepResult]:
         state, result = _RESET(self.infos, self.env, self.starts, seeds, rates)
         return state, unpacked(result)
 
     def reset(self, seeds: NDArray, rates: NDArray | None) -> StepResult:
-        self._sizer.use(sim.Size.of(self.starts.engine) if self.starts else sim.Size(self.env.capacity))
-        self._steps, self._step = 0, None
+        self._sizer.use((self.starts or self.env).capacity)
+        self._steps, self._programs = 0, {}
         return super().reset(seeds, rates)
 
     def step(self, action: Any, by_own_programs: bool) -> StepResult:
-        state = self.after
+        state = self._state
         if self._steps and self._steps % self._fit_every == 0:
-            engine = on_host(state).engine
-            size = self._sizer.refit(engine, self._fit_every * self.env.ticks_per_step)
-            state = state if size == sim.Size.of(engine) else resized(self.env, state, size)
+            state = resized(
+                self.env, state, self._sizer.refit(state.engine, self._fit_every * self.env.ticks_per_step)
+            )
 
-        def attempt(state: Bundle) -> tuple[tuple[Bundle, Bundle, StepResult], RunState | None]:
-            if self._step is None or state is not self.after:
-                self._step = _STEP.compiled_for(self.infos, self.stepper, state, action)
-            after, packed = self._step(self.stepper, state, action)
+        def attempt(state: RunState) -> tuple[tuple[RunState, RunState, StepResult], bool]:
+            key = state.engine.words.shape, jax.tree.structure(action)
+            if key not in self._programs:  # looking a program up takes longer than the step
+                self._programs[key] = _STEP.compiled_for(self.infos, self.stepper, state, action)
+            after, packed = self._programs[key](self.stepper, state, action)
             result = unpacked(packed)
-            return (state, after, result), on_host(after) if result.overflowed.any() else None
+            return (state, after, result), result.overflowed.any()
 
         self.before, self.after, result = with_room(self.env, self._sizer, state, attempt)
         self._steps, self._action = self._steps + 1, action
         return result
 
     def record(self) -> Record:
-        return self.env.summary(on_host(self.after))
+        return self.env.summary(self._state)
 
     def trips(self) -> list[Record]:
-        return self.env.trips(on_host(self.after))
+        return self.env.trips(self._state)
 
     def seen_in_last_step(self, ticks: list[int]) -> Iterable[Sight]:
-        before, after = on_host(self.before or self.after), on_host(self.after)
+        before, after = self.before or self._state, self._state
         return seen_within_step(self.env, before, self._action, after, ticks)
 
 
@@ -151,9 +155,9 @@ def result_of(infos: bool, env: Environment, state: RunState, timestep: TimeStep
     return state, jax.tree.map(jnp.float32, (*timestep, mask, step_figures(env, state) if infos else None))
 
 
-def packed(state: RunState, result: tuple) -> tuple[Bundle, Bundle]:
+def packed(state: RunState, result: tuple) -> tuple[RunState, Bundle]:
     """The result is one array, so that a step costs one transfer from the device."""
-    return bundled(state, jnp), bundled(result, jnp)
+    return state, bundled(result, jnp)
 
 
 def unpacked(result: Bundle) -> StepResult:
@@ -163,23 +167,19 @@ def unpacked(result: Bundle) -> StepResult:
 
 def _reset(
     infos: bool, env: Environment, starts: RunState | None, seeds: Array, rates: Array | None
-) -> tuple[Bundle, Bundle]:
+) -> tuple[RunState, Bundle]:
     def reset(seed: Array, rate: Array | None) -> tuple[RunState, tuple]:
         return result_of(infos, env, *begin(env, starts, jax.random.key(seed), rate))
 
     return packed(*(jax.vmap(reset) if seeds.ndim else reset)(seeds, rates))
 
 
-def _step(infos: bool, env: Environment, state: Bundle, actions: Any) -> tuple[Bundle, Bundle]:
+def _step(infos: bool, env: Environment, state: RunState, actions: Any) -> tuple[RunState, Bundle]:
     def one_run(state: RunState, action: Any) -> tuple[RunState, tuple]:
         return result_of(infos, env, *env.step(state, action))
 
-    @jax.jit
-    def step(state: Bundle) -> tuple[Bundle, Bundle]:
-        return packed(*(jax.vmap(one_run) if len(actions.shape) > 1 else one_run)(unbundled(state), actions))
-
-    return as_one_function(step, state)
+    return packed(*(jax.vmap(one_run) if len(actions.shape) > 1 else one_run)(state, actions))
 
 
 _RESET = CachedJit(_reset, static=1)
-_STEP = CachedJit(_step, static=1, notice=lambda *arguments: compiling_notice(on_host(arguments[2])))
+_STEP = CachedJit(_step, static=1, notice=compiling_notice)

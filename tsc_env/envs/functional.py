@@ -16,7 +16,7 @@ from jax.typing import ArrayLike
 
 from tsc_env import sim
 from tsc_env.compute.random_keys import Use, key_for
-from tsc_env.envs.actions import HOLD, Actions, as_request
+from tsc_env.envs.actions import HOLD, Actions, as_call
 from tsc_env.envs.interval import advance
 from tsc_env.envs.others import Others
 from tsc_env.envs.records import Record, junction_records, run_record, trip_records
@@ -28,7 +28,7 @@ from tsc_env.envs.sensing.snapshot import SignalPlans, Snapshot, signal_plans
 from tsc_env.envs.state import RunState, first_state, run_of, sight_in
 from tsc_env.errors import CapacityError, InputError
 from tsc_env.scenario import Scenario
-from tsc_env.signals.request import Request, phases_of
+from tsc_env.signals.request import Call, Request, phases_of
 from tsc_env.traffic.rows import Sight
 from tsc_env.traffic.totals import DISTANCE
 
@@ -82,13 +82,18 @@ class Environment:
     actions: Actions = field(default_factory=Actions)
     logged_trips: int = 0  # rows for `trips`
     others: Others | None = None  # None: every signal is an agent
-    in_turn: bool = True  # False: a batch's runs share their arrays even where that is slower
+    timed: bool = False  # its policy is to act as if it decided at every tick, by timing its requests
     scenario: Scenario = None  # type: ignore[assignment]  # absent inside a transformation
 
     @property
     def agents(self) -> list[str]:
         """The agents' names, in the order of their rows."""
         return self.of_agents(np.array(agent_names(self.world.signals))).tolist()
+
+    @property
+    def kernel(self) -> str:
+        """Which tick runs: "native", in C++, or "xla", in JAX. They give the same results."""
+        return self.world.kernel.name
 
     @property
     def num_agents(self) -> int:
@@ -190,12 +195,11 @@ class Environment:
 
     def junction_summary(self, state: RunState) -> list[Record]:
         """A record of the time spent in each signal's zone. It needs `per_junction=True`."""
-        return junction_records(self.scenario, jax.device_get(state.engine.zones))
+        return junction_records(self.scenario, state.engine.state.zones)
 
     def resize(self, state: RunState, capacity: int) -> RunState:
         """The same run, or batch, with another number of vehicle slots. Not for use under jit."""
-        size = sim.Size.of(state.engine).with_capacity(capacity)
-        return state._replace(engine=sim.resize(self.world, state.engine, size))
+        return state._replace(engine=sim.resize(self.world, state.engine, capacity))
 
     # The rest are the parts of `reset` and `step`, for the package's own use. They may change.
 
@@ -210,30 +214,32 @@ class Environment:
         state = state._replace(signals=self.actions.first(state.signals), others=others)
         return state, self.timestep(None, state)
 
-    def request(self, state: RunState, action: Any) -> tuple[RunState, Request]:
+    def request(self, state: RunState, action: Any) -> tuple[RunState, Call]:
         """The state with the actions noted, and what the agents ask of the signals."""
         given, plans = jnp.asarray(phases_of(action)), self.world.plans
         if given.shape != (self.num_agents,) or not jnp.issubdtype(given.dtype, jnp.integer):
             raise ValueError(
                 f"actions must be integers of shape ({self.num_agents},), not {given.dtype}{given.shape}"
             )
-        request = as_request(action, plans)
+        if getattr(action, "then", None) is not None and self.actions.action != "phase":
+            raise ValueError('a Request for a later phase needs action="phase"')
+        request = as_call(action, self.world, state.tick, timed=bool(self.others))
         if self.others:
-            held = as_request(jnp.full(self.world.signals, HOLD), plans)
+            held = as_call(jnp.full(self.world.signals, HOLD), self.world, state.tick, timed=True)
             rows = np.array(self.others.controlled)
             request = jax.tree.map(lambda every, own: every.at[rows].set(own), held, request)
         signals, phase = self.actions.request(plans, state.signals, request.phase)
-        return state._replace(signals=signals), replace(request, phase=phase)
+        return state._replace(signals=signals), request._replace(phase=phase)
 
-    def simulate(self, state: RunState, request: Request, ticks: int) -> RunState:
+    def simulate(self, state: RunState, request: Call, ticks: int) -> RunState:
         """So many ticks under the agents' request, while any other signals' policy goes on deciding."""
         if not (others := self.others):
-            return advance(self.world, state, request, ticks, self.in_turn)
+            return advance(self.world, state, request, ticks)
         part = gcd(ticks, others.ticks)
 
         def until_next(_: Array, state: RunState) -> RunState:
             state, of_all = others.decide(self.world, self.layout, state, request)
-            return advance(self.world, state, of_all, part, self.in_turn)
+            return advance(self.world, state, of_all, part)
 
         return lax.fori_loop(0, ticks // part, until_next, state)
 
@@ -244,8 +250,10 @@ class Environment:
         else:
             reward = self.reward(self.snapshot(before), self.snapshot(state))
         reward = self.checked_reward(jnp.asarray(reward, jnp.float32), shape)
-        truncated = (state.tick >= self.world.window_end) | state.overflowed
-        return TimeStep(self.observe(state), reward, truncated, state.overflowed)
+        overflowed = jnp.asarray(state.overflowed)
+        return TimeStep(
+            self.observe(state), reward, (state.tick >= self.world.window_end) | overflowed, overflowed
+        )
 
     def sensed(self, state: RunState) -> Snapshot:
         """The traffic as the sensors report it, which is what observations are made from."""

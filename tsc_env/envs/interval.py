@@ -2,79 +2,71 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import cache, partial
+from functools import partial
+from math import gcd
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from tsc_env import sim
-from tsc_env.compute.sparse import run_by_run
+from tsc_env.compute.arrays import choose, repeat
 from tsc_env.envs.measures import sampled
-from tsc_env.envs.sensing.detectors import last_discharge, reading
 from tsc_env.envs.sensing.sensors import sense
 from tsc_env.envs.state import Readings, RunState
 from tsc_env.signals.controller import Signals, switched, taken_over, updated
-from tsc_env.signals.request import Request
+from tsc_env.signals.request import Call
 from tsc_env.traffic.rows import Traffic
 from tsc_env.traffic.site import Site
 
 
-def switch(
-    site: Site, signals: Signals, request: Request, tick: Array, ticks: int
-) -> tuple[Signals, Signals]:
+def switch(site: Site, signals: Signals, call: Call, tick: Array, ticks: int) -> tuple[Signals, Signals]:
     """The signals as so many ticks from this one begin, and as they end."""
     at = site.clock.at
-    under_way = taken_over(site.plans, signals, request, at(tick))
-    span, window = (at(tick), at(tick + ticks)), (at(site.window_start), at(site.window_end))
-    return under_way, switched(site.clock, site.plans, under_way, request, span, window)
+    start, end, window = at(tick), at(tick + ticks), (at(site.window_start), at(site.window_end))
+    under_way = taken_over(site.plans, signals, call, start)
+    serve = partial(switched, site.clock, site.plans, window=window)
+    if call.then is None or call.then_at is None:
+        return under_way, serve(under_way, call, (start, end))
+    middle = at(jnp.clip(call.then_at, tick, tick + ticks))
+    return under_way, serve(
+        serve(under_way, call, (start, middle)), call._replace(phase=call.then), (middle, end)
+    )
 
 
 def take_readings(
     site: Site, key: Array, phase: Array, traffic: Traffic, last: Readings
 ) -> tuple[Array | None, Readings]:
     """The vehicles' notes, and the readings of this traffic while each signal is in this phase."""
-    if (0 if last.reports is None else len(last.reports.near)) != site.readings:
+    notes, reports = None, None
+    if last.reports is not None:
+        notes, reports = sense(site, jax.random.wrap_key_data(key), traffic, phase, last.reports)
+    return notes, Readings(phase, reports, sampled(site, traffic, last.measures))
+
+
+def advance(world: sim.World, state: RunState, call: Call, ticks: int) -> RunState:
+    """So many ticks in the simulator, with the call standing throughout."""
+    reports = state.readings.reports
+    if (0 if reports is None else len(reports.near)) != world.readings:
         raise ValueError(
             "this state is from an environment whose sensors differ in being faulty, or in delay"
         )
-    detectors = reading(site, traffic, phase, last_discharge(site, traffic, last.detectors.discharged))
-    notes, reports = None, None
-    if last.reports is not None:
-        notes, reports = sense(site, jax.random.wrap_key_data(key), traffic, phase, detectors, last.reports)
-    return notes, Readings(detectors, reports, sampled(site, traffic, last.measures))
+    return _advance(world, state._replace(others=None), call, ticks)._replace(others=state.others)
 
 
-def advance(
-    world: sim.World, state: RunState, request: Request, ticks: int, in_turn: bool = True
-) -> RunState:
-    """So many ticks in the simulator, with the request standing throughout.
-
-    With `in_turn`, `vmap` takes a batch's runs one after another where that is faster.
-    """
-    work = run_by_run(_traced_once(ticks)) if in_turn else _traced_once(ticks)
-    return work(world, state._replace(others=None), request)._replace(others=state.others)
+@partial(jax.jit, static_argnums=3)  # so that it is traced once for all the policies and loops that call it
+def _advance(world: sim.World, state: RunState, call: Call, ticks: int) -> RunState:
+    # One phase that stands throughout leads to one change at most, unless greens have a maximum.
+    part = ticks if call.then is None and world.plans.max_green is None else gcd(ticks, world.stretch)
+    if part == ticks:
+        return _one_change(world, state, call, ticks)
+    return lax.fori_loop(0, ticks // part, lambda _, state: _one_change(world, state, call, part), state)
 
 
-@cache
-def _traced_once(ticks: int) -> Callable[[sim.World, RunState, Request], RunState]:
-    """Jitted, so that it is traced once for all the policies and loops that call it."""
-
-    def run(world: sim.World, state: RunState, request: Request) -> RunState:
-        # Settings that the compiler could see as constants would be folded, and would round differently.
-        world = replace(world, model=lax.optimization_barrier(world.model))
-        if ticks == 1 or world.plans.max_green is None:
-            return _one_change(world, state, request, ticks)
-        return lax.fori_loop(0, ticks, lambda _, state: _one_change(world, state, request, 1), state)
-
-    return jax.jit(run)
-
-
-def _one_change(world: sim.World, state: RunState, request: Request, ticks: int) -> RunState:
+def _one_change(world: sim.World, state: RunState, call: Call, ticks: int) -> RunState:
     """Ticks in which no signal begins more than one change."""
-    under_way, signals = switch(world, state.signals, request, state.tick, ticks)
+    start, between = state.tick, world.model.ticks_per_reading
+    under_way, signals = switch(world, state.signals, call, start, ticks)
     update = partial(updated, world.plans, world.groups)
     if ticks == 1:  # a change that begins in this tick finds the one before it complete
         changes = [update(state.switching, state.signals, signals)]
@@ -82,10 +74,24 @@ def _one_change(world: sim.World, state: RunState, request: Request, ticks: int)
         first = update(state.switching, state.signals, under_way) if world.plans.own else state.switching
         changes = [first, update(first, under_way, signals)]
 
-    def read(traffic: Traffic, last: Readings) -> tuple[Array | None, Readings]:
-        begun = signals.yellow_start < world.clock.at(traffic.tick)
-        phase = jnp.where(begun, signals.phase, under_way.phase)
-        return take_readings(world, state.key, phase, traffic, last)
+    def phase_before(tick: Array) -> Array:
+        return jnp.where(signals.yellow_start < world.clock.at(tick), signals.phase, under_way.phase)
 
-    engine, readings = sim.advance(world, state.engine, changes, ticks, read, state.readings)
+    def to_next_reading(carry: tuple[sim.Packed, Readings]) -> tuple[sim.Packed, Readings]:
+        engine, last = carry
+        taken = jnp.minimum(between - engine.tick % between, start + ticks - engine.tick)
+        engine = sim.advance(world, engine, changes, taken)
+        traffic = sim.traffic_of(world, engine)
+        read = take_readings(world, state.key, phase_before(traffic.tick), traffic, last)
+        notes, readings = choose((taken > 0) & (traffic.tick % between == 0), read, (traffic.notes, last))
+        return sim.with_notes(engine, notes), readings
+
+    engine, readings = state.engine, state.readings
+    if readings.reports is not None or readings.measures:  # these need the traffic at every reading
+        engine, readings = repeat(
+            lambda carry: carry[0].tick < start + ticks, to_next_reading, (engine, readings)
+        )
+    else:
+        engine, read_at = sim.advance(world, engine, changes, ticks), (start + ticks) // between * between
+        readings = readings._replace(phase=jnp.where(read_at > start, phase_before(read_at), readings.phase))
     return state._replace(engine=engine, signals=signals, switching=changes[-1], readings=readings)

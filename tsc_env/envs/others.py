@@ -12,12 +12,12 @@ import numpy as np
 from jax import Array
 
 from tsc_env.compute.arrays import choose, when
-from tsc_env.envs.actions import HOLD, as_request
+from tsc_env.envs.actions import HOLD, as_call
 from tsc_env.envs.sensing.layout import Layout
 from tsc_env.envs.sensing.observations import Observer
 from tsc_env.envs.sensing.snapshot import Snapshot
 from tsc_env.envs.state import RunState
-from tsc_env.signals.request import Request
+from tsc_env.signals.request import Call
 from tsc_env.traffic.site import Site
 
 
@@ -32,21 +32,19 @@ class Others:
     ticks: int  # from one of its decisions to the next
     plays_own_programs: bool  # it is `scenario-plan`
 
-    def start(self, site: Site, key: Array) -> tuple[Any, Request]:
+    def start(self, site: Site, key: Array) -> tuple[Any, Call]:
         """Its memory, and what it asks for."""
-        held = as_request(jnp.full(site.signals, HOLD), site.plans)
+        held = as_call(jnp.full(site.signals, HOLD), site, jnp.int32(0), timed=True)
         return with_constants_known(self.first_memory, key), held
 
-    def decide(
-        self, site: Site, layout: Layout, state: RunState, agents: Request
-    ) -> tuple[RunState, Request]:
+    def decide(self, site: Site, layout: Layout, state: RunState, agents: Call) -> tuple[RunState, Call]:
         """The state after the policy's decision, if one is due, and what is asked of all signals."""
         due = state.tick % self.ticks == 0
 
-        def act(held: tuple[Any, Request]) -> tuple[Any, Request]:
+        def act(held: tuple[Any, Call]) -> tuple[Any, Call]:
             observation = self.observer(Snapshot(site, layout, state, sensed=True))
             memory, action = self.act(held[0], jax.tree.map(jnp.float32, observation))
-            return choose(due, (memory, as_request(action, site.plans)), held)
+            return choose(due, (memory, as_call(action, site, state.tick, timed=True)), held)
 
         others, is_agent = when(due, act, state.others), np.isin(np.arange(site.signals), self.controlled)
         return state._replace(others=others), choose(is_agent, agents, others[1])

@@ -97,9 +97,13 @@ class Policy:
         """`observation`, or a plainer one where that will do, so that it shares a compilation with others."""
         return self.observation
 
+    def can_time_in(self, scenario: Scenario) -> bool:
+        """Whether, in a `timed` environment with steps up to a second, it acts as if it decided at every tick."""
+        return False
+
     @property
     def truncation_flags(self) -> Callable[[Any], Array] | None:
-        """If the policy truncates greens: from its state, [agents] whether its last decision did so."""
+        """If the policy truncates greens: from its state, [ticks, agents] when its last decision does so."""
         return None
 
 

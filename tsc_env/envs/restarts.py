@@ -124,9 +124,8 @@ def begin(
     if starts is None:
         return env.reset(key, arrival_rate)
     state = run_of(starts, jax.random.randint(key_for(key, Use.CHOICE_OF_START), (), 0, len(starts.tick)))
-    # Copies, since no array may stand twice in a state that is donated to a jitted step.
-    own, engines = (jnp.copy(jax.random.key_data(key)) for _ in range(2))
-    state = state._replace(key=own, engine=sim.with_arrivals(state.engine, key=engines))
+    own = jnp.copy(jax.random.key_data(key))  # the state may be donated to a jitted step, and the key kept
+    state = state._replace(key=own, engine=sim.with_arrivals(state.engine, key=own))
     return env.begin(state, key, arrival_rate)
 
 
@@ -143,7 +142,7 @@ def warm_up(
         raise InputError(f"policy {policy.name} is not jittable, so it cannot run a warm-up")
     keys, policy = jax.random.split(key_for(as_key(key), Use.WARM_UP), int(count)), policy or _PlannedGreens()
     theirs = with_observer(bare(env), policy.observation_in(env.scenario))
-    runs = CompiledRuns(theirs, policy, np.asarray(jax.random.key_data(keys)), sim.Sizer())
+    runs = CompiledRuns(theirs, policy, np.asarray(jax.random.key_data(keys)), sim.Sizer(env.world.kernel))
     runs.advance_to(steps)
     states = runs.states
     return jax.device_put(env.resize(states, max(states.capacity, env.capacity)))

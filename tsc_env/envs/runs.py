@@ -18,7 +18,7 @@ from tsc_env.envs.functional import Environment, without_capacity
 from tsc_env.envs.loop import compiling_notice, steps_between_fits
 from tsc_env.envs.records import Record
 from tsc_env.envs.state import RunState, traffic_in
-from tsc_env.signals.request import Request
+from tsc_env.signals.request import Call
 from tsc_env.traffic.rows import Sight
 from tsc_env.traffic.site import Site
 
@@ -104,7 +104,7 @@ def seen_within_step(
         yield env.sight(state if tick < after.tick else after)
 
 
-def _ticks(env: Environment, state: RunState, request: Request, ticks: Array) -> RunState:
+def _ticks(env: Environment, state: RunState, request: Call, ticks: Array) -> RunState:
     return lax.fori_loop(0, ticks, lambda _, state: env.simulate(state, request, 1), state)
 
 
@@ -113,7 +113,11 @@ _REQUEST, _TICKS = CachedJit(Environment.request), CachedJit(_ticks, notice=comp
 
 def _sample_steps(env: Environment) -> NDArray:
     """One in each equal part of the window, unevenly placed so as not to keep time with a signal's cycle."""
-    first, part = -(-int(env.world.window_start) // env.ticks_per_step), np.arange(POPULATION_SAMPLES)
+    # Short steps are sampled at the detectors' readings, so that the record is the same whatever their length.
+    between, per_step = env.world.model.ticks_per_reading, env.ticks_per_step
+    unit = between if between % per_step == 0 else per_step
+    first, last = (-(-int(tick) // unit) for tick in (env.world.window_start, env.world.window_end))
+    part = np.arange(POPULATION_SAMPLES)
     fractions = (part + part * (5**0.5 - 1) / 2 % 1) / POPULATION_SAMPLES
-    steps = first + 1 + (fractions * (env.num_steps - first)).astype(int)
-    return np.unique(np.minimum(steps, env.num_steps))
+    units = first + 1 + (fractions * (last - first)).astype(int)
+    return np.unique(np.minimum(units * (unit // per_step), env.num_steps))

@@ -6,28 +6,29 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 from jax import Array
 
 from tsc_env import sim
 from tsc_env.envs.measures import Sum, no_sums
-from tsc_env.envs.sensing.detectors import Detectors, no_reading
+from tsc_env.envs.sensing.detectors import Detectors
 from tsc_env.envs.sensing.sensors import no_reports
 from tsc_env.signals.controller import Signals, first_signals, switching_times
 from tsc_env.signals.switching import Switching, shown_in
-from tsc_env.traffic.rows import Sight, Traffic
+from tsc_env.traffic.rows import Counts, Sight, Traffic
 from tsc_env.traffic.site import Site
 
 
 class Readings(NamedTuple):
     """What has been read from the traffic."""
 
-    detectors: Detectors
+    phase: Array  # [signals] at the last reading
     reports: Detectors | None  # of faulty sensors
     measures: dict[str, Sum]
 
 
 class RunState(NamedTuple):
-    engine: Any  # the simulator's State. An engine that runs outside JAX leaves its Traffic here
+    engine: Any  # the simulator's own. An engine that runs outside JAX leaves its Traffic here
     key: Array  # [2] the run's random key, as data
     signals: Signals
     switching: Switching  # the `switching_times` of `signals`
@@ -49,13 +50,17 @@ class RunState(NamedTuple):
 
 def first_state(site: Site, engine: Any, key: Array, measures: Iterable[str]) -> RunState:
     signals = first_signals(site.plans)
-    readings = Readings(no_reading(site), no_reports(site), no_sums(measures))
+    readings = Readings(jnp.zeros_like(signals.phase), no_reports(site), no_sums(measures))
     switching = switching_times(site.plans, site.groups, signals)
     return RunState(engine, jax.random.key_data(key), signals, switching, readings)
 
 
 def traffic_in(site: Site, state: RunState) -> Traffic:
     return state.engine if isinstance(state.engine, Traffic) else sim.traffic_of(site, state.engine)
+
+
+def counts_in(state: RunState) -> Counts:
+    return state.engine.counts if isinstance(state.engine, Traffic) else sim.counts_of(state.engine)
 
 
 @jax.jit

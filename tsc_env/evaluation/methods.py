@@ -11,12 +11,21 @@ from tsc_env.envs.policy import Policy
 from tsc_env.envs.sensing.rewards import reward_of
 from tsc_env.errors import InputError
 from tsc_env.policies import make
-from tsc_env.runtime import tune_or_explain
 from tsc_env.scenario import Scenario, check_runnable, load_scenario
 from tsc_env.sumo.source import for_sumo, options_of
 
 FOR_CALLABLES = {"observation", "reward", "action", "durations", "decision_interval"}
-FOR_ALL = {"measures", "trips", "movements", "controlled", "others", "arrival_rate", "engine", "sumo_options"}
+FOR_ALL = {
+    "kernel",
+    "measures",
+    "trips",
+    "movements",
+    "controlled",
+    "others",
+    "arrival_rate",
+    "engine",
+    "sumo_options",
+}
 WITHOUT_EFFECT = {"capacity", "per_junction", "infos", "render_mode", "tune_jax", "warm_starts"}
 
 
@@ -37,8 +46,6 @@ def methods_of(
         raise InputError("seeds must hold at least one seed, and none twice")
     if settings.get("warm_starts"):
         raise InputError("warm_starts is for training: an evaluation runs each seed's own warm-up")
-    if settings.get("tune_jax", True):
-        tune_or_explain()
     if not isinstance(given, Mapping):
         listed = [_controller(one) for one in (given if isinstance(given, list | tuple) else [given])]
         given = {getattr(one, "name", None) or getattr(one, "__name__", "callable"): one for one in listed}

@@ -13,7 +13,7 @@ from tsc_env.envs.records import Record
 from tsc_env.envs.runs import Progress, Runs
 from tsc_env.evaluation.movements import movement_rows
 from tsc_env.evaluation.traces import INTERVAL, trace
-from tsc_env.making import make
+from tsc_env.making import make, paced_by
 from tsc_env.runtime import batch_size
 from tsc_env.scenario import Scenario
 from tsc_env.support.checked import choose
@@ -55,7 +55,7 @@ def environment(
 ) -> Environment:
     """The one that CompiledRuns needs for this policy."""
     capacity = capacity or expected_capacity(scenario)
-    return make(scenario, capacity=capacity, **_own(scenario, policy), **settings)
+    return paced_by(make(scenario, capacity=capacity, **_own(scenario, policy), **settings), policy)
 
 
 def start(scenario: Scenario, policy: Policy, seed: int) -> CompiledRuns:
@@ -76,11 +76,7 @@ def _batches(
     if isinstance(controller, Policy):
         scenario, controller = controller.applied_to(scenario)
         if controller.jittable and engine == "jax" and all(settings.get(name) is None for name in STEPPED):
-            own = {
-                name: value
-                for name, value in settings.items()
-                if name not in (*STEPPED, "engine", "tune_jax")
-            }
+            own = {name: value for name, value in settings.items() if name not in (*STEPPED, "engine")}
             env = environment(scenario, controller, **own)
             for first in range(0, len(seeds), size):
                 yield (batch := seeds[first : first + size]), CompiledRuns(env, controller, batch)

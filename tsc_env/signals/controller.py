@@ -14,7 +14,7 @@ from jax import Array
 from tsc_env.compute.arrays import choose, take, when
 from tsc_env.compute.fusion import computed_once
 from tsc_env.signals.groups import Groups
-from tsc_env.signals.request import Request
+from tsc_env.signals.request import Call
 from tsc_env.signals.switching import Clock, Switching
 from tsc_env.signals.tables import Plans
 
@@ -61,7 +61,7 @@ def first_signals(plans: Plans) -> Signals:
     return Signals(phase, previous, yellow_start, red_start, green_start, greens=none, green_time=none)
 
 
-def taken_over(plans: Plans, signals: Signals, request: Request, now: Array) -> Signals:
+def taken_over(plans: Plans, signals: Signals, request: Call, now: Array) -> Signals:
     """Another policy need not sit out an overlong clearance that the signal's own plan began."""
     if not plans.own:
         return signals
@@ -80,14 +80,14 @@ def switched(
     clock: Clock,
     plans: Plans,
     signals: Signals,
-    request: Request,
+    request: Call,
     span: Span,
     window: Span,
 ) -> Signals:
     """End each green that is no longer wanted, if it has served its minimum before the span ends.
 
-    The request stands throughout the span. Greens that end within the window are counted. This makes one
-    change at most, which is all that one request can lead to unless greens have a maximum.
+    The request's first phase is wanted throughout the span. Greens that end within the window are counted. This
+    makes one change at most, which is all that one phase can lead to unless greens have a maximum.
     """
     change = choose(request.as_planned, plans.own, plans.usual) if plans.own else plans.usual
     wanted, shortest = request.phase, shortest_green(clock, change.min_green, signals)

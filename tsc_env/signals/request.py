@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,10 +24,14 @@ class Request(NDArrayOperatorsMixin):
         phase: Integer [agents], the phase wanted at each signal.
         as_planned: Bool [agents]. Where it is true, a change takes the minimum green, yellow and all-red of
             the scenario's own program, even if they are safe only in that program's order of phases.
+        then: Integer [agents], a phase that is wanted in place of `phase` later in the step.
+        after: Float [agents], the seconds into the step from which `then` is wanted.
     """
 
     phase: Any
-    as_planned: Any
+    as_planned: Any = False
+    then: Any = None
+    after: Any = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -41,7 +45,7 @@ class Request(NDArrayOperatorsMixin):
         return len(self.phase)
 
     def astype(self, dtype: Any) -> Request:
-        return Request(self.phase.astype(dtype), self.as_planned)
+        return replace(self, phase=self.phase.astype(dtype))
 
     def __getitem__(self, index: Any) -> Any:
         part = jax.tree.map(lambda values: values[index] if np.ndim(values) else values, self)
@@ -72,10 +76,19 @@ class Request(NDArrayOperatorsMixin):
     def _phases_alone(self) -> Any:
         warnings.warn(
             "This action is a Request. As an array it loses `as_planned`, and with it the program's own "
-            "clearances. Give it to env.step whole, or read its `phase`",
+            "clearances, and any later phase. Give it to env.step whole, or read its `phase`",
             stacklevel=3,
         )
         return self.phase
+
+
+class Call(NamedTuple):
+    """A Request as the controller takes it. All are [signals], or None where they would change nothing."""
+
+    phase: jax.Array
+    as_planned: jax.Array | None
+    then: jax.Array | None = None
+    then_at: jax.Array | None = None  # tick
 
 
 def phases_of(action: Any) -> Any:

@@ -5,10 +5,9 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env.compute.arrays import take, when
+from tsc_env.compute.arrays import when
 from tsc_env.compute.counters import add, count_both, difference
 from tsc_env.compute.fusion import stage
-from tsc_env.compute.scatter import scatter
 from tsc_env.sim.state import Ledger, State
 from tsc_env.sim.tally import trips_so_far, with_ended
 from tsc_env.sim.world import World
@@ -51,10 +50,8 @@ def end_trips(world: World, state: State) -> State:
         place = state.place._replace(
             waypoint=jnp.where(lost, 0, state.place.waypoint), view=jnp.where(lost, 0, state.place.view)
         )
-        abandoned_at = jnp.where(abandoned.any(), state.tick + 1, state.arrivals.abandoned_at)
         left = motion._replace(on_road=motion.on_road & ~completed & ~lost)
-        arrivals = state.arrivals._replace(abandoned_at=abandoned_at)
-        return state._replace(place=place, motion=left, arrivals=arrivals)
+        return state._replace(place=place, motion=left)
 
     return when(completed | lost, free, state)
 
@@ -99,20 +96,6 @@ def charge_time(world: World, state: State) -> State:
         sums = add(zones.time_spent, spent * counts), add(zones.stopped, stopped * counts)
         state = state._replace(zones=ZoneTotals(zones.lost, *sums))
     return state._replace(tick=elapsed)
-
-
-@stage
-def tally_crossings(world: World, state: State) -> State:
-    """A vehicle's crossings of stop lines are noted at the reading, or sooner if it has two or has gone."""
-    crossed, due = state.place.crossed, state.tick % world.model.ticks_per_reading == 0
-    tallied = (crossed[0] != world.nowhere) & (due | (crossed[1] != world.nowhere) | ~state.present)
-
-    def tally(state: State) -> State:
-        groups = take(world.tracks.group, jnp.where(tallied, crossed, world.nowhere).ravel())
-        place = state.place._replace(crossed=jnp.where(tallied, world.nowhere, crossed))
-        return state._replace(place=place, crossed=scatter("set", state.crossed, groups, True))
-
-    return when(tallied, tally, state)
 
 
 def _by_zone(world: World, state: State, counted: Array) -> Array:

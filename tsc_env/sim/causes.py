@@ -7,6 +7,7 @@ from jax import Array, lax
 
 from tsc_env.compute.arrays import NOBODY, take
 from tsc_env.compute.scatter import least
+from tsc_env.sim.packing import Packed
 from tsc_env.sim.rules.right_of_way import AT_GATE, CONFLICT
 from tsc_env.sim.state import State
 from tsc_env.sim.world import World
@@ -16,8 +17,9 @@ MOST_INSIDE = 8  # vehicles in one queue within a junction
 _LAST = 2**31 - 1
 
 
-def idle_causes(world: World, state: State, phase: Array, green_start: Array) -> Array:
+def idle_causes(world: World, packed: Packed, phase: Array, green_start: Array) -> Array:
     """[signals] the Cause that keeps the next vehicle that each one's phase serves from crossing the line."""
+    state = packed.state
     motion, place, views = state.motion, state.place, world.roads.views
     own = jnp.arange(world.signals)
     head, distance = _next_to_cross(world, state, phase)

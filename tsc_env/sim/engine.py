@@ -2,110 +2,72 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from tsc_env.compute.arrays import choose, take, when
 from tsc_env.signals.switching import Switching, in_force
+from tsc_env.sim.counts import as_traffic
+from tsc_env.sim.native.call import advance_natively
+from tsc_env.sim.packing import Packed, pack
 from tsc_env.sim.state import State
 from tsc_env.sim.tick import tick
 from tsc_env.sim.world import World
-from tsc_env.traffic.rows import Traffic
-
-T = TypeVar("T")
+from tsc_env.traffic.rows import Counts, Traffic
 
 
-def advance(
-    world: World,
-    state: State,
-    changes: Sequence[Switching],
-    ticks: int,
-    read: Callable[[Traffic, T], tuple[Array | None, T]],
-    readings: T,
-) -> tuple[State, T]:
-    """The state after so many ticks, under these changes of the lights.
+def advance(world: World, packed: Packed, changes: Sequence[Switching], ticks: Array | int) -> Packed:
+    """The state after so many ticks, under these one or two changes of the lights."""
+    if world.kernel.name == "native":
+        return advance_natively(world, packed, changes, ticks)
+    # What the compiler could see as constants would be folded, and would round differently.
+    world = lax.optimization_barrier(world)
 
-    At each reading of the detectors, `read` is shown the traffic. It gives the vehicles' new notes, and
-    brings its own `readings` up to date.
-    """
+    def one_tick(_: Array, state: State) -> State:
+        return tick(world, state, in_force(world.clock, changes, state.tick))
 
-    def one_tick(_: Array | None, carry: tuple[State, T]) -> tuple[State, T]:
-        state = tick(world, carry[0], in_force(world.clock, changes, carry[0].tick))
-        due = state.tick % world.model.ticks_per_reading == 0
-
-        def if_due(held: tuple[Array | None, T]) -> tuple[Array | None, T]:
-            return choose(due, read(traffic_of(world, state), held[1]), held)
-
-        notes, readings = when(due, if_due, (state.motion.notes, carry[1]))
-        return state._replace(
-            motion=state.motion._replace(notes=notes), crossed=state.crossed & ~due
-        ), readings
-
-    carry = state, readings
-    return one_tick(None, carry) if ticks == 1 else lax.fori_loop(0, ticks, one_tick, carry)
+    cells = jnp.broadcast_to(
+        0 * packed.tick.astype(np.int16), world.sizes.cells
+    )  # one for each run of a batch
+    return pack(lax.fori_loop(0, ticks, one_tick, packed.state._replace(cells=cells)))
 
 
 @jax.jit
-def traffic_of(world: World, state: State) -> Traffic:
+def traffic_of(world: World, packed: Packed) -> Traffic:
     """Of one run. Under `jit`, a column that is not read costs nothing."""
-    (drivers, place, motion), views = state.slots, world.roads.views
-    by_view = views.track, views.stop_line, views.stop_line_at, views.on_approach
-    track, stop_line, line_at, on_approach = (take(column, place.view) for column in by_view)
-    on_detector = line_at - take(world.tracks.length, track) <= world.model.detector_length
-    return Traffic(
-        tick=state.tick,
-        overflowed=state.overflowed,
-        present=state.present,
-        on_road=motion.on_road,
-        trip=drivers.trip,
-        route=drivers.route,
-        offered=drivers.offered,
-        entered=motion.since,
-        type=drivers.vehicle_type,
-        length=drivers.length,
-        min_gap=drivers.min_gap,
-        most_acceleration=drivers.acceleration,
-        braking=drivers.braking,
-        speed_factor=drivers.speed_factor,
-        max_speed=drivers.max_speed,
-        track=track,
-        lane=jnp.where(track < world.lanes, track, -1),
-        position=place.position,
-        trail=place.trail,
-        speed=motion.speed,
-        acceleration=motion.acceleration,
-        stopped_for=motion.stopped_for,
-        delay=motion.sums["delay"],
-        stop_line=stop_line,
-        distance=line_at - place.position,
-        on_approach=on_approach | on_detector,
-        crossed=state.crossed,
-        zones=state.zones,
-        notes=motion.notes,
-    )
+    return as_traffic(world, packed.state)
 
 
-def with_arrivals(state: State, **changes: Array) -> State:
+def counts_of(packed: Packed) -> Counts:
+    """`Traffic.counts` alone, which is quicker to trace."""
+    return Counts._make(packed[f"counts.{name}"] for name in Counts._fields)
+
+
+def with_notes(packed: Packed, notes: Array | None) -> Packed:
+    return packed if notes is None else packed.with_field("motion.notes", notes)
+
+
+def with_arrivals(packed: Packed, **changes: Array) -> Packed:
     """From here on, trips are drawn from another `key`, given as data, or at another `rate`."""
-    return state._replace(arrivals=state.arrivals._replace(**changes))
+    for name, value in changes.items():
+        packed = packed.with_field(f"arrivals.{name}", value)
+    return packed
 
 
-def arrival_rate(state: State) -> Array | None:
+def arrival_rate(packed: Packed) -> Array | None:
     """Vehicles/s, where each run has its own."""
-    return state.arrivals.rate
+    return packed["arrivals.rate"] if "arrivals.rate" in packed else None
 
 
-def every_bit(state: State) -> list[bytes]:
-    """Of one run, but for its zones' totals. It is equal for equal runs, even if their slots differ."""
-    used = np.flatnonzero(state.present)
-    order = used[np.argsort(state.drivers.trip[used])]
-    vehicles = [part._asdict() for part in state.slots]
-    del vehicles[0]["behind_slot"], vehicles[2]["waits_for"]  # these are slots
-    vehicles = jax.tree.map(lambda values: values[..., order], vehicles)
-    rest = state.tick, state.crossed, state.arrivals, state.ledger, state.tally
-    return [values.tobytes() for values in jax.tree.leaves((vehicles, rest))]
+def every_field(packed: Packed) -> dict[str, Any]:
+    """By name, all that bears on one run. It is equal for equal runs, whatever their capacity or kernel."""
+    used = np.flatnonzero(packed["place.waypoint"])
+    of_vehicles = tuple(f"{part}." for part in ("drivers", "place", "motion"))
+    fields = {name: packed[name] for name, *_ in packed.fields}
+    return {"slots": used} | {
+        name: values[..., used] if name.startswith(of_vehicles) else values for name, values in fields.items()
+    }

@@ -49,7 +49,7 @@ _first_arrivals = jax.jit(first_arrivals)
 @jax.jit
 def _draw(world: World, arrivals: Arrivals) -> tuple[Arrivals, tuple[Array, Offer]]:
     key = jax.random.wrap_key_data(arrivals.key)
-    empty = empty_roads(world, key, capacity=1, zones=False, distance=False, trips=0, notes=0)
+    empty = empty_roads(world, key, capacity=1, zones=False, distance=False, trips=0, notes=0).state
 
     def one(arrivals: Arrivals, _: None) -> tuple[Arrivals, tuple[Array, Offer]]:
         drawn = draw_trip(world, empty._replace(tick=arrivals.tick, arrivals=arrivals))

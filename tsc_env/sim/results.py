@@ -10,18 +10,20 @@ from tsc_env.compute.counters import whole
 from tsc_env.errors import CapacityError, InputError
 from tsc_env.network.demand import Timetable
 from tsc_env.scenario import Scenario
-from tsc_env.sim.state import Ledger, State
-from tsc_env.sim.tally import BINS, NO_WAIT, Trips, bin_of, trips_so_far
+from tsc_env.sim.packing import Packed
+from tsc_env.sim.state import Ledger
+from tsc_env.sim.tables.bins import BINS, bin_edges
+from tsc_env.sim.tally import NO_WAIT, Trips, trips_so_far
 from tsc_env.sim.trip_sums import DECIMETRE
 from tsc_env.traffic.totals import Outcome, Totals, TripRow
 
 
-def totals_of(state: State, start: Any, end: Any, step: float, xp: Any) -> Totals:
+def totals_of(packed: Packed, start: Any, end: Any, step: float, xp: Any) -> Totals:
     """Over the window between these ticks. They are exact where `xp` is NumPy.
 
     With jax.numpy they can be worked out under `jit`, in float32.
     """
-    wide = np.int64 if xp is np else np.float32
+    state, wide = packed.state, np.int64 if xp is np else np.float32
     ledger, tally, now = Ledger(*whole(state.ledger, xp)), state.tally, xp.minimum(state.tick, end)
     now = now.astype(np.int64) if xp is np else now
     measured, population = xp.maximum(now - start, 0), state.present.sum()
@@ -39,7 +41,9 @@ def totals_of(state: State, start: Any, end: Any, step: float, xp: Any) -> Total
         return whole(tally.offered[name], xp) + (getattr(trips, name) * own).astype(wide).sum()
 
     length = {} if xp is np else {"length": len(BINS)}  # JAX must be told
-    unfinished = xp.bincount(bin_of(now - trips.offered, step, xp), own * 1, len(BINS), **length)
+    unfinished = xp.bincount(
+        xp.searchsorted(bin_edges(step), now - trips.offered), own * 1, len(BINS), **length
+    )
     within = xp.cumsum(tally.time_spent + unfinished).astype(wide)
     p95 = xp.minimum(xp.asarray(BINS)[(20 * within < 19 * within[-1]).sum()], xp.ceil(measured * step - 1e-6))
     ended, removed = tally.longest_wait
@@ -77,8 +81,9 @@ def most_trips(scenario: Scenario) -> int:
     return 1 << int(mean + 8 * mean**0.5 + 32).bit_length()  # a round size, which similar runs share
 
 
-def trip_rows(scenario: Scenario, state: State) -> list[TripRow]:
+def trip_rows(scenario: Scenario, packed: Packed) -> list[TripRow]:
     """The trips that were on the road, or waiting for it, at any time in the window so far."""
+    state = packed.state
     if state.tally.log is None:
         raise InputError("trips are listed only in an environment made with trips=True")
     start, end = scenario.window_ticks

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from tsc_env.sim.world import World
-from tsc_env.traffic.rows import ZoneTotals
+from tsc_env.traffic.rows import Counts, ZoneTotals
 
 MOST_CROSSED = 4  # stop lines that a vehicle remembers: one from an earlier tick, and three from this
 
@@ -82,11 +82,10 @@ class Motion(NamedTuple):
 
 class Arrivals(NamedTuple):
     key: Array  # [2] the run's random key, as data
-    drawn: Array  # candidate trips so far
-    tick: Array  # of the next candidate
-    fraction: Array  # of a tick, by which it comes later still
-    abandoned_at: Array  # tick after the last one in which a waiting trip gave up
-    overflowed: Array  # a trip found no free slot, so the run is void
+    drawn: Any  # the number of the next candidate trip
+    tick: Any  # at which it is due
+    fraction: Any  # of a tick, by which it comes later still
+    overflowed: Any  # a trip found no free slot, so the run is void
     rate: Array | None = None  # vehicles/s, where each run has its own
 
 
@@ -122,11 +121,7 @@ class Tally(NamedTuple):
     log: Array | None  # [trips, fields] a row for each, if that was asked for
 
 
-class ViewCache(NamedTuple):
-    """The views as last fetched. Few vehicles come to a new one in any tick."""
-
-    view: Array  # [slots] -1 before the first
-    columns: Array  # [columns, slots]
+Slots = tuple[Drivers, Place, Motion]  # all that is held for each vehicle
 
 
 class State(NamedTuple):
@@ -134,14 +129,14 @@ class State(NamedTuple):
     drivers: Drivers
     place: Place
     motion: Motion
-    view_cache: ViewCache
     crossed: Array  # [groups] whether a crossing of its stop lines has been tallied since the last reading
+    counts: Counts
     recent_speeds: Array | None  # [samples, segments + 1] mm/s, latest first, where drivers choose routes
     arrivals: Arrivals
     ledger: Array  # [entries, 2] high and low digits, since a long and busy run overflows 32 bits
     tally: Tally
     zones: ZoneTotals | None
-    cells: Array  # [cells] slot whose front was last in each cell; scratch that is too big to clear each tick
+    cells: Any = None  # [cells] slot whose front was last in each; scratch that is kept only within a step
 
     @property
     def overflowed(self) -> Array:
@@ -152,20 +147,10 @@ class State(NamedTuple):
         return self.place.waypoint.shape[-1]
 
     @property
-    def road_slots(self) -> int:
-        """The slots that the driving rules work on. Any others are the backlog: see `kernels/backlog.py`."""
-        return self.view_cache.view.shape[-1]
-
-    @property
-    def backlog_slots(self) -> int:
-        return self.capacity - self.road_slots
-
-    @property
-    def slots(self) -> tuple[Drivers, Place, Motion]:
-        """All that is held for each vehicle."""
+    def slots(self) -> Slots:
         return self.drivers, self.place, self.motion
 
-    def with_slots(self, slots: tuple[Drivers, Place, Motion]) -> State:
+    def with_slots(self, slots: Slots) -> State:
         return self._replace(drivers=slots[0], place=slots[1], motion=slots[2])
 
     @property
@@ -179,7 +164,7 @@ class State(NamedTuple):
         return self.present & ~self.motion.on_road
 
 
-def free_slots(world: World, capacity: int, sums: Iterable[str], notes: int) -> tuple[Drivers, Place, Motion]:
+def free_slots(world: World, capacity: int, sums: Iterable[str], notes: int) -> Slots:
     """What empty slots hold. Their drivers are all ones, so that no formula divides by zero.
 
     The arrays are NumPy's, so that a resize on the host compiles nothing.
@@ -224,7 +209,7 @@ def free_slots(world: World, capacity: int, sums: Iterable[str], notes: int) -> 
     return Drivers(**drivers), place, motion
 
 
-def free_like(world: World, state: State) -> tuple[Drivers, Place, Motion]:
+def free_like(world: World, state: State) -> Slots:
     """One empty slot of this state."""
     notes = state.motion.notes
     return free_slots(world, 1, state.motion.sums, 0 if notes is None else notes.shape[-2])

@@ -9,16 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from tsc_env.compute.arrays import repeat
 from tsc_env.compute.counters import add
 from tsc_env.compute.scatter import scatter
 from tsc_env.sim.state import State, Tally
+from tsc_env.sim.tables.bins import BINS
 from tsc_env.sim.trip_sums import in_whole_units
 from tsc_env.sim.world import World
 from tsc_env.traffic.totals import Outcome
 
-# s: the upper edges of the bins of time spent. They are a second apart, and beyond 1,000 s half a per cent.
-BINS = np.concatenate([np.arange(1, 1000), np.round(1000 * 1.005 ** np.arange(1025))]).astype(np.int32)
 NO_WAIT = -(2**30)
 
 
@@ -38,13 +36,13 @@ class Trips(NamedTuple):
 
 
 def empty_tally(names: Iterable[str], logged_trips: int) -> Tally:
-    sums = dict.fromkeys(names, jnp.zeros(2, jnp.int32))
+    sums = dict.fromkeys(names, np.zeros(2, np.int32))
     return Tally(
         completed=sums,
         offered=sums,
-        time_spent=jnp.zeros(len(BINS), jnp.int32),
-        longest_wait=jnp.array([0, NO_WAIT]),
-        log=jnp.zeros((logged_trips, len(Trips._fields)), jnp.int32) if logged_trips else None,
+        time_spent=np.zeros(len(BINS), np.int32),
+        longest_wait=np.array([0, NO_WAIT], np.int32),
+        log=jnp.zeros((logged_trips, len(Trips._fields)), np.int32) if logged_trips else None,
     )
 
 
@@ -67,11 +65,6 @@ def trips_so_far(state: State, outcome: Any, now: Any, time_step: float, xp: Any
     )
 
 
-def bin_of(ticks: Any, time_step: float, xp: Any = jnp) -> Any:
-    edges = np.minimum(np.floor(BINS / time_step + 1e-6), 2**31 - 1).astype(np.int32)
-    return xp.searchsorted(edges[:-1], ticks)
-
-
 def with_ended(world: World, state: State, trips: Trips, own: Array, completed: Array) -> Tally:
     """Add the trips that end in this tick: those offered in the window, and those completed in it."""
     tally, step = state.tally, world.model.time_step
@@ -86,18 +79,7 @@ def with_ended(world: World, state: State, trips: Trips, own: Array, completed: 
     return Tally(
         completed={name: add(tally.completed[name], (units[name] * completed).sum()) for name in units},
         offered={name: add(tally.offered[name], (units[name] * own).sum()) for name in units},
-        time_spent=_counted(tally.time_spent, spent, own, step),
+        time_spent=scatter("add", tally.time_spent, jnp.searchsorted(world.bin_edges, spent), own),
         longest_wait=jnp.maximum(tally.longest_wait, jnp.stack(waits)),
         log=log,
     )
-
-
-def _counted(bins: Array, ticks: Array, own: Array, time_step: float) -> Array:
-    """Few trips end in any tick, so their bins are looked up one by one."""
-
-    def count_first(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        bins, left = carry
-        slot = left.argmax()
-        return bins.at[bin_of(ticks[slot], time_step)].add(left[slot]), left.at[slot].set(False)
-
-    return repeat(lambda carry: carry[1], count_first, (bins, own))[0]

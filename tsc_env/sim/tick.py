@@ -1,20 +1,19 @@
-"""A run's first state, and the tick that carries it forward."""
+"""A run's first state, and the tick that carries it forward. `native/tick.h` has the same stages in C++."""
 
 from __future__ import annotations
 
-from functools import partial
+from typing import Any
 
-import jax
-import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from tsc_env.signals.switching import Switching
-from tsc_env.sim.accounting import charge_time, end_trips, tally_crossings
-from tsc_env.sim.kernels.backlog import call_forward, in_road_slots
+from tsc_env.sim.accounting import charge_time, end_trips
+from tsc_env.sim.counts import read_detectors
 from tsc_env.sim.kernels.leaders import find_leaders
 from tsc_env.sim.kernels.lights import packed_lights
 from tsc_env.sim.kernels.occupancy import locate
-from tsc_env.sim.kernels.view_cache import empty_view_cache, look_ahead
+from tsc_env.sim.packing import Packed, pack
 from tsc_env.sim.rules.arrivals import first_arrivals, offer_trips
 from tsc_env.sim.rules.braking import road_acceleration
 from tsc_env.sim.rules.following import followers
@@ -23,10 +22,10 @@ from tsc_env.sim.rules.movement import drive
 from tsc_env.sim.rules.right_of_way import weigh_gates
 from tsc_env.sim.rules.route_choice import free_speeds, sample_speeds
 from tsc_env.sim.state import Ledger, State, free_slots
-from tsc_env.sim.tables.views import view_of
 from tsc_env.sim.tally import empty_tally
 from tsc_env.sim.trip_sums import ALWAYS
 from tsc_env.sim.world import World
+from tsc_env.traffic.counting import no_counts
 from tsc_env.traffic.rows import ZoneTotals
 
 
@@ -34,18 +33,16 @@ def tick(world: World, state: State, switching: Switching) -> State:
     """One time step, under the signal groups' switching times."""
     lights = packed_lights(world.clock, switching, state.tick)
     state = offer_trips(world, state)
-    state = call_forward(state)
-    state = in_road_slots(partial(move_vehicles, lights=lights), world, state)
+    state = move_vehicles(world, state, lights)
     state = end_trips(world, state)
     state = charge_time(world, state)
     state = sample_speeds(world, state)
-    return in_road_slots(tally_crossings, world, state)
+    return read_detectors(world, state)
 
 
 def move_vehicles(world: World, state: State, lights: Array) -> State:
     # Each driver looks around,
-    state = look_ahead(world, state)
-    view = view_of(state.view_cache.columns)
+    view = world.view(state.place.view)
     occupancy = locate(world, state, view)
     leader = find_leaders(world, state, view, occupancy)
 
@@ -61,22 +58,26 @@ def move_vehicles(world: World, state: State, lights: Array) -> State:
 
 def empty_roads(
     world: World, key: Array, capacity: int, *, zones: bool, distance: bool, trips: int, notes: int
-) -> State:
+) -> Packed:
     """`notes` are the integers to keep for each vehicle. `trips` are the rows of the log."""
+
+    def zeros(*shape: int, kind: type = np.int32) -> Any:
+        return np.zeros(shape, kind)
+
     sums = (*ALWAYS, "distance") if distance else ALWAYS
-    drivers, place, motion = jax.tree.map(jnp.asarray, free_slots(world, capacity, sums, notes))
-    by_signal = jnp.zeros((world.signals, 2), jnp.int32)
-    return State(
-        tick=jnp.int32(0),
+    drivers, place, motion = free_slots(world, capacity, sums, notes)
+    by_signal = zeros(world.signals, 2)
+    state = State(
+        tick=zeros(),
         drivers=drivers,
         place=place,
         motion=motion,
-        view_cache=jax.tree.map(jnp.asarray, empty_view_cache(world, capacity)),
-        crossed=jnp.zeros(len(world.groups.signal), bool),
+        crossed=zeros(len(world.groups.signal), kind=bool),
+        counts=no_counts(world),
         recent_speeds=free_speeds(world.choices) if world.choices else None,
         arrivals=first_arrivals(world, key),
-        ledger=jnp.zeros((len(Ledger._fields), 2), jnp.int32),
+        ledger=zeros(len(Ledger._fields), 2),
         tally=empty_tally(sums, trips),
         zones=ZoneTotals(lost=by_signal[:, 0], time_spent=by_signal, stopped=by_signal) if zones else None,
-        cells=jnp.zeros(world.sizes.cells, jnp.int16),
     )
+    return pack(state)

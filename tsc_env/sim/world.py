@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from math import ceil
 from typing import Any, Generic, NamedTuple
 
 import jax
@@ -20,14 +21,19 @@ from tsc_env.signals.groups import Groups
 from tsc_env.signals.tables import build_plans
 from tsc_env.sim.kernels import keys
 from tsc_env.sim.kernels.lights import heads_of
+from tsc_env.sim.native.library import XLA, Kernel
 from tsc_env.sim.tables import trips
+from tsc_env.sim.tables.bins import bin_edges
 from tsc_env.sim.tables.choices import Choices, build_choices
 from tsc_env.sim.tables.paths import build_paths
 from tsc_env.sim.tables.views import View, Views, build_views, columns_of, view_of
 from tsc_env.support.cache import cached, remembered
-from tsc_env.traffic.site import Site, TrackTable, build_track_table
+from tsc_env.traffic.site import Site, TrackTable, build_track_table, longest_stretch
 
 SHORTEST_VEHICLE, LONGEST_CELL = 1.0, 4.0  # m
+WORD = 32  # cells that are searched at once
+LOOK_BEHIND = 120.0  # m, at least, within which a driver who changes lanes sees followers
+LONGEST_SUB_STEP = 0.25  # s
 
 
 class RoadTables(NamedTuple, Generic[Values]):
@@ -49,6 +55,9 @@ class Sizes:
     cells: int
     trail: int  # tracks behind its front that a vehicle's body can lie on
     short_vehicle: float  # m: longer vehicles need the longer receiving space
+    words_ahead: int  # of cells, that a search for a leader covers
+    words_behind: int  # and one for a follower
+    sub_steps: int = 1  # in which a tick is driven
 
 
 @jax.tree_util.register_dataclass
@@ -59,7 +68,9 @@ class World(Site):
     schedule: trips.Poisson | trips.Departures
     choices: Choices | None  # None where every trip keeps to its route
     critical_gap: Array  # [turns] s
+    bin_edges: Array  # [bins - 1] ticks: the upper ends of the bins of time spent
     sizes: Sizes = field(metadata={"static": True})
+    kernel: Kernel = field(metadata={"static": True})
     rates: Array | None = None  # [2] vehicles/s, between which each run draws its own
 
     def track(self, view: Array) -> Array:
@@ -70,7 +81,7 @@ class World(Site):
 
 
 def build_world(
-    network: Network, demand: Demand, model: ModelSettings, warmup: float, window: float
+    network: Network, demand: Demand, model: ModelSettings, warmup: float, window: float, kernel: Kernel = XLA
 ) -> World:
     lengths = sorted({kind.length for kind in demand.vehicle_types})
     if lengths[-1] > keys.LONGEST_VEHICLE or model.look_ahead > keys.FURTHEST_LOOK:
@@ -88,23 +99,27 @@ def build_world(
         Turn.U_TURN: model.critical_gap_u_turn,
     }
     faulty = model.sensor_noise or model.sensor_dropout or model.sensor_delay or model.sensor_range < np.inf
-    world = World(
+    plans = build_plans(network.signals, model.min_green, model.max_green)
+    parts: dict[str, Any] = dict(
         tracks=tracks,
         groups=groups,
         roads=roads,
-        plans=jax.device_put(build_plans(network.signals, model.min_green, model.max_green)),
-        fleet=jax.device_put(trips.build_fleet(demand)),
-        schedule=jax.device_put(trips.build_schedule(demand, model.time_step)),
-        choices=jax.device_put(build_choices(network, demand)),
+        plans=plans,
+        fleet=trips.build_fleet(demand),
+        schedule=trips.build_schedule(demand, model.time_step),
+        choices=build_choices(network, demand),
         model=jax.tree.map(np.float32, model),
-        critical_gap=jax.device_put(np.array([gaps[turn] for turn in sorted(Turn)], np.float32)),
-        window_start=jax.device_put(np.int32(model.ticks(warmup))),
-        window_end=jax.device_put(np.int32(model.ticks(warmup) + model.ticks(window))),
+        critical_gap=np.array([gaps[turn] for turn in sorted(Turn)], np.float32),
+        bin_edges=bin_edges(model.time_step),
+        window_start=np.int32(model.ticks(warmup)),
+        window_end=np.int32(model.ticks(warmup) + model.ticks(window)),
         lanes=len(network.lanes),
-        sizes=sizes,
+        sizes=replace(sizes, sub_steps=ceil(model.time_step / LONGEST_SUB_STEP)),
+        kernel=kernel,
+        stretch=longest_stretch(plans, model),
         readings=1 + model.ticks(model.sensor_delay) // model.ticks_per_reading if faulty else 0,
     )
-    return jax.device_put(world)
+    return jax.device_put(World(**parts))
 
 
 def _shared_roads(
@@ -142,7 +157,9 @@ def _build_roads(
         views=views,
         origins=trips.build_origins(paths),
     )
-    return (table, groups, roads), Sizes(cell, int(first_cell[-1]), _trail(tracks, views, lengths[-1]), short)
+    words = (ceil(distance / cell / WORD) + 1 for distance in (horizon + keys.LONGEST_VEHICLE, LOOK_BEHIND))
+    sizes = Sizes(cell, int(first_cell[-1]), _trail(tracks, views, lengths[-1]), short, *words)
+    return (table, groups, roads), sizes
 
 
 def _trail(tracks: Tracks, views: Views[NDArray], longest_vehicle: float) -> int:

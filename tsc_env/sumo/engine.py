@@ -17,9 +17,9 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from tsc_env.compute.arrays import choose
-from tsc_env.compute.bundle import Bundle, bundled, on_host, unbundled
+from tsc_env.compute.bundle import Bundle, bundled, unbundled
 from tsc_env.compute.cached_jit import CachedJit
-from tsc_env.envs.engine import Engine, StepResult, packed, result_of, unpacked
+from tsc_env.envs.engine import Engine, StepResult, result_of, unpacked
 from tsc_env.envs.functional import Environment
 from tsc_env.envs.interval import switch, take_readings
 from tsc_env.envs.records import Record, run_record, trip_records
@@ -28,7 +28,7 @@ from tsc_env.envs.state import RunState, first_state
 from tsc_env.errors import InputError, NotModelledWarning
 from tsc_env.signals.controller import Signals, switching_times
 from tsc_env.signals.groups import Groups
-from tsc_env.signals.request import Request
+from tsc_env.signals.request import Call
 from tsc_env.signals.switching import shown_in
 from tsc_env.sumo import tripinfo
 from tsc_env.sumo.lights import Lights
@@ -36,6 +36,7 @@ from tsc_env.sumo.places import Locator
 from tsc_env.sumo.process import Sumo
 from tsc_env.sumo.source import Options, SumoFiles
 from tsc_env.sumo.vehicles import Roster, no_traffic
+from tsc_env.traffic.counting import counted
 from tsc_env.traffic.rows import Sight, Traffic
 from tsc_env.traffic.totals import DISTANCE
 
@@ -58,10 +59,10 @@ class SumoEngine(Engine):
         super().use(env)
         self._programs: dict[tuple, Callable] = {}
 
-    def empty(self, seeds: NDArray, rates: NDArray | None) -> tuple[Bundle, StepResult]:
+    def empty(self, seeds: NDArray, rates: NDArray | None) -> tuple[RunState, StepResult]:
         traffic = no_traffic(self.env.world, self.env.per_junction)
-        state, result = _RESET(self.infos, self.stepper, traffic, seeds)
-        return state, unpacked(result)
+        self._bundle, result = _RESET(self.infos, self.stepper, traffic, seeds)
+        return unbundled(jax.device_get(self._bundle)), unpacked(result)
 
     def reset(self, seeds: NDArray, rates: NDArray | None) -> StepResult:
         env, files = self.env, self._files
@@ -88,13 +89,13 @@ class SumoEngine(Engine):
         env, roster, end = self.env, self._roster, self.env.scenario.window_ticks[1]
         last, others, self._looks = min(roster.tick + env.ticks_per_step, end), env.others, []
         groups = self._lights.groups
-        state, request = self._call(_REQUEST, (), self.after, action)
+        state, request = self._call(_REQUEST, (), self._bundle, action)
         while (tick := roster.tick) < last:
             ticks = min(last - tick, others.ticks - tick % others.ticks if others else last)
             state, shown, phases = self._call(_FORESEE, (), state, request, groups, np.int32(ticks))
             state = self._follow(state, self._changes(np.asarray(shown)[:ticks], by_own_programs), phases)
-        after, result = self._call(_FINISH, (self.infos,), self.after, state)
-        self.before, self.after = self.after, after
+        self._bundle, result = self._call(_FINISH, (self.infos,), self._bundle, state)
+        self.before, self.after = self.after, unbundled(jax.device_get(self._bundle))
         if roster.tick == end:
             self._last_trips = self._trips()
             self._ask("close")  # so that its output files are whole
@@ -111,11 +112,11 @@ class SumoEngine(Engine):
             halted_ticks=roster.halted_ticks,
             vehicle_updates=updates,
         )
-        record = run_record(scenario, on_host(self.after), totals)
+        record = run_record(scenario, self._state, totals)
         return record | {"teleported": teleports, "engine": self._version}
 
     def trips(self) -> list[Record]:
-        return trip_records(on_host(self.after), [row for row, _ in self._trips()])
+        return trip_records(self._state, [row for row, _ in self._trips()])
 
     def seen_in_last_step(self, ticks: list[int]) -> Iterable[Sight]:
         for count, what in zip(
@@ -172,7 +173,12 @@ class SumoEngine(Engine):
 
     def _call(self, program: CachedJit, constants: tuple, *arguments: Any) -> Any:
         """Looking a program up takes longer than SUMO's step, so each is held until a size changes."""
-        key = program, *(each.flat["int32"].shape for each in arguments if isinstance(each, Bundle))
+        sizes = (each.flat["int32"].shape for each in arguments if isinstance(each, Bundle))
+        key = (
+            program,
+            jax.tree.structure([each for each in arguments if not isinstance(each, Bundle)]),
+            *sizes,
+        )
         if key not in self._programs:
             self._programs[key] = program.compiled_for(*constants, self.stepper, *arguments)
         return self._programs[key](self.stepper, *arguments)
@@ -196,16 +202,18 @@ class SumoEngine(Engine):
 def _reset(infos: bool, env: Environment, traffic: Traffic, seed: Array) -> tuple[Bundle, Bundle]:
     key, notes = jax.random.key(seed), notes_needed(env.world)
     traffic = traffic._replace(notes=jnp.zeros((notes, traffic.capacity), jnp.int32) if notes else None)
-    return packed(*result_of(infos, env, *env.begin(first_state(env.world, traffic, key, env.measures), key)))
+    return _bundles(
+        *result_of(infos, env, *env.begin(first_state(env.world, traffic, key, env.measures), key))
+    )
 
 
-def _request(env: Environment, state: Bundle, action: Any) -> tuple[Bundle, Request]:
+def _request(env: Environment, state: Bundle, action: Any) -> tuple[Bundle, Call]:
     requested, request = env.request(unbundled(state), action)
     return bundled(requested, jnp), request
 
 
 def _foresee(
-    env: Environment, bundle: Bundle, request: Request, groups: Groups, ticks: Array
+    env: Environment, bundle: Bundle, request: Call, groups: Groups, ticks: Array
 ) -> tuple[Bundle, Array, Array]:
     """The state with its signals so many ticks on. Also, tick by tick, the letters and the phases."""
     state, site = unbundled(bundle), env.world
@@ -233,9 +241,12 @@ def _absorb(env: Environment, bundle: Bundle, looks: Bundle, count: Array, phase
 
     def one(index: Array, state: RunState) -> RunState:
         before, traffic = state.engine, look(index)
+        due = traffic.tick % env.world.model.ticks_per_reading == 0
+        traffic = traffic._replace(
+            counts=choose(due, counted(env.world, traffic, before.counts), before.counts)
+        )
         if before.notes is not None:
             traffic = traffic._replace(notes=before.notes * (traffic.trip == before.trip))
-        due = traffic.tick % env.world.model.ticks_per_reading == 0
         phase = phases[traffic.tick - start.tick - 1]
         read = take_readings(env.world, state.key, phase, traffic, state.readings)
         notes, readings = choose(due, read, (traffic.notes, state.readings))
@@ -247,7 +258,11 @@ def _absorb(env: Environment, bundle: Bundle, looks: Bundle, count: Array, phase
 
 def _finish(infos: bool, env: Environment, before: Bundle, after: Bundle) -> tuple[Bundle, Bundle]:
     state = unbundled(after)
-    return packed(*result_of(infos, env, state, env.timestep(unbundled(before), state)))
+    return _bundles(*result_of(infos, env, state, env.timestep(unbundled(before), state)))
+
+
+def _bundles(state: RunState, result: tuple) -> tuple[Bundle, Bundle]:
+    return bundled(state, jnp), bundled(result, jnp)
 
 
 _REQUEST, _FORESEE, _ABSORB = CachedJit(_request), CachedJit(_foresee), CachedJit(_absorb)

@@ -18,7 +18,7 @@ from tsc_env.network.demand import Timetable
 from tsc_env.network.model import Access
 from tsc_env.sumo.places import EdgeRoute, Locator, Spot
 from tsc_env.traffic.capacity import more_rows
-from tsc_env.traffic.rows import HALTED, Traffic, ZoneTotals
+from tsc_env.traffic.rows import HALTED, Counts, Traffic, ZoneTotals
 from tsc_env.traffic.site import Site
 
 FIRST_ROWS = 256
@@ -57,7 +57,10 @@ def _traffic(rows: NDArray, tick: int, crossed: NDArray, zones: NDArray | None) 
     parts: dict[str, Any] = {name: rows[name] for name in Traffic._fields if name in (rows.dtype.names or ())}
     totals = None if zones is None else ZoneTotals._make([zones[0].astype("i4"), *digits_of(zones[1:])])
     parts |= {"tick": np.int32(tick), "overflowed": np.False_, "crossed": crossed}
-    return Traffic(**parts, trail=None, zones=totals, notes=None)
+    nothing = Counts._make(
+        np.zeros((len(Counts._fields), len(crossed)), np.int32)
+    )  # they are made from the rows
+    return Traffic(**parts, counts=nothing, trail=None, zones=totals, notes=None)
 
 
 IsLost = Callable[[str, SumoVehicle], bool]  # of a vehicle that has gone, by its name

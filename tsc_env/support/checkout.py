@@ -29,7 +29,7 @@ def find_folders_beside() -> None:
 
 
 def code_digest(*parts: str) -> str:
-    """A hash of every file, of whatever kind, in these parts of the package. By default, in all of it."""
+    """A hash of every source file, of any kind, in these parts of the package. By default, in all of it."""
     inside = {path.name: path for path in PACKAGE.iterdir()}
     paths = {name: ROOT / name for name in (name.partition(".")[2] for name in BESIDE)} | inside
     hashed = hashlib.sha256()
@@ -41,7 +41,7 @@ def code_digest(*parts: str) -> str:
 
 
 def _files(path: Path) -> Iterator[Path]:
-    if path.name == "__pycache__" or path.name.startswith("."):
+    if path.name == "__pycache__" or path.name.startswith(".") or path.suffix in (".so", ".dll"):
         return
     if not path.is_dir():
         yield path

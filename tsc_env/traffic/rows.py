@@ -19,6 +19,16 @@ class ZoneTotals(NamedTuple):
     stopped: Array  # [signals, 2] ticks below the stopped speed, on the road
 
 
+class Counts(NamedTuple):
+    """The detectors' last reading. All are [groups], and count the vehicles bound for the group's stop lines."""
+
+    near: Array  # within the detector's length of the stop line
+    queued: Array  # stopped on the approach
+    approaching: Array  # within the look-ahead of the stop line, or queued
+    calling: Array  # near or queued
+    discharged: Array  # tick of the last reading at which one had crossed the stop line
+
+
 class Traffic(NamedTuple):
     """Arrays are [rows] unless they say otherwise. Rows are in no order, and a vehicle on the road keeps its.
 
@@ -57,6 +67,7 @@ class Traffic(NamedTuple):
     on_approach: Array  # it has no side street to turn in from first, or its track ends on the detector
 
     crossed: Array  # [groups] whether anyone has passed the signal group's stop lines since the last reading
+    counts: Counts
     zones: ZoneTotals | None  # None unless they were asked for
     notes: Array | None  # [notes, rows] int32 that the engine keeps with each vehicle, and 0 for a new one
 
@@ -73,7 +84,7 @@ class Traffic(NamedTuple):
         """With more rows, which are empty. `xp` is NumPy, or jax.numpy under `jit`."""
         if capacity == self.capacity:
             return self
-        whole = {name: getattr(self, name) for name in ("tick", "overflowed", "crossed", "zones")}
+        whole = {name: getattr(self, name) for name in ("tick", "overflowed", "crossed", "counts", "zones")}
         added = (0, capacity - self.capacity)
         rows = Traffic._make(None if name in whole else part for name, part in self._asdict().items())
         return jax.tree.map(lambda part: xp.pad(part, [*[(0, 0)] * (part.ndim - 1), added]), rows)._replace(

@@ -18,8 +18,9 @@ from tsc_env.network.model import Network
 from tsc_env.network.tracks import Tracks
 from tsc_env.signals.changes import changes_of
 from tsc_env.signals.groups import Groups, build_calls, build_groups
+from tsc_env.signals.model import TENTH
 from tsc_env.signals.switching import Clock
-from tsc_env.signals.tables import Plans
+from tsc_env.signals.tables import LONG_AGO, Plans
 from tsc_env.traffic.rows import Traffic
 
 UPSTREAM_PENALTY = 1e4  # a signal behind counts only where none lies ahead
@@ -38,6 +39,8 @@ class TrackTable(NamedTuple, Generic[Values]):
     signal: Values  # [tracks] that controls it; the number of signals if none does
     group: Values  # [tracks] likewise its signal group
     calls: Values  # [groups + 1, phases] whether a vehicle bound for the group is demand for the phase
+    members: Values  # [most groups, signals] each signal's groups, padded with the one that is none
+    member_calls: Values  # [most groups, phases, signals] their `calls`
     first: Values  # [connections] the track that each begins with
 
 
@@ -45,6 +48,12 @@ def build_track_table(network: Network, tracks: Tracks) -> tuple[TrackTable[NDAr
     groups, heads = build_groups([changes_of(signal) for signal in network.signals]), network.heads
     group = np.full(len(network.connections) + 1, len(groups.signal), np.int32)  # the last is for lanes
     group[heads] = groups.of_head
+    calls, own = (
+        build_calls(network.signals, groups),
+        np.bincount(groups.signal, minlength=len(network.signals)),
+    )
+    place = np.arange(own.max(initial=1))[:, None]
+    members = np.where(place < own, np.cumsum(own) - own + place, len(groups.signal)).astype(np.int32)
     table = TrackTable(
         length=tracks.length.astype(np.float32),
         speed_limit=tracks.speed_limit.astype(np.float32),
@@ -52,7 +61,9 @@ def build_track_table(network: Network, tracks: Tracks) -> tuple[TrackTable[NDAr
         zone=build_zones(network, tracks),
         signal=np.where(tracks.signal < 0, len(network.signals), tracks.signal).astype(np.int32),
         group=group[tracks.connection],
-        calls=build_calls(network.signals, groups),
+        calls=calls,
+        members=members,
+        member_calls=calls[members].transpose(0, 2, 1),
         first=tracks.first,
     )
     return table, groups
@@ -78,6 +89,19 @@ def build_zones(network: Network, tracks: Tracks) -> NDArray[np.int32]:
     return tracks.signal[np.where(source < 0, controlled[0], source)]
 
 
+def longest_stretch(plans: Plans[NDArray], model: ModelSettings) -> int:
+    """`Site.stretch`. It is a second at most, so that most settings come to the same, and compile once."""
+    changes, exists = (plans.usual, plans.planned), plans.green > 0
+
+    def least(tenths: list[NDArray]) -> NDArray:
+        return np.where(exists, tenths, LONG_AGO).min((0, 1))
+
+    quickest = least([one.yellow + one.all_red for one in changes]) + least(
+        [one.min_green for one in changes]
+    )
+    return max(1, int(int(quickest.min(initial=round(1 / TENTH))) / model.tenths_per_tick))
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Site:
@@ -89,6 +113,7 @@ class Site:
     window_end: Array  # tick
     lanes: int = field(metadata={"static": True})  # they are the first tracks
     readings: int = field(metadata={"static": True})  # that faulty sensors hold; 0 for sound ones
+    stretch: int = field(metadata={"static": True})  # ticks in which no signal can begin two changes
 
     @property
     def nowhere(self) -> int:

@@ -10,10 +10,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from tsc_env import sim
 from tsc_env.compute.cached_jit import CachedJit
 from tsc_env.envs.functional import Environment, TimeStep, without_capacity
-from tsc_env.envs.loop import Run, compiling_notice, if_overflowed, resized, roll, sizer_for, with_room
+from tsc_env.envs.loop import Run, compiling_notice, ran_out, resized, roll, sizer_for, with_room
 from tsc_env.envs.state import RunState
 from tsc_env.making import make
 from tsc_env.policies.common.ppo_network import Weights, rows_for, scores
@@ -81,15 +80,15 @@ def explore(
     steps = min(settings.rollout_steps, env.num_steps)
     stepper = without_capacity(env)
     sizer = sizer_for(stepper, steps, settings.runs)
-    sizer.use(sim.Size(env.capacity))
+    sizer.use(env.capacity)
     if int(state.tick[0]) // env.ticks_per_step + steps > env.num_steps:
         # Traffic builds up within an episode, so only its end tells how many slots the next will need.
         size = sizer.refit(state.engine, int(state.tick[0]))
         state = resized(env, new_episodes(env, reset_key, settings.runs), size)
 
-    def attempt(state: RunState) -> tuple[tuple[RunState, Rollout], RunState | None]:
+    def attempt(state: RunState) -> tuple[tuple[RunState, Rollout], bool]:
         after, rollout = _EXPLORE(steps, stepper, actor, state, action_key)
-        return (after, rollout), if_overflowed(after)
+        return (after, rollout), ran_out(after)
 
     return with_room(env, sizer, state, attempt)
 
@@ -107,7 +106,7 @@ def _explore(
             return (step + 1, seen), action
 
         first = Run(state, *decide((jnp.int32(0), None), state, env.timestep(None, state)))
-        last, seen, _ = roll(env, first, decide, lambda run: run.memory[1], jnp.arange(steps + 1).clip(0, 1))
+        last, seen = roll(env, first, decide, lambda run: run.memory[1], jnp.arange(steps + 1).clip(0, 1))
         return last.state, seen
 
     shape = len(state.tick), env.num_agents, env.num_actions

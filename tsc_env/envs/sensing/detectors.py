@@ -8,9 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.compute.arrays import take
-from tsc_env.compute.fusion import computed_once
-from tsc_env.compute.scatter import scatter
-from tsc_env.traffic.rows import Traffic
+from tsc_env.traffic.rows import Counts
 from tsc_env.traffic.site import Site
 
 
@@ -29,26 +27,19 @@ def no_reading(site: Site) -> Detectors:
     return Detectors(**dict.fromkeys(Detectors._fields, jnp.zeros_like(site.plans.green)))
 
 
-def reading(site: Site, traffic: Traffic, phase: Array, discharged: Array) -> Detectors:
-    """While each signal is in this phase."""
-    near, queued = traffic.distance <= site.model.detector_length, site.is_queued(traffic)
-    approaching = queued | (traffic.distance <= site.model.look_ahead)
-    signal = site.signal_at(traffic.stop_line)
-    calls = site.calls(traffic.stop_line) & traffic.on_road[:, None]
-    at_red = ~(calls & (jnp.arange(calls.shape[1]) == take(phase, signal)[:, None])).any(1)
-    counted = near, queued, approaching, (near | queued) & at_red, approaching & at_red
-    flags = computed_once(jnp.stack)(counted, 1)
-    return Detectors._make([*_by_phase(site, signal, flags[:, :, None] & calls[:, None]), discharged])
+def by_phase(site: Site, counts: Counts, phase: Array) -> Detectors:
+    """From the counts of the signal groups, which were taken while each signal was in this phase."""
+    members, calls = site.tracks.members, site.tracks.member_calls
+    at_red = ~(calls & (jnp.arange(calls.shape[1])[:, None] == phase)).any(1, keepdims=True)
 
+    def of_phases(by_group: Array, counted: Array) -> Array:
+        return jnp.where(counted, take(by_group, members)[:, None], 0)
 
-def last_discharge(site: Site, traffic: Traffic, before: Array) -> Array:
-    """`Detectors.discharged` at this reading, given that at the one before."""
-    served = site.tracks.calls[:-1] & traffic.crossed[:, None]
-    (crossings,) = _by_phase(site, site.groups.signal, served[:, None])
-    return jnp.where(crossings > 0, site.clock.at(traffic.tick), before)
-
-
-def _by_phase(site: Site, signal: Array, counted: Array) -> Array:
-    """[kinds, phases, signals] sums, from each row's signal and flags of [rows, kinds, phases]."""
-    counts = jnp.zeros((site.signals, *counted.shape[1:]), jnp.int32)
-    return scatter("add", counts, jnp.where(counted.any((1, 2)), signal, -1), counted).transpose(1, 2, 0)
+    return Detectors(
+        near=of_phases(counts.near, calls).sum(0),
+        queued=of_phases(counts.queued, calls).sum(0),
+        approaching=of_phases(counts.approaching, calls).sum(0),
+        calling=of_phases(counts.calling, calls & at_red).sum(0),
+        approaching_red=of_phases(counts.approaching, calls & at_red).sum(0),
+        discharged=site.clock.at(of_phases(counts.discharged, calls).max(0)),
+    )

@@ -15,7 +15,8 @@ from jax import Array
 
 from tsc_env.compute.arrays import take, when
 from tsc_env.compute.random_keys import Use, key_for
-from tsc_env.envs.sensing.detectors import Detectors, no_reading, reading
+from tsc_env.envs.sensing.detectors import Detectors, by_phase, no_reading
+from tsc_env.traffic.counting import counted
 from tsc_env.traffic.rows import Traffic
 from tsc_env.traffic.site import Site
 
@@ -38,7 +39,7 @@ def no_reports(site: Site) -> Detectors | None:
 
 
 def sense(
-    site: Site, key: Array, traffic: Traffic, phase: Array, true: Detectors, reports: Detectors
+    site: Site, key: Array, traffic: Traffic, phase: Array, reports: Detectors
 ) -> tuple[Array, Detectors]:
     """The vehicles' notes and the reports after one more reading."""
     assert traffic.notes is not None
@@ -46,9 +47,9 @@ def sense(
     columns = (getattr(traffic, name) for name in SIGHTED)
     sighted = jnp.stack([each.view("i4") if each.dtype == "f4" else each for each in columns], dtype="i4")
     sighted *= _is_seen(site, key, traffic, dead)
-    counts = reading(site, _as_sighted(traffic, sighted), phase, true.discharged)
+    counts = by_phase(site, counted(site, _as_sighted(traffic, sighted), traffic.counts), phase)
     counts = jax.tree.map(lambda values: values * ~dead, counts)
-    counts = counts._replace(discharged=jnp.where(dead, reports.discharged[0], true.discharged))
+    counts = counts._replace(discharged=jnp.where(dead, reports.discharged[0], counts.discharged))
     reports = jax.tree.map(lambda new, old: jnp.concatenate([new[None], old[:-1]]), counts, reports)
     return jnp.concatenate([sighted, traffic.notes[: -len(SIGHTED)]]), reports
 

@@ -14,13 +14,13 @@ from jax import Array
 
 from tsc_env.compute.counters import difference
 from tsc_env.compute.random_keys import Use, key_for
-from tsc_env.envs.sensing.detectors import Detectors
+from tsc_env.envs.sensing.detectors import Detectors, by_phase
 from tsc_env.envs.sensing.lanes import Lanes
 from tsc_env.envs.sensing.layout import Layout
 from tsc_env.envs.sensing.movements import Movements
 from tsc_env.envs.sensing.sensors import sensed_detectors, sensed_traffic
 from tsc_env.envs.sensing.vehicles import Vehicles, vehicles_of
-from tsc_env.envs.state import RunState, traffic_in
+from tsc_env.envs.state import RunState, counts_in, traffic_in
 from tsc_env.errors import InputError
 from tsc_env.signals.controller import of_phase, shortest_green
 from tsc_env.signals.model import TENTH
@@ -176,8 +176,10 @@ class Snapshot:
 
     @cached_property
     def detectors(self) -> Detectors:
-        true, reports, _ = self._state.readings
-        return sensed_detectors(self.site, reports) if self._sensed and reports else true
+        phase, reports, _ = self._state.readings
+        if self._sensed and reports:
+            return sensed_detectors(self.site, reports)
+        return by_phase(self.site, counts_in(self._state), phase)
 
     @property
     def tenths(self) -> Array:

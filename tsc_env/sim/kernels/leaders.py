@@ -6,19 +6,16 @@ from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from tsc_env.compute.arrays import FAR, NOBODY, choose, take
 from tsc_env.compute.fusion import once, stage
-from tsc_env.compute.sparse import in_slots
 from tsc_env.sim.kernels import keys
 from tsc_env.sim.kernels.occupancy import UPSTREAM, Occupancy, cell_of, first_from, past_last_gate
 from tsc_env.sim.state import State
 from tsc_env.sim.tables.views import View
 from tsc_env.sim.world import World
 
-USUAL_LINKS = 7  # few drivers have more within their look-ahead
 ROUNDING = 0.01  # m by which two measures of one gap can differ, since keys are rounded
 
 
@@ -42,7 +39,7 @@ def find_leaders(world: World, state: State, view: View, occupancy: Occupancy) -
     slot, gap = ahead_on_track(world, state, occupancy, view, state.place.position, next_cell, 0)
     slot, gap = choose(occupancy.cellmate == NOBODY, (slot, gap), (occupancy.cellmate, 0.0))
 
-    nearest = _nearest_tail(world, view, occupancy)
+    nearest = _nearest_tail(view, occupancy)
     # A merging vehicle's rear may still be on its own approach. That matters only just before the merge.
     least_rear = jnp.where(past_last_gate(view), -FAR, 0)
     beyond = keys.slot(nearest), to_end + jnp.maximum(keys.metres(nearest), least_rear)
@@ -60,22 +57,20 @@ def find_leaders(world: World, state: State, view: View, occupancy: Occupancy) -
     slot, gap = once(choose(gap <= world.model.look_ahead, (slot, gap), (NOBODY, FAR)))
     leaving = on_track & (world.track(take(state.place.view, slot)) != view.track)
     next_slot, next_gap = choose(beyond[1] <= world.model.look_ahead, beyond, (NOBODY, FAR))
-    speed, parts_at = take(state.motion.speed, slot), jnp.where(leaving, to_end + view.shared, FAR)
+    speed, parts_at = speed_of(state, slot), jnp.where(leaving, to_end + view.shared, FAR)
     return Leader(slot, gap, speed, on_track, parts_at, next_slot, next_gap)
 
 
-def _nearest_tail(world: World, view: View, occupancy: Occupancy) -> Array:
+def speed_of(state: State, slot: Array) -> Array:
+    """m/s; 0 for NOBODY."""
+    return jnp.where(slot == NOBODY, 0, take(state.motion.speed, slot))
+
+
+def _nearest_tail(view: View, occupancy: Occupancy) -> Array:
     """[slots] key of the nearest rear on the tracks ahead, from the end of the driver's own."""
-
-    def search(tail: Array, ahead: tuple[Array, Array], nearest: Array) -> Array:
-        # Row by row, since XLA would reduce each slot's column on its own.
-        return once(reduce(jnp.minimum, take(tail, ahead[0]) + ahead[1], nearest))
-
-    usual, rest = ((view.ahead[part], view.ahead_at[part]) for part in np.s_[:USUAL_LINKS, USUAL_LINKS:])
-    nearest = search(occupancy.tail, usual, keys.nobody(len(view.track)))
-    if len(view.ahead) <= USUAL_LINKS:
-        return nearest
-    return in_slots(rest[0][0] != world.nowhere, search, occupancy.tail, rest, nearest)
+    tails = take(occupancy.tail, view.ahead) + view.ahead_at
+    # Row by row, since XLA would reduce each slot's column on its own.
+    return once(reduce(jnp.minimum, tails, keys.nobody(len(view.track))))
 
 
 def ahead_on_track(

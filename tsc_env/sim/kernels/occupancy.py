@@ -8,16 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from tsc_env.compute.arrays import NOBODY, repeat, take
+from tsc_env.compute.arrays import NOBODY, take, when
 from tsc_env.compute.fusion import once, stage
-from tsc_env.compute.scatter import least, scatter_each
+from tsc_env.compute.rounding import rounded
+from tsc_env.compute.scatter import least, scatter
 from tsc_env.sim.kernels import keys
 from tsc_env.sim.state import State
 from tsc_env.sim.tables.views import MOST_SHARED, View
-from tsc_env.sim.world import World
+from tsc_env.sim.world import WORD, World
 
-WORD = 32  # cells
-LOOK_BEHIND = 120.0  # m, at least, within which a driver who changes lanes sees followers
 UPSTREAM = 100.0  # m of penalty, so that a vehicle with a gate still to pass merges after those without
 
 
@@ -42,22 +41,21 @@ def locate(world: World, state: State, view: View) -> Occupancy:
     distance = jnp.minimum(view.next_lane_at - place.position, UPSTREAM - 1)
     rank = keys.pack(distance + jnp.where(past_last_gate(view), 0, UPSTREAM), standing)
     rank = jnp.where(distance < UPSTREAM - 1, rank, keys.EMPTY)
-    cells, bits, tail, next_to_merge = scatter_each(
-        on_road,
-        ("set", state.cells, cell, jnp.arange(state.capacity)),
-        ("add", jnp.zeros(sizes.cells // WORD + 1, jnp.uint32), cell >> 5, _bit(cell)),
-        ("min", keys.nobody(sum(world.roads.foes.shape)), view.track, keys.pack(rear, standing)),
-        ("min", keys.nobody(world.lanes + 1), jnp.minimum(view.next_lane, world.lanes), rank),
-    )
+    own_cell, slots = jnp.where(on_road, cell, -1), jnp.arange(state.capacity)
+    cells = scatter("set", state.cells, own_cell, slots)
+    bits = scatter("add", jnp.zeros(sizes.cells // WORD + 1, jnp.uint32), own_cell >> 5, _bit(cell))
     cells, bits, cellmate = _settle_shared_cells(state, cell, cells, bits)
-
-    from_start, from_end = rear + place.trail_start, rear + place.trail_end
-    behind = on_road & (place.trail != world.nowhere)  # it may have entered on a lane shorter than itself
-    tail, overhang = scatter_each(
-        behind & (from_end < jnp.where(place.trail < world.lanes, MOST_SHARED, 0)),
-        ("min", tail, place.trail, jnp.where(from_end < 0, keys.pack(from_start, standing), keys.EMPTY)),
-        ("min", keys.nobody(len(world.tracks.length)), place.trail, keys.pack(from_end, standing)),
+    next_to_merge = least(
+        keys.nobody(world.lanes + 1), jnp.minimum(view.next_lane, world.lanes), rank, on_road
     )
+
+    from_end = rear + place.trail_end
+    behind = on_road & (place.trail != world.nowhere)  # it may have entered on a lane shorter than itself
+    behind &= from_end < jnp.where(place.trail < world.lanes, MOST_SHARED, 0)
+    overhang = least(
+        keys.nobody(len(world.tracks.length)), place.trail, keys.pack(from_end, standing), behind
+    )
+    tail = _tails_after(world, state, view, 0)
     tail_soon = _tails_after(world, state, view, world.model.extra_lag) if world.model.extra_lag else tail
     return once(Occupancy(cell, cells, bits, cellmate, tail, tail_soon, overhang, next_to_merge))
 
@@ -65,7 +63,7 @@ def locate(world: World, state: State, view: View) -> Occupancy:
 def _tails_after(world: World, state: State, view: View, seconds: float) -> Array:
     """Where the rears will be, on the tracks that they are on now."""
     place, motion = state.place, state.motion
-    rear = place.position + motion.speed * seconds - state.drivers.length
+    rear = place.position + (rounded(motion.speed * seconds) if seconds else 0) - state.drivers.length
     standing = motion.speed < world.model.stopped_speed
     empty = keys.nobody(sum(world.roads.foes.shape))
     tail = least(empty, view.track, keys.pack(rear, standing), motion.on_road)
@@ -85,20 +83,17 @@ def _settle_shared_cells(state: State, cell: Array, cells: Array, bits: Array) -
             chosen &= value == lowest
         return lowest
 
-    def settle(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        shared, cells, bits, _ = carry
-        # All the work must depend on the carry, or XLA lifts it out of the loop and does it in every tick.
-        among, position, trip = on_road & shared.any(), state.place.position, state.drivers.trip
-        rearmost, foremost = first(among, position, -trip), first(among, -position, trip)
-        # The cell's bit was added once for each front, so all but one take theirs back.
-        cells, bits = scatter_each(
-            shared, ("set", cells, cell, rearmost), ("add", bits, cell >> 5, -_bit(cell))
-        )
-        return jnp.zeros_like(shared), cells, bits, jnp.where(among & (foremost != slots), foremost, NOBODY)
+    shared, position, trip = on_road & (group != slots), state.place.position, state.drivers.trip
 
-    nobody = jnp.full_like(group, NOBODY)
-    unsettled: tuple[Array, ...] = on_road & (group != slots), cells, bits, nobody
-    return repeat(lambda carry: carry[0], settle, unsettled)[1:]
+    def settle(tables: tuple[Array, ...]) -> tuple[Array, ...]:
+        rearmost, foremost = first(on_road, position, -trip), first(on_road, -position, trip)
+        own_cell = jnp.where(shared, cell, -1)
+        cells = scatter("set", tables[0], own_cell, rearmost)
+        # The cell's bit was added once for each front, so all but one take theirs back.
+        bits = scatter("add", tables[1], own_cell >> 5, -_bit(cell))
+        return cells, bits, jnp.where(on_road & (foremost != slots), foremost, NOBODY)
+
+    return when(shared, settle, (cells, bits, jnp.full_like(group, NOBODY)))
 
 
 def past_last_gate(view: View) -> Array:
@@ -114,7 +109,7 @@ def cell_of(world: World, position: Array) -> Array:
 def first_from(world: World, occupancy: Occupancy, cell: Array, last: Array) -> Array:
     """The slot in the first occupied cell from `cell` to `last`, within the look-ahead."""
     found = last + 1
-    for step in reversed(range(_words(world, world.model.look_ahead + keys.LONGEST_VEHICLE))):
+    for step in reversed(range(world.sizes.words_ahead)):
         word = (cell >> 5) + step
         bits = take(occupancy.bits, word)
         bits = bits & -_bit(cell) if step == 0 else bits
@@ -126,16 +121,12 @@ def first_from(world: World, occupancy: Occupancy, cell: Array, last: Array) -> 
 def last_before(world: World, occupancy: Occupancy, cell: Array, first: Array) -> Array:
     """The slot in the last occupied cell before `cell`, back to `first`, within the look-behind."""
     found = first - 1
-    for step in reversed(range(_words(world, LOOK_BEHIND))):
+    for step in reversed(range(world.sizes.words_behind)):
         word = (cell >> 5) - step
         bits = take(occupancy.bits, word)
         bits = bits & _bit(cell) - 1 if step == 0 else bits
         found = jnp.where(bits > 0, word * WORD + WORD - 1 - lax.clz(bits).astype(jnp.int32), found)
     return jnp.where(found >= first, take(occupancy.cells, found).astype(jnp.int32), NOBODY)
-
-
-def _words(world: World, distance: float) -> int:
-    return int(np.ceil(distance / world.sizes.cell / WORD)) + 1
 
 
 def _bit(cell: Array) -> Array:

@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
 from tsc_env.compute.arrays import choose, repeat, take
-from tsc_env.compute.fusion import computed_once, rounded_product, stage
+from tsc_env.compute.fusion import computed_once, stage
 from tsc_env.compute.random_keys import Use, key_for
-from tsc_env.compute.sparse import write_slot
+from tsc_env.compute.rounding import rounded
 from tsc_env.sim.accounting import count
-from tsc_env.sim.kernels.backlog import free_for_arrivals
-from tsc_env.sim.kernels.draws import Draws, draws_for
+from tsc_env.sim.kernels.draws import Draws, draws_for, exponential, normal
 from tsc_env.sim.rules.braking import SETBACK
 from tsc_env.sim.rules.idm import closing_factor
 from tsc_env.sim.rules.route_choice import fastest_option
-from tsc_env.sim.state import Arrivals, Drivers, Motion, Place, State, free_like
+from tsc_env.sim.state import Arrivals, Drivers, Slots, State, free_like
 from tsc_env.sim.tables.trips import NEVER, Departures, Poisson
 from tsc_env.sim.tables.views import View
 from tsc_env.sim.world import World
@@ -29,26 +29,25 @@ FIRST_IN_QUEUE = -2  # in place of the trip ahead. No slot holds this number: a 
 class Drawn(NamedTuple):
     trip: Departures  # as the demand states it
     made: Array  # whether it takes place
-    vehicle: tuple[Drivers, Place, Motion]  # what its slot is to hold
+    vehicle: Slots  # what its slot is to hold
     following: Arrivals  # when the trip after it is due
 
 
 def first_arrivals(world: World, key: Array) -> Arrivals:
-    start = Arrivals(
+    """Trip -1 is never made. Its draws say only when the first is due."""
+    return Arrivals(
         key=jax.random.key_data(key),
-        drawn=jnp.int32(-1),
-        tick=jnp.int32(0),
-        fraction=jnp.float32(0),
-        abandoned_at=jnp.int32(-1),
-        overflowed=jnp.bool_(False),
+        drawn=np.int32(-1),
+        tick=np.int32(0),
+        fraction=np.float32(0),
+        overflowed=np.False_,
         rate=None if world.rates is None else _drawn_rate(world.rates, key),
     )
-    return _next(world, start, _draws(start))
 
 
 def _drawn_rate(rates: Array, key: Array) -> Array:
     low, high = rates
-    return low + rounded_product(jax.random.uniform(key_for(key, Use.RATE)), high - low)
+    return low + rounded(jax.random.uniform(key_for(key, Use.RATE)) * (high - low))
 
 
 @stage
@@ -60,8 +59,8 @@ def offer_trips(world: World, state: State) -> State:
 
     def offer(state: State) -> State:
         drawn = draw_trip(world, state)
-        made, free = due(state) & drawn.made, free_for_arrivals(state)
-        slots = write_slot(state.slots, free.argmax(), drawn.vehicle, made & free.any())
+        made, free = due(state) & drawn.made, ~state.present
+        slots = _written(state.slots, free.argmax(), drawn.vehicle, made & free.any())
         arrivals = choose(due(state), drawn.following, state.arrivals)
         turned_away = made & ~free.any() & (state.tick < world.window_end)
         arrivals = arrivals._replace(overflowed=arrivals.overflowed | turned_away)
@@ -71,16 +70,28 @@ def offer_trips(world: World, state: State) -> State:
     return repeat(due, offer, state)
 
 
+def _written(slots: Slots, slot: Array, vehicle: Slots, writes: Array) -> Slots:
+    def write(values: Array, new: Array) -> Array:
+        own = lax.dynamic_slice_in_dim(values, slot, 1, values.ndim - 1, allow_negative_indices=False)
+        own = jnp.where(writes, new, own).astype(values.dtype)
+        return lax.dynamic_update_slice_in_dim(
+            values, own, slot, values.ndim - 1, allow_negative_indices=False
+        )
+
+    return jax.tree.map(write, slots, vehicle)
+
+
 def draw_trip(world: World, state: State) -> Drawn:
     """The next trip, as it would be offered in this state."""
     arrivals, draws = state.arrivals, _draws(state.arrivals)
     trip = _trip(world, arrivals, draws)
     if world.rates is not None and arrivals.rate is not None:  # the schedule has the highest rate
-        trip = trip._replace(chance=trip.chance * (arrivals.rate / world.rates[1]))
+        trip = trip._replace(chance=trip.chance * rounded(arrivals.rate / world.rates[1]))
     if world.choices and state.recent_speeds is not None:
         trip = trip._replace(route=fastest_option(world.choices, state.recent_speeds, trip.route))
     vehicle = _vehicle(world, state, trip, draws)
-    return Drawn(trip, draws.made < trip.chance, vehicle, _next(world, arrivals, draws))
+    made = (arrivals.drawn >= 0) & (draws.made < trip.chance)
+    return Drawn(trip, made, vehicle, _next(world, arrivals, draws))
 
 
 def _draws(arrivals: Arrivals) -> Draws:
@@ -92,7 +103,7 @@ def _next(world: World, arrivals: Arrivals, draws: Draws) -> Arrivals:
     schedule, drawn = world.schedule, arrivals.drawn + 1
     if isinstance(schedule, Departures):
         return arrivals._replace(drawn=drawn, tick=take(schedule.tick, drawn))
-    headway = rounded_product(-jnp.log(draws.headway), schedule.mean_headway)
+    headway = rounded(exponential(draws.headway) * schedule.mean_headway)
     later = jnp.minimum(arrivals.fraction + headway, NEVER - 64)  # the largest float32 below NEVER
     whole = jnp.floor(later)
     tick = jnp.minimum(arrivals.tick + whole.astype(jnp.int32), NEVER)
@@ -121,7 +132,7 @@ def _trip(world: World, arrivals: Arrivals, draws: Draws) -> Departures:
 
 
 @computed_once
-def _vehicle(world: World, state: State, trip: Departures, draws: Draws) -> tuple[Drivers, Place, Motion]:
+def _vehicle(world: World, state: State, trip: Departures, draws: Draws) -> Slots:
     """What the new trip's slot is to hold."""
     origins = world.roads.origins
     choice = (draws.lane * take(origins.choices, trip.route)).astype(jnp.int32)
@@ -148,7 +159,7 @@ def _driver(world: World, state: State, trip: Departures, draws: Draws, queue: A
     """`queue` is [slots]: the numbers of the trips in the same entry queue, and -1 elsewhere."""
     length, min_gap, acceleration, braking, emergency, max_speed = take(world.fleet.body, trip.vehicle_type)
     speed_factor, headway, reaction_time, eagerness, firmness = _habits(world, trip, draws)
-    acceleration, braking = acceleration * eagerness, jnp.minimum(braking * firmness, emergency)
+    acceleration, braking = rounded(acceleration * eagerness), jnp.minimum(braking * firmness, emergency)
     return Drivers(
         trip=state.arrivals.drawn,
         offered=state.tick,
@@ -173,7 +184,7 @@ def _driver(world: World, state: State, trip: Departures, draws: Draws, queue: A
 def _habits(world: World, trip: Departures, draws: Draws) -> Array:
     """[5] each from a normal distribution, clipped to its bounds."""
     mean, deviation, low, high = take(world.fleet.drivers, trip.vehicle_type)
-    return jnp.clip(mean + rounded_product(deviation, jax.scipy.special.ndtri(draws.driver)), low, high)
+    return jnp.clip(mean + rounded(deviation * normal(draws.driver)), low, high)
 
 
 def _position(trip: Departures, draws: Draws, view: View, driver: Drivers) -> Array:
@@ -181,5 +192,5 @@ def _position(trip: Departures, draws: Draws, view: View, driver: Drivers) -> Ar
     furthest = jnp.maximum(view.length - SETBACK, view.length / 2)
     nearest = jnp.minimum(driver.length, furthest)
     given = jnp.where(trip.position < 0, nearest, jnp.minimum(trip.position, furthest))
-    anywhere = nearest + rounded_product(draws.position, furthest - nearest)
+    anywhere = nearest + rounded(draws.position * (furthest - nearest))
     return jnp.where(jnp.isinf(trip.position), anywhere, given)

@@ -7,7 +7,9 @@ from jax import Array
 
 from tsc_env.compute.arrays import FAR
 from tsc_env.compute.fusion import computed_once, stage
+from tsc_env.compute.rounding import rounded
 from tsc_env.sim.rules.idm import Follower
+from tsc_env.sim.rules.kinematics import speed_after
 from tsc_env.sim.rules.right_of_way import Gates
 from tsc_env.sim.state import State
 from tsc_env.sim.tables.views import View
@@ -48,17 +50,17 @@ def _for_red_light(world: World, state: State, follower: Follower, gates: Gates)
 def _for_closed_gate(world: World, state: State, view: View, gates: Gates) -> Array:
     """A closed gate or a lane's end. Such obstacles tend to clear, so drivers brake as late as is easy."""
     braking, step = state.drivers.braking, world.model.time_step
-    line = jnp.minimum(gates.closed_at, view.reach - state.place.position + SETBACK - LANE_END_SETBACK)
-    lag = braking * max(EASING, step)
-    safe_speed = jnp.sqrt(lag**2 + 2 * braking * jnp.maximum(line - SETBACK, 0)) - lag
+    line = jnp.minimum(gates.closed_at, view.reach - state.place.position + (SETBACK - LANE_END_SETBACK))
+    lag = rounded(braking * max(EASING, step))
+    safe_speed = speed_after(lag, braking, jnp.maximum(line - SETBACK, 0)) - lag
     return _no_harder_than_needed(state, (safe_speed - state.motion.speed) * (1 / step), line)
 
 
 def _to_slow_down(world: World, state: State, at: Array, target: Array) -> Array:
     """So that comfortable braking still brings the speed down to `target` by the position `at`."""
     speed, braking, step = state.motion.speed, state.drivers.braking, world.model.time_step
-    left = jnp.maximum(at - state.place.position - speed * step, 0)
-    return jnp.maximum((jnp.sqrt(target**2 + 2 * braking * left) - speed) * (1 / step), -braking)
+    left = jnp.maximum(at - state.place.position - rounded(speed * step), 0)
+    return jnp.maximum((speed_after(target, braking, left) - speed) * (1 / step), -braking)
 
 
 def _no_harder_than_needed(state: State, acceleration: Array, distance: Array) -> Array:

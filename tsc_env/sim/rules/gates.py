@@ -14,6 +14,7 @@ from jax import Array
 
 from tsc_env.compute.arrays import FAR
 from tsc_env.compute.fusion import computed_once
+from tsc_env.compute.rounding import rounded
 from tsc_env.sim.kernels.leaders import Leader
 from tsc_env.sim.kernels.lights import Light, lights_at
 from tsc_env.sim.rules.yellow import stops_at_yellow
@@ -71,7 +72,7 @@ def firm_stop(world: World, state: State) -> Array:
     """[slots] m needed to stop firmly, starting from the next tick."""
     speed, drivers = state.motion.speed, state.drivers
     braking = jnp.minimum(FIRM * drivers.braking, drivers.emergency_braking)
-    return speed * (speed / (2 * braking) + world.model.time_step)
+    return rounded(speed * (speed / (2 * braking) + world.model.time_step))
 
 
 def of_gate(values: Array, gate: Array, otherwise: float) -> Array:
@@ -96,10 +97,10 @@ def _first_stop(
     stops = stops_at_yellow(
         state.motion.speed,
         distance,
-        jnp.where(light == Light.RED, 0, until_red * _pace(state, view, leader)),
+        jnp.where(light == Light.RED, 0, rounded(until_red) * _pace(state, view, leader)),
         braking=drivers.braking,
         emergency_braking=drivers.emergency_braking,
-        reaction_time=drivers.reaction_time * world.model.yellow_reaction,
+        reaction_time=rounded(drivers.reaction_time * world.model.yellow_reaction),
     )
     yellow_or_red = light <= Light.YELLOW_PROTECTED
     return _first(yellow_or_red & (stops | (view.gate == state.motion.stopping_for)))
@@ -110,14 +111,14 @@ def _pace(state: State, view: View, leader: Leader) -> Array:
     """m/s that a driver can count on up to the next gate, given the curve there and a slower leader."""
     speed = state.motion.speed
     curve = jnp.where(view.slow_at <= view.gate_at[1], state.drivers.desired_speed(view.slow_to), speed)
-    close = leader.gap < CLOSE_HEADWAYS * speed * state.drivers.headway
+    close = leader.gap < rounded(CLOSE_HEADWAYS * speed) * state.drivers.headway
     return (speed + jnp.minimum(jnp.minimum(speed, curve), jnp.where(close, leader.speed, speed))) / 2
 
 
 @computed_once
 def _first_undecided(world: World, state: State, distance: Array, stopping_at: Array) -> Array:
     """A driver who has slowed down enough to stop after all decides again."""
-    reach = LAPSE_FACTOR * computed_once(firm_stop)(world, state) + LAPSE_MARGIN
+    reach = rounded(LAPSE_FACTOR * computed_once(firm_stop)(world, state)) + LAPSE_MARGIN
     still_bound = (distance < reach) & (state.motion.speed > 0)
     return jnp.minimum(jnp.minimum(state.place.committed, _first(~still_bound)), stopping_at)
 

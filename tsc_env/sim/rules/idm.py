@@ -12,9 +12,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from tsc_env.compute.arrays import FAR
+from tsc_env.compute.rounding import rounded
 
 CLOSEST = 0.01  # m: gaps are taken to be at least this, so that braking stays finite
 
@@ -23,12 +24,12 @@ def free_acceleration(
     speed: Array, desired_speed: Array, acceleration: Array, braking: Array, exponent: int
 ) -> Array:
     """m/s2 on an empty road: the first term. A driver who is above the limit slows no harder than at ease."""
-    return jnp.maximum(acceleration * (1 - (speed / desired_speed) ** exponent), -braking)
+    return jnp.maximum(acceleration * (1 - rounded((speed / desired_speed) ** exponent)), -braking)
 
 
 def closing_factor(acceleration: Array, braking: Array) -> Array:
     """s2/m: 1 / (2 sqrt(a b)). It is worked out once for each driver."""
-    return 0.5 * lax.rsqrt(acceleration * braking)
+    return 0.5 / rounded(jnp.sqrt(acceleration * braking))
 
 
 class Follower(NamedTuple):
@@ -43,10 +44,10 @@ class Follower(NamedTuple):
 
     def desired_gap(self, leader_speed: Array | float) -> Array:
         """m: s*."""
-        dynamic = self.speed * (self.headway + (self.speed - leader_speed) * self.closing)
+        dynamic = self.speed * (self.headway + rounded((self.speed - leader_speed) * self.closing))
         return self.min_gap + jnp.maximum(dynamic, 0)
 
     def behind(self, gap: Array, leader_speed: Array | float) -> Array:
         """m/s2: the IDM's acceleration. A gap of FAR means that there is no leader."""
         crowding = self.desired_gap(leader_speed) / jnp.maximum(gap, CLOSEST)
-        return self.free - jnp.where(gap < FAR / 2, self.acceleration * crowding**2, 0)
+        return self.free - jnp.where(gap < FAR / 2, rounded(self.acceleration * crowding**2), 0)

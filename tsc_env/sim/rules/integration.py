@@ -7,7 +7,6 @@ unstable in a queue at steps above about 0.4 s, and a lane would lose capacity.
 from __future__ import annotations
 
 from dataclasses import replace
-from math import ceil
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -15,6 +14,7 @@ from jax import Array, lax
 
 from tsc_env.compute.arrays import choose, take
 from tsc_env.compute.fusion import computed_once
+from tsc_env.compute.rounding import rounded
 from tsc_env.sim.kernels.leaders import Leader
 from tsc_env.sim.rules.braking import must_stop_within, road_acceleration
 from tsc_env.sim.rules.following import followers
@@ -25,7 +25,6 @@ from tsc_env.sim.state import State
 from tsc_env.sim.tables.views import View
 from tsc_env.sim.world import World
 
-LONGEST_SUB_STEP = 0.25  # s
 CLEARANCE = 0.01  # m that a vehicle always leaves to an obstacle
 
 
@@ -38,7 +37,7 @@ class Travel(NamedTuple):
 
 
 def integrate(world: World, state: State, view: View, leader: Leader, gates: Gates, moves: Moves) -> Travel:
-    sub_steps = ceil(world.model.time_step / LONGEST_SUB_STEP)
+    sub_steps = world.sizes.sub_steps
     world = replace(world, model=replace(world.model, time_step=world.model.time_step / sub_steps))
     stop = must_stop_within(state, view, gates)
     to_end = view.length - state.place.position
@@ -104,7 +103,7 @@ def _advance(world: World, state: State, so_far: Travel, acceleration: Array, ob
 
     # Whatever the driver does, a vehicle passes through neither another nor a line that is closed to it.
     limit = jnp.maximum(obstacle - so_far.travel - CLEARANCE, 0)
-    speed = jnp.maximum(so_far.speed + acceleration * step, 0)
+    speed = jnp.maximum(so_far.speed + rounded(acceleration * step), 0)
     travel = (so_far.speed + speed) * (step / 2)
     speed = jnp.where(travel > limit, jnp.minimum(speed, limit * (1 / step)), speed)
     travel = so_far.travel + jnp.where(moving, jnp.minimum(travel, limit), 0)

@@ -9,6 +9,7 @@ from jax import Array
 
 from tsc_env.compute.arrays import FAR, NOBODY, take
 from tsc_env.compute.fusion import computed_once, stage
+from tsc_env.compute.rounding import rounded
 from tsc_env.compute.scatter import least
 from tsc_env.sim.kernels.leaders import Leader
 from tsc_env.sim.kernels.neighbours import Neighbours, find_neighbours
@@ -64,7 +65,7 @@ def choose_lanes(
     # The accelerations after a change: the driver's own, and the new follower's.
     following = computed_once(follower.behind)(beside.gap, beside.lead_speed)
     then, rear_then = jnp.minimum(road, following), _imposed(rear, beside, speed)
-    closing = jnp.maximum(rear.speed - speed, 0) * model.time_step
+    closing = rounded(jnp.maximum(rear.speed - speed, 0) * model.time_step)
     safe = mobil.is_safe(rear_then, model.safe_braking) & (beside.rear_gap > closing + LEAST_GAP)
     fits = mobil.is_safe(following, model.safe_braking)
     worthwhile = computed_once(mobil.is_worthwhile)(
@@ -116,8 +117,8 @@ def _imposed(rear: Follower, beside: Neighbours, speed: Array) -> Array:
 
 def _can_let_in(state: State, rear: Follower, braking: Array, gap: Array) -> Array:
     """Whether the new follower could stay behind the driver with comfortable braking."""
-    room = gap - LETTING_IN_GAP * rear.min_gap
-    return (room > 0) & (rear.speed**2 - state.motion.speed**2 <= 2 * braking * room)
+    room = gap - rounded(LETTING_IN_GAP * rear.min_gap)
+    return (room > 0) & (rounded(rear.speed**2) - rounded(state.motion.speed**2) <= 2 * braking * room)
 
 
 def _old_followers_gain(state: State, follower: Follower, leader: Leader, road: Array, now: Array) -> Array:

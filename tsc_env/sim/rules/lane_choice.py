@@ -9,6 +9,7 @@ from jax import Array
 
 from tsc_env.compute.arrays import FAR
 from tsc_env.compute.fusion import computed_once
+from tsc_env.compute.rounding import rounded
 from tsc_env.sim.rules.braking import SETBACK
 from tsc_env.sim.rules.gates import firm_stop
 from tsc_env.sim.rules.receiving_space import FURTHEST_RUN_OUT
@@ -38,7 +39,7 @@ def lane_wishes(world: World, state: State, view: View, gates: Gates) -> Wish:
     mandatory &= jnp.where(view.toward < 0, view.kerb_until, view.centre_until) > -FAR
     side = jnp.where(mandatory, view.toward, _side_by_choice(state, view, gates))
     pressing = motion.on_road & mandatory & (left < PRESSING)
-    since = (state.tick - motion.changed_at) * model.time_step + 1e-4  # s, with slack for rounding
+    since = rounded((state.tick - motion.changed_at) * model.time_step) + 1e-4  # s, with slack for rounding
     rested = (since >= model.lane_change_cooldown) | (pressing & (since >= QUICKEST_CHANGE))
     able = motion.on_road & rested & _in_time(world, state, view)
     return Wish(side=side * able, mandatory=mandatory, pressing=pressing & able)
@@ -69,6 +70,6 @@ def _in_time(world: World, state: State, view: View) -> Array:
     stop, position = firm_stop(world, state), state.place.position
     # A firm stop includes one tick's travel, which is long at a coarse step. A driver whose lane ends here is
     # braking already, and needs no such allowance. Any other needs it to stop for the new lane's gate.
-    prompt_stop = stop - state.motion.speed * (2 * world.model.extra_lag)
+    prompt_stop = stop - rounded(state.motion.speed * (2 * world.model.extra_lag))
     brakes_anyway = view.reach <= view.length
     return (prompt_stop < view.length - position) & (brakes_anyway | (stop < view.gate_at[0] - position))

@@ -12,6 +12,8 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
+from tsc_env.compute.rounding import rounded
+
 
 def is_safe(acceleration: Array, safe_braking: Array | float) -> Array:
     """The safety criterion, for an acceleration in m/s2 that the change would impose."""
@@ -26,4 +28,6 @@ def is_worthwhile(
     threshold: Array | float,
 ) -> Array:
     """The incentive criterion. Gains are in m/s2. The new follower can only lose by getting a new leader."""
-    return own_gain + politeness * (jnp.minimum(new_follower_gain, 0) + old_follower_gain) > threshold
+    return (
+        own_gain + rounded(politeness * (jnp.minimum(new_follower_gain, 0) + old_follower_gain)) > threshold
+    )

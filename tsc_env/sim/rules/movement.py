@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import jax.numpy as jnp
 
-from tsc_env.compute.arrays import total
+from tsc_env.compute.arrays import NOBODY, total
 from tsc_env.compute.fusion import stage
 from tsc_env.sim.accounting import count
 from tsc_env.sim.kernels.leaders import Leader
@@ -43,13 +43,13 @@ def drive(world: World, state: State, view: View, leader: Leader, gates: Gates, 
         changed_at=jnp.where(moves.side != 0, state.tick, motion.changed_at),
         run_out=run_out(gates.room, must_stop_within(state, view, gates) - SETBACK, stopped),
         stopping_for=jnp.where(on_road, gates.stopping_for, -1),
-        giving_way=gates.giving_way,
+        giving_way=on_road & gates.giving_way,
         at_gate_for=gates.at_gate_for,
         gap_wait=gates.gap_wait,
         blocked_for=gates.blocked_for,
         stopped_at=jnp.where(on_road & stopped, state.tick, motion.stopped_at),
-        waits_for=gates.waits_for,
-        acceleration=jnp.where(on_road, (speed - motion.speed) / model.time_step, 0),
+        waits_for=jnp.where(on_road, gates.waits_for, NOBODY),
+        acceleration=jnp.where(on_road, (speed - motion.speed) * (1 / model.time_step), 0),
         sums=accumulate(motion.sums, driven, on_road & (state.tick < world.window_end)),
         notes=motion.notes,
     )

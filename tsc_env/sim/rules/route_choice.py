@@ -13,7 +13,7 @@ from jax import Array
 
 from tsc_env.compute.arrays import take, when
 from tsc_env.compute.fusion import stage
-from tsc_env.compute.scatter import scatter_each
+from tsc_env.compute.scatter import scatter
 from tsc_env.sim.state import State
 from tsc_env.sim.tables.choices import FINE, Choices
 from tsc_env.sim.world import World
@@ -52,7 +52,7 @@ def _mean_speeds(world: World, choices: Choices, state: State) -> Array:
     """[segments + 1] mm/s."""
     track, nothing = world.track(state.place.view), jnp.zeros(world.lanes, jnp.int32)
     on_lane, speed = state.motion.on_road & (track < world.lanes), (state.motion.speed * FINE).astype("i4")
-    by_lane = scatter_each(on_lane, ("add", nothing, track, 1), ("add", nothing, track, speed))
+    by_lane = (scatter("add", nothing, jnp.where(on_lane, track, -1), amount) for amount in (1, speed))
     vehicles, speeds = (take(values, choices.lanes) for values in by_lane)
     exists = choices.lanes >= 0
     summed = (jnp.where(vehicles > 0, speeds, choices.speed_limit) * exists).sum(0)

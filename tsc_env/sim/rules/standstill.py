@@ -10,6 +10,7 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
+from tsc_env.compute.rounding import rounded
 from tsc_env.inputs.model_settings import ModelSettings
 
 
@@ -21,5 +22,6 @@ def standstill(
     at_rest = speed < model.standstill_speed
     free = acceleration >= model.standstill_acceleration
     free_for = jnp.where(at_rest & free, free_for + 1, 0)
-    reacted = (free_for - 1) * step >= model.start_up_delay * reaction_time - step / 2  # to the nearest step
+    delay = rounded(model.start_up_delay * reaction_time)
+    reacted = (free_for - 1) * step >= delay - step / 2  # to the nearest step
     return at_rest & ~(free & reacted), free_for

@@ -11,6 +11,8 @@ from __future__ import annotations
 
 from jax import Array
 
+from tsc_env.compute.rounding import rounded
+
 MARGIN = 1.0  # m past the line that a driver wants to be when the light turns red
 
 
@@ -24,6 +26,6 @@ def stops_at_yellow(
     reaction_time: Array,
 ) -> Array:
     """Distances are in m. At a red light, `travel_before_red` is 0."""
-    at_ease = speed**2 <= 2 * braking * (distance - speed * reaction_time)
+    at_ease = speed**2 <= 2 * braking * (distance - rounded(speed * reaction_time))
     able = speed**2 <= 2 * emergency_braking * distance
     return at_ease | (able & (distance + MARGIN >= travel_before_red))

@@ -1,0 +1,182 @@
+// Who is where: tables, made anew each tick, that find a vehicle's neighbours without sorting.
+#pragma once
+
+#include <algorithm>
+#include <tuple>
+
+#include "kernels/keys.h"
+#include "workspace.h"
+
+namespace tsc {
+
+constexpr int WORD = 32;            // cells. A search ends with one of these, as it does in JAX
+constexpr float UPSTREAM = 100;     // m of penalty, so that a vehicle with a gate still to pass merges later
+constexpr float MOST_SHARED = 25;   // m
+constexpr int FOE_STEPS_PER_METRE = 2;
+constexpr uint8_t NO_TAIL = 255, NO_CLAIM = 255;
+
+using keys::Key;
+using Occupancy = Workspace::Occupancy;
+
+inline void make_room_for(const World& world, Occupancy& occupancy) {
+    const auto at_least = [](auto& table, int size, auto empty) {
+        if (std::ssize(table) < size) table.resize(size, empty);
+    };
+    const int tracks = world.nowhere + 1, with_foes = tracks + world.tracks.foes.columns;
+    at_least(occupancy.cells, world.sizes.cells, int16_t{0});
+    at_least(occupancy.bits, world.sizes.cells / 64 + 1, uint64_t{0});
+    for (auto* table : {&occupancy.tail, &occupancy.tail_soon, &occupancy.overhang, &occupancy.next_to_merge}) {
+        at_least(*table, tracks, keys::EMPTY);
+    }
+    at_least(occupancy.tail_bytes, with_foes, NO_TAIL);
+    at_least(occupancy.claims, with_foes, NO_CLAIM);
+}
+
+// Counted from the track's first.
+auto cell_of(const World& world, auto position) { return to_int(position * world.sizes.cells_per_metre); }
+
+auto cell_at(const World& world, auto first_cell, auto position, auto length) {
+    return clip(first_cell + cell_of(world, clip(position, 0.F, length)), 0, world.sizes.cells - 1);
+}
+
+// Whether the next track is a lane.
+auto past_last_gate(auto next_lane_at, auto length) { return next_lane_at - length < 1e-3F; }
+
+inline void lower(auto& entry, auto value) { entry = value < entry ? value : entry; }
+
+// Calls `mark(track, from its start, from its end)` for the tracks just left, where the rear is at `rear` on the
+// present one, as long as it is less than `within` past their ends.
+void along_trail(const World& world, const State& state, int slot, float rear, float within, auto mark) {
+    const auto& place = state.place;
+    float from_end = rear;
+    for (int entry = slot; entry < place.trail.size && from_end < within; entry += state.capacity) {
+        const int track = world.track(place.trail.data[entry]);
+        if (track == world.nowhere) return;
+        const float from_start = rear + place.trail_start.data[entry];
+        mark(track, from_start, from_end);
+        from_end = from_start;
+    }
+}
+
+// Where the rears will be, on the tracks that they are on now.
+inline void tails_after(const World& world, const State& state, Workspace& work, float seconds) {
+    auto& occupancy = work.occupancy;
+    for (int row = 0; row < work.all.rows; row++) {
+        const float rear = work.place.position[row] + work.motion.speed[row] * seconds - work.drivers.length[row];
+        const auto mark = [&](int track, float from_start, float /*from_end*/) {
+            if (track < world.lanes) return;  // a lane is nobody's foe
+            lower(occupancy.tail_soon[track], keys::pack(from_start, keys::vehicle(occupancy.rear[row])));
+            occupancy.covered.push_back(track);
+        };
+        mark(work.view.track[row], rear, 0);
+        along_trail(world, state, work.slot[row], rear, 0, mark);
+    }
+}
+
+// Vehicles that overlap may share a cell. It then names the rearmost, and the foremost leads them.
+[[gnu::cold]] inline void settle_shared_cells(const State& state, Workspace& work) {
+    auto& occupancy = work.occupancy;
+    const auto order = [&](int row) {
+        return std::tuple(work.place.position[row], -state.drivers.trip[work.slot[row]]);
+    };
+    const auto name = [&](auto precedes) {
+        for (int row = 0; row < work.all.rows; row++) {
+            int16_t& named = occupancy.cells[occupancy.cell[row]];
+            if (named != row && precedes(order(row), order(named))) named = static_cast<int16_t>(row);
+        }
+    };
+    name(std::greater());
+    for (int row = 0; row < work.all.rows; row++) {
+        const int foremost = occupancy.cells[occupancy.cell[row]];
+        occupancy.cellmate[row] = foremost == row ? NOBODY : foremost;
+    }
+    name(std::less());
+}
+
+inline void locate(const World& world, const State& state, Workspace& work) {
+    auto& occupancy = work.occupancy;
+    const auto& view = work.view;
+    work.in_blocks([&](Block block) {
+        const Floats position = work.place.position[block], rear = position - work.drivers.length[block];
+        const Flags standing = work.motion.speed[block] < world.model.stopped_speed;
+        const Ints vehicle = where(standing, keys::FLAG, 0) | work.slot[block];
+        const Floats distance = view.next_lane_at[block] - position;
+        const Floats penalty = where(past_last_gate(view.next_lane_at[block], view.length[block]), 0.F, UPSTREAM);
+        occupancy.cell[block] = cell_at(world, view.first_cell[block], position, view.length[block]);
+        occupancy.cellmate[block] = filled(NOBODY);
+        occupancy.rear[block] = keys::pack(rear, vehicle);
+        occupancy.rank[block] = where(distance < UPSTREAM - 1, keys::pack(distance + penalty, vehicle), keys::EMPTY);
+
+        block.each(view.track[block] >= world.lanes, [&](int row) { occupancy.covered.push_back(view.track[row]); });
+        block.each(rear < MOST_SHARED, [&](int row) {
+            const auto mark = [&](int track, float from_start, float from_end) {
+                if (from_end >= 0 && track >= world.lanes) return;
+                if (from_end < 0) lower(occupancy.tail[track], keys::pack(from_start, vehicle[row - block.first]));
+                lower(occupancy.overhang[track], keys::pack(from_end, vehicle[row - block.first]));
+                occupancy.covered.push_back(track);
+            };
+            along_trail(world, state, work.slot[row], rear[row - block.first], MOST_SHARED, mark);
+        });
+    });
+
+    uint64_t shared = 0;
+    for (int row = 0, rows = work.all.rows; row < rows; row++) {
+        const int cell = occupancy.cell[row];
+        const uint64_t bit = uint64_t{1} << (cell & 63);
+        shared |= occupancy.bits[cell >> 6] & bit;
+        occupancy.bits[cell >> 6] |= bit;
+        occupancy.cells[cell] = static_cast<int16_t>(row);
+        lower(occupancy.tail[view.track[row]], occupancy.rear[row]);
+        lower(occupancy.next_to_merge[view.next_lane[row]], occupancy.rank[row]);
+    }
+    if (shared != 0) settle_shared_cells(state, work);
+
+    const bool lags = world.model.extra_lag > 0;
+    if (lags) tails_after(world, state, work, world.model.extra_lag);
+    const Key* tails = (lags ? occupancy.tail_soon : occupancy.tail).data();
+    uint8_t* bytes = occupancy.tail_bytes.data();
+    for (const int track : occupancy.covered) bytes[track] = keys::byte(tails[track], FOE_STEPS_PER_METRE);
+}
+
+// Takes back all that `locate` and the drivers' claims entered.
+inline void vacate(Workspace& work) {
+    auto& occupancy = work.occupancy;
+    for (int row = 0, rows = work.all.rows; row < rows; row++) {
+        occupancy.bits[occupancy.cell[row] >> 6] = 0;
+        occupancy.tail[work.view.track[row]] = occupancy.next_to_merge[work.view.next_lane[row]] = keys::EMPTY;
+    }
+    for (const int track : occupancy.covered) {
+        occupancy.tail[track] = occupancy.tail_soon[track] = occupancy.overhang[track] = keys::EMPTY;
+    }
+    uint8_t *bytes = occupancy.tail_bytes.data(), *claims = occupancy.claims.data();
+    for (const int track : occupancy.covered) bytes[track] = NO_TAIL;
+    for (const int track : occupancy.claimed) claims[track] = NO_CLAIM;
+    occupancy.covered.clear();
+    occupancy.claimed.clear();
+}
+
+// The row in the first occupied cell from `cell` to `last`, within the look-ahead.
+inline int first_from(const World& world, const Occupancy& occupancy, int cell, int last) {
+    last = std::min({last, (cell | (WORD - 1)) + (world.sizes.words_ahead - 1) * WORD, world.sizes.cells - 1});
+    for (cell = maximum(cell, 0); cell <= last; cell = (cell | 63) + 1) {
+        if (const uint64_t bits = occupancy.bits[cell >> 6] >> (cell & 63); bits != 0) {
+            const int found = cell + std::countr_zero(bits);
+            return found <= last ? occupancy.cells[found] : NOBODY;
+        }
+    }
+    return NOBODY;
+}
+
+// The row in the last occupied cell before `cell`, back to `first`, within the look-behind.
+inline int last_before(const World& world, const Occupancy& occupancy, int cell, int first) {
+    first = std::max({first, (cell & -WORD) - (world.sizes.words_behind - 1) * WORD, 0});
+    for (cell = minimum(cell - 1, world.sizes.cells - 1); cell >= first; cell = (cell & -64) - 1) {
+        if (const uint64_t bits = occupancy.bits[cell >> 6] << (63 - (cell & 63)); bits != 0) {
+            const int found = cell - std::countl_zero(bits);
+            return found >= first ? occupancy.cells[found] : NOBODY;
+        }
+    }
+    return NOBODY;
+}
+
+}  // namespace tsc

@@ -1,0 +1,68 @@
+// The tick that carries a run forward, and a call of so many ticks.
+#pragma once
+
+#include "checks.h"
+#include "rules/arrivals.h"
+#include "rules/lane_change.h"
+#include "rules/movement.h"
+
+namespace tsc {
+
+inline void move_vehicles(const World& world, State& state, Workspace& work) {
+    // Each driver looks around,
+    locate(world, state, work);
+    find_leaders(world, work);
+
+    // decides,
+    weigh_gates(world, work, state.tick);
+    choose_lanes(world, state, work);
+
+    // and moves.
+    vacate(work);
+    drive(world, state, work);
+}
+
+// One time step. JAX next looks at the state at the tick `end`.
+inline void tick(const World& world, State& state, Workspace& work, int end) {
+    packed_lights(world, work.lights, state.tick);
+    offer_trips(world, state, work);
+    move_vehicles(world, state, work);
+    end_trips(world, state, work);
+    entry::close_up(state, work.queues);
+    charge_time(world, state, work);
+    sample_speeds(world, state, work);
+    const int between = world.model.ticks_per_reading;
+    if (state.tick % between == 0) read_detectors(world, state, work, end - state.tick < between);
+}
+
+// Gives the vehicles on the road their rows, and lists those that wait to enter it.
+inline void fill_workspace(const World& world, const State& state, Workspace& work) {
+    auto& queues = work.queues;
+    queues.waiting.clear();
+    queues.oldest = state.tick;
+    queues.lowest_free = 0;
+    queues.changed = true;
+    in_blocks(state.capacity, [&](Block slots) {
+        slots.each(state.place.waypoint[slots] > 0, [&](int slot) {
+            check_vehicle(world, state, slot);
+            if (state.motion.on_road[slot] != 0) return add_row(work, slot);
+            queues.waiting.push_back(slot);
+            queues.oldest = minimum(queues.oldest, state.motion.since[slot]);
+        });
+    });
+    read_rows(world, state, work, 0);
+    entry::close_up(state, queues);
+    make_room_for(world, work.occupancy);
+    wake_lights(world, work.lights);
+}
+
+[[gnu::flatten]] inline void advance(const World& world, State& state, Workspace& work, int ticks) {
+    check_world(world);
+    check_state(world, state, work, ticks);
+    fill_workspace(world, state, work);
+    for (const int end = state.tick + ticks; state.tick < end;) tick(world, state, work, end);
+    write_rows(state, work, 0, work.all.rows);
+    for (; work.all.rows > 0; work.all.rows--) work.row_of[work.slot[work.all.rows - 1]] = NOBODY;
+}
+
+}  // namespace tsc
