@@ -64,11 +64,12 @@ class Actuated(Policy):
             min_green=world.plans.min_green if env.timed else None,
         )
 
-    def can_time_in(self, scenario: Scenario) -> bool:
-        """A green that has yet to begin must not be able to end within the step."""
+    def foresight_in(self, scenario: Scenario) -> int:
+        """Until the next reading, unless a green that has yet to begin could end by then."""
         model, signals = scenario.model, scenario.network.signals
         shortest = min(model.min_green, *(phase.green for signal in signals for phase in signal.phases))
-        return shortest >= 1 and isinf(model.max_green) and model.tenths_per_tick.denominator == 1
+        foreseen = shortest >= model.ticks_per_reading * model.time_step and isinf(model.max_green)
+        return model.ticks_per_reading if foreseen and model.tenths_per_tick.denominator == 1 else 1
 
     @staticmethod
     def act(state: Timers, observation: Array) -> tuple[Timers, Array | Request]:

@@ -113,13 +113,13 @@ def make(
 def paced_by(env: Environment, policy: Policy, dividing: int = 0) -> Environment:
     """With a step for each of the policy's decisions.
 
-    One that decides at every tick sees the detectors change only at their readings. If it can say when in a step
-    it wants each change, steps from one reading to the next give the same results. They divide `dividing` ticks.
+    One that decides at every tick may know its decisions some ticks ahead. If it says when in a step it wants each
+    change, steps of that length give the same results. They also divide `dividing` ticks.
     """
     scenario, model = env.scenario, env.scenario.model
     ticks = _ticks_per_step(scenario, policy.decision_interval or model.time_step)
-    if ticks == 1 and is_ours(policy.act) and policy.can_time_in(scenario):
-        ticks = gcd(model.ticks_per_reading, env.world.stretch, dividing, *scenario.window_ticks)
+    if ticks == 1 and is_ours(policy.act):
+        ticks = gcd(policy.foresight_in(scenario), env.world.stretch, dividing, *scenario.window_ticks)
         return replace(env, ticks_per_step=ticks, timed=ticks > 1)
     return replace(env, ticks_per_step=ticks)
 

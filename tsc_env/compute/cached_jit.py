@@ -21,6 +21,7 @@ from typing import Any
 
 import jax
 import jaxlib
+import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 from jax.stages import Compiled, Lowered
 
@@ -29,6 +30,8 @@ from tsc_env.support import cache as disk
 from tsc_env.support.fingerprints import digest
 
 log = logging.getLogger(__name__)
+
+_KEY_TYPE = type(jax.random.key_dtype())
 
 
 class CachedJit:
@@ -94,7 +97,13 @@ KEPT = 16
 def signature(tree: Any) -> tuple:
     """Equal for arguments that can share compiled code."""
     leaves, structure = jax.tree.flatten(tree)
-    return structure, tuple(map(jax.typeof, leaves))
+    return structure, tuple(map(_kind, leaves))
+
+
+def _kind(leaf: Any) -> tuple:
+    """What `jax.typeof` gives, several times as fast."""
+    array = leaf if hasattr(leaf, "dtype") else jax.typeof(leaf)
+    return array.shape, array.dtype, getattr(array, "weak_type", False)
 
 
 def _compile(lowered: Lowered) -> Compiled:
@@ -137,8 +146,8 @@ def _described(value: Any) -> Any:
         return repr(value)
     if isinstance(value, tuple | list):
         return [_described(item) for item in value]
-    if isinstance(value, jax.core.ShapedArray):
-        return str(value.dtype), value.shape, value.weak_type
+    if isinstance(value, np.dtype | _KEY_TYPE):
+        return str(value)
     if isinstance(value, jax.tree_util.PyTreeDef):
         return _described((value.node_data(), value.children()))
     if isinstance(value, FunctionType | type):

@@ -25,13 +25,8 @@ def switch(site: Site, signals: Signals, call: Call, tick: Array, ticks: int) ->
     at = site.clock.at
     start, end, window = at(tick), at(tick + ticks), (at(site.window_start), at(site.window_end))
     under_way = taken_over(site.plans, signals, call, start)
-    serve = partial(switched, site.clock, site.plans, window=window)
-    if call.then is None or call.then_at is None:
-        return under_way, serve(under_way, call, (start, end))
-    middle = at(jnp.clip(call.then_at, tick, tick + ticks))
-    return under_way, serve(
-        serve(under_way, call, (start, middle)), call._replace(phase=call.then), (middle, end)
-    )
+    turn = None if call.then_at is None else at(jnp.clip(call.then_at, tick, tick + ticks))
+    return under_way, switched(site.clock, site.plans, under_way, call, (start, end), turn, window)
 
 
 def take_readings(

@@ -97,9 +97,9 @@ class Policy:
         """`observation`, or a plainer one where that will do, so that it shares a compilation with others."""
         return self.observation
 
-    def can_time_in(self, scenario: Scenario) -> bool:
-        """Whether, in a `timed` environment with steps up to a second, it acts as if it decided at every tick."""
-        return False
+    def foresight_in(self, scenario: Scenario) -> int:
+        """Ticks. In a `timed` environment whose step divides this, it acts as if it decided at every tick."""
+        return 1
 
     @property
     def truncation_flags(self) -> Callable[[Any], Array] | None:

@@ -23,6 +23,7 @@ from tsc_env.traffic.rows import Sight
 from tsc_env.traffic.site import Site
 
 POPULATION_SAMPLES = 60
+SAMPLE_GRID = 5.0  # s
 
 Progress = Callable[[float], None]  # is told the share of the work that is done
 
@@ -113,9 +114,9 @@ _REQUEST, _TICKS = CachedJit(Environment.request), CachedJit(_ticks, notice=comp
 
 def _sample_steps(env: Environment) -> NDArray:
     """One in each equal part of the window, unevenly placed so as not to keep time with a signal's cycle."""
-    # Short steps are sampled at the detectors' readings, so that the record is the same whatever their length.
-    between, per_step = env.world.model.ticks_per_reading, env.ticks_per_step
-    unit = between if between % per_step == 0 else per_step
+    # Short steps are sampled on one grid of times, so that the record is the same whatever their length.
+    grid, per_step = env.world.model.ticks(SAMPLE_GRID), env.ticks_per_step
+    unit = grid if grid % per_step == 0 else per_step
     first, last = (-(-int(tick) // unit) for tick in (env.world.window_start, env.world.window_end))
     part = np.arange(POPULATION_SAMPLES)
     fractions = (part + part * (5**0.5 - 1) / 2 % 1) / POPULATION_SAMPLES

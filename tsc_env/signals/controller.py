@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.compute.arrays import choose, take, when
-from tsc_env.compute.fusion import computed_once
+from tsc_env.compute.fusion import computed_once, once
 from tsc_env.signals.groups import Groups
 from tsc_env.signals.request import Call
 from tsc_env.signals.switching import Clock, Switching
@@ -61,14 +61,14 @@ def first_signals(plans: Plans) -> Signals:
     return Signals(phase, previous, yellow_start, red_start, green_start, greens=none, green_time=none)
 
 
-def taken_over(plans: Plans, signals: Signals, request: Call, now: Array) -> Signals:
+def taken_over(plans: Plans, signals: Signals, call: Call, now: Array) -> Signals:
     """Another policy need not sit out an overlong clearance that the signal's own plan began."""
     if not plans.own:
         return signals
 
     def cut_short(end: Array, start: Array, usual: Array) -> Array:
         latest = jnp.maximum(start + of_phase(usual, signals.previous), now)
-        return jnp.where(request.as_planned, end, jnp.minimum(end, latest))
+        return jnp.where(call.as_planned, end, jnp.minimum(end, latest))
 
     red_start = cut_short(signals.red_start, signals.yellow_start, plans.yellow)
     green_start = cut_short(signals.green_start, red_start, plans.all_red)
@@ -80,24 +80,35 @@ def switched(
     clock: Clock,
     plans: Plans,
     signals: Signals,
-    request: Call,
+    call: Call,
     span: Span,
+    turn: Array | None,
     window: Span,
 ) -> Signals:
     """End each green that is no longer wanted, if it has served its minimum before the span ends.
 
-    The request's first phase is wanted throughout the span. Greens that end within the window are counted. This
-    makes one change at most, which is all that one phase can lead to unless greens have a maximum.
+    `turn` is the time within the span from which the call's later phase is wanted, if it has one. Greens that end
+    within the window are counted. This makes one change at most, which is all that one phase can lead to unless
+    greens have a maximum.
     """
-    change = choose(request.as_planned, plans.own, plans.usual) if plans.own else plans.usual
-    wanted, shortest = request.phase, shortest_green(clock, change.min_green, signals)
-    asked = (wanted != signals.phase) & (wanted >= 0) & (wanted < plans.phases)
+    change = choose(call.as_planned, plans.own, plans.usual) if plans.own else plans.usual
+    shortest = shortest_green(clock, change.min_green, signals)
     if signals.timed_green is not None:
         shortest = jnp.maximum(shortest, signals.timed_green)
-    if plans.max_green is not None:
-        shortest = jnp.where(asked, jnp.minimum(shortest, plans.max_green), plans.max_green)
-        wanted, asked = jnp.where(asked, wanted, (signals.phase + 1) % plans.phases), jnp.ones_like(asked)
-    end = jnp.maximum(span[0], signals.green_start + shortest)
+
+    def ending(wanted: Array, since: Array) -> tuple[Array, Array]:
+        """The next phase, and when the green ends for it."""
+        asked = (wanted != signals.phase) & (wanted >= 0) & (wanted < plans.phases)
+        if plans.max_green is None:
+            return wanted, jnp.where(asked, jnp.maximum(since, signals.green_start + shortest), span[1])
+        green = jnp.where(asked, jnp.minimum(shortest, plans.max_green), plans.max_green)
+        following = jnp.where(asked, wanted, (signals.phase + 1) % plans.phases)
+        return following, jnp.maximum(since, signals.green_start + green)
+
+    wanted, end = ending(call.phase, span[0])
+    if call.then is not None and turn is not None:
+        wanted, end = choose(end < turn, (wanted, end), ending(call.then, turn))
+    end = once(end)
     red_start = end + of_phase(change.yellow, signals.phase)
     counted = (end >= window[0]) & (end < window[1])
     cleared = Signals(
@@ -110,7 +121,7 @@ def switched(
         green_time=signals.green_time + (end - signals.green_start) * counted,
         timed_green=None if signals.timed_green is None else 0 * wanted,
     )
-    return choose(computed_once(jnp.logical_and)(asked, end < span[1]), cleared, signals)
+    return choose(end < span[1], cleared, signals)
 
 
 def switching_times(plans: Plans, groups: Groups, signals: Signals) -> Switching:
@@ -118,7 +129,7 @@ def switching_times(plans: Plans, groups: Groups, signals: Signals) -> Switching
     times = signals.yellow_start, signals.red_start, signals.green_start
     by_signal = signals.previous * plans.phases + signals.phase, *times
     change, yellow_at, red_at, green_at = take(computed_once(jnp.stack)(by_signal, 1), groups.signal).T
-    return Switching(yellow_at, red_at, green_at, take(groups.shown, groups.first_change + change).T)
+    return Switching(yellow_at, red_at, green_at, once(take(groups.shown, groups.first_change + change).T))
 
 
 def updated(plans: Plans, groups: Groups, switching: Switching, before: Signals, after: Signals) -> Switching:

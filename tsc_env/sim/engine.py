@@ -60,7 +60,7 @@ def with_arrivals(packed: Packed, **changes: Array) -> Packed:
 
 def arrival_rate(packed: Packed) -> Array | None:
     """Vehicles/s, where each run has its own."""
-    return packed["arrivals.rate"] if "arrivals.rate" in packed else None
+    return packed["arrivals.rate"] if packed.has("arrivals.rate") else None
 
 
 def every_field(packed: Packed) -> dict[str, Any]:
@@ -68,6 +68,6 @@ def every_field(packed: Packed) -> dict[str, Any]:
     used = np.flatnonzero(packed["place.waypoint"])
     of_vehicles = tuple(f"{part}." for part in ("drivers", "place", "motion"))
     fields = {name: packed[name] for name, *_ in packed.fields}
-    return {"slots": used} | {
+    return {"tick": packed.tick, "slots": used} | {
         name: values[..., used] if name.startswith(of_vehicles) else values for name, values in fields.items()
     }

@@ -27,17 +27,14 @@ class Field(NamedTuple):
 class Packed:
     """Of one run or a batch. Under `jit`, unpacking costs nothing for the fields that are not read."""
 
-    words: Any  # [..., words] int32: the bits of every field, end to end. A flag takes a whole word
+    tick: Any  # apart, or XLA would copy all the words to keep it for those who read it after a step
+    words: Any  # [..., words] int32: the bits of every other field, end to end. A flag takes a whole word
     structure: Any = field(metadata={"static": True})
     fields: tuple[Field, ...] = field(metadata={"static": True})
 
     @property
     def state(self) -> State:
-        return self.structure.unflatten(self[each.name] for each in self.fields)
-
-    @property
-    def tick(self) -> Array:
-        return self["tick"]
+        return self.structure.unflatten(self[each.name] for each in self.fields)._replace(tick=self.tick)
 
     @property
     def overflowed(self) -> Array:
@@ -47,7 +44,7 @@ class Packed:
     def capacity(self) -> int:
         return extents(self.fields)["place.waypoint"][1].shape[-1]
 
-    def __contains__(self, name: str) -> bool:
+    def has(self, name: str) -> bool:
         return name in extents(self.fields)
 
     def __getitem__(self, name: str) -> Any:
@@ -68,7 +65,7 @@ class Packed:
 
 def pack(state: State) -> Packed:
     batch = np.shape(state.tick)
-    named, structure = jax.tree.flatten_with_path(state._replace(cells=None))
+    named, structure = jax.tree.flatten_with_path(state._replace(tick=None, cells=None))
     fields = tuple(
         Field(
             jax.tree_util.keystr(path, simple=True, separator="."), leaf.dtype.name, leaf.shape[len(batch) :]
@@ -79,7 +76,7 @@ def pack(state: State) -> Packed:
     parts = (_as_words(leaf, batch) for _, leaf in named)
     runs = groupby(parts, lambda part: np if isinstance(part, np.ndarray) else jnp)
     joined = [xp.concatenate(list(run), -1) for xp, run in runs]
-    return Packed(joined[0] if len(joined) == 1 else jnp.concatenate(joined, -1), structure, fields)
+    return Packed(state.tick, joined[0] if len(joined) == 1 else jnp.concatenate(joined, -1), structure, fields)
 
 
 @lru_cache(64)

@@ -100,7 +100,7 @@ def build_world(
     }
     faulty = model.sensor_noise or model.sensor_dropout or model.sensor_delay or model.sensor_range < np.inf
     plans = build_plans(network.signals, model.min_green, model.max_green)
-    parts: dict[str, Any] = dict(
+    world = World(
         tracks=tracks,
         groups=groups,
         roads=roads,
@@ -119,7 +119,7 @@ def build_world(
         stretch=longest_stretch(plans, model),
         readings=1 + model.ticks(model.sensor_delay) // model.ticks_per_reading if faulty else 0,
     )
-    return jax.device_put(World(**parts))
+    return jax.device_put(world)
 
 
 def _shared_roads(

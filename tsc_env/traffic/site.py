@@ -23,6 +23,7 @@ from tsc_env.signals.switching import Clock
 from tsc_env.signals.tables import LONG_AGO, Plans
 from tsc_env.traffic.rows import Traffic
 
+STRETCHES = 50, 10  # tenths of a second
 UPSTREAM_PENALTY = 1e4  # a signal behind counts only where none lies ahead
 # These shape the compiled program. The other settings are traced, so that a sweep compiles once.
 _STATIC = ["time_step", "free_road_exponent", "look_ahead", "detector_interval"]
@@ -90,7 +91,7 @@ def build_zones(network: Network, tracks: Tracks) -> NDArray[np.int32]:
 
 
 def longest_stretch(plans: Plans[NDArray], model: ModelSettings) -> int:
-    """`Site.stretch`. It is a second at most, so that most settings come to the same, and compile once."""
+    """`Site.stretch`. It is a round number of seconds, so that most settings come to the same, and compile once."""
     changes, exists = (plans.usual, plans.planned), plans.green > 0
 
     def least(tenths: list[NDArray]) -> NDArray:
@@ -99,7 +100,8 @@ def longest_stretch(plans: Plans[NDArray], model: ModelSettings) -> int:
     quickest = least([one.yellow + one.all_red for one in changes]) + least(
         [one.min_green for one in changes]
     )
-    return max(1, int(int(quickest.min(initial=round(1 / TENTH))) / model.tenths_per_tick))
+    tenths = next((each for each in STRETCHES if each <= quickest.min(initial=LONG_AGO)), 0)
+    return max(1, int(tenths / model.tenths_per_tick))
 
 
 @jax.tree_util.register_dataclass

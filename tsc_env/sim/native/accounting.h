@@ -71,14 +71,13 @@ inline void abandon_trips(const World& world, State& state, Workspace& work) {
 inline void end_trips(const World& world, State& state, Workspace& work) {
     const Model& model = world.model;
     // From the back, since the last row takes the place of one that is removed.
-    for (int first = (work.all.rows - 1) & -WIDTH; first >= 0; first -= WIDTH) {
-        const Block block{first, work.all.rows};
+    for (int index = work.blocks() - 1; index >= 0; index--) {
+        const Block block = work.block(index);
         const Flags stood = model.seconds(work.motion.stopped_for[block]) >= model.remove_after - model.step.half;
         const Flags ends = block.exists() & (stood | (work.view.track[block] == world.nowhere));
         for (unsigned bits = bits_of(ends); bits != 0; bits ^= std::bit_floor(bits)) {
-            const int row = first + std::countr_zero(std::bit_floor(bits)), slot = work.slot[row];
-            write_rows(state, work, row, row + 1);
-            remove_row(work, row);
+            const int row = block.first + std::countr_zero(std::bit_floor(bits)), slot = work.slot[row];
+            remove_row(state, work, row);
             end_trip(world, state, work, slot, state.place.waypoint[slot] > 0 ? Outcome::REMOVED : Outcome::COMPLETED);
         }
     }
@@ -91,16 +90,16 @@ inline void charge_zones(const World& world, State& state, const Workspace& work
         if (zones.lost[signal] != 0) add(zones.time_spent, signal, zones.lost[signal]);
     }
     for (const int slot : work.queues.waiting) add(zones.time_spent, zone_of(world, state, slot), 1);
-    for (int row = 0; row < work.all.rows; row++) {
+    work.each_row([&](int row) {
         const int zone = world.tracks.zone[work.view.track[row]];
         add(zones.time_spent, zone, 1);
         add(zones.stopped, zone, static_cast<int>(work.motion.stopped_for[row] > 0));
-    }
+    });
 }
 
 // Charges the tick to everyone who is in the system at its end, or has been lost from it.
 inline void charge_time(const World& world, State& state, const Workspace& work) {
-    const int elapsed = state.tick + 1, on_road = work.all.rows;
+    const int elapsed = state.tick + 1, on_road = work.rows();
     const int population = on_road + static_cast<int>(work.queues.waiting.size());
     if (elapsed == world.window_start) add(state.ledger, INITIAL_POPULATION, population);
     if (elapsed == world.window_end) add(state.ledger, FINAL_POPULATION, population);

@@ -27,7 +27,7 @@ def advance_natively(
     world: World, packed: Packed, changes: Sequence[Switching], ticks: Array | int
 ) -> Packed:
     names = inputs_of(world.kernel)
-    given = SimpleNamespace(**vars(world), first=changes[0], later=changes[-1], ticks=jnp.int32(ticks))
+    given = SimpleNamespace(**vars(world), first=changes[0], later=changes[-1], tick=packed.tick, ticks=jnp.int32(ticks))
     arrays = [ABSENT if (array := _named(given, name)) is None else array for name in names["array"]]
     constants = np.array([_named(given, name) for name in names["constant"]], np.float64)
     fields = np.array([_extent(packed, name) for name in names["field"]], np.int32).ravel()
@@ -44,7 +44,7 @@ def advance_natively(
         words, *arrays = (each if own else each[None] for each, own in zip(arguments, batched, strict=True))
         return call(jnp.broadcast_to(words, (runs, *words.shape[1:])), *arrays), True
 
-    return replace(packed, words=call(packed.words, *arrays))
+    return replace(packed, tick=packed.tick + ticks, words=call(packed.words, *arrays))
 
 
 def _named(value: Any, name: str) -> Any:
@@ -58,7 +58,7 @@ def _named(value: Any, name: str) -> Any:
 
 def _extent(packed: Packed, name: str) -> tuple[int, int, int]:
     """The field's first word, its words, and the length of its last axis."""
-    if name not in packed:
+    if not packed.has(name):
         return 0, 0, 0
     start, field = extents(packed.fields)[name]
     return start, prod(field.shape), prod(field.shape[-1:])

@@ -23,9 +23,9 @@ inline void count_vehicles(const World& world, State& state, const Workspace& wo
         std::fill(each.begin(), each.end(), 0);
     }
     const Model& model = world.model;
-    for (int row = 0; row < work.all.rows; row++) {
+    work.each_row([&](int row) {
         const int view = work.place.view[row], group = world.tracks.group[world.views.stop_line[view]];
-        if (group >= world.groups) continue;
+        if (group >= world.groups) return;
         const float line_at = world.views.stop_line_at[view], distance = line_at - work.place.position[row];
         const bool on_detector = line_at - work.view.length[row] <= model.detector_length;
         const bool on_approach = world.views.on_approach[view] != 0 || on_detector;
@@ -35,12 +35,12 @@ inline void count_vehicles(const World& world, State& state, const Workspace& wo
         counts.queued[group] += static_cast<int>(queued);
         counts.approaching[group] += static_cast<int>(queued || distance <= model.look_ahead);
         counts.calling[group] += static_cast<int>(near || queued);
-    }
+    });
 }
 
 // The vehicles are counted only if this is the `last` reading before JAX looks.
 inline void read_detectors(const World& world, State& state, const Workspace& work, bool last) {
-    for (int row = 0; row < work.all.rows; row++) tally_crossings(world, state, work.slot[row]);
+    work.each_row([&](int row) { tally_crossings(world, state, work.slot[row]); });
     int *crossed = state.crossed.data, *discharged = state.counts.discharged.data;
     for (int group = 0, groups = world.groups, tick = state.tick; group < groups; group++) {
         discharged[group] = crossed[group] != 0 ? tick : discharged[group];

@@ -129,7 +129,7 @@ struct State {
         Table<int> stopped = in.field<int>("zones.stopped");
     } zones{in};
 
-    int& tick = in.field<int>("tick")[0];
+    int tick = in.value<int>("tick");  // JAX counts it on for itself
     Table<int> crossed = in.field<int>("crossed");
     Table<int> recent_speeds = in.field<int>("recent_speeds");
     Table<int> ledger = in.field<int>("ledger");

@@ -45,14 +45,13 @@ inline void fill_workspace(const World& world, const State& state, Workspace& wo
     in_blocks(state.capacity, [&](Block slots) {
         slots.each(state.place.waypoint[slots] > 0, [&](int slot) {
             check_vehicle(world, state, slot);
-            if (state.motion.on_road[slot] != 0) return add_row(work, slot);
+            if (state.motion.on_road[slot] != 0) return add_row(world, state, work, slot);
             queues.waiting.push_back(slot);
             queues.oldest = minimum(queues.oldest, state.motion.since[slot]);
         });
     });
-    read_rows(world, state, work, 0);
     entry::close_up(state, queues);
-    make_room_for(world, work.occupancy);
+    make_room_for(world, state, work.occupancy);
     wake_lights(world, work.lights);
 }
 
@@ -61,8 +60,11 @@ inline void fill_workspace(const World& world, const State& state, Workspace& wo
     check_state(world, state, work, ticks);
     fill_workspace(world, state, work);
     for (const int end = state.tick + ticks; state.tick < end;) tick(world, state, work, end);
-    write_rows(state, work, 0, work.all.rows);
-    for (; work.all.rows > 0; work.all.rows--) work.row_of[work.slot[work.all.rows - 1]] = NOBODY;
+    work.each_row([&](int row) {
+        write_back(state, work, row);
+        work.row_of[work.slot[row]] = NO_ROW;
+    });
+    work.remove_all_rows();
 }
 
 }  // namespace tsc

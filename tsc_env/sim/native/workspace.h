@@ -13,6 +13,22 @@
 
 namespace tsc {
 
+constexpr int NOBODY = -1;  // no slot
+
+// Integers to which one is added without a test of the space left. `make_room` sees to that beforehand.
+class List {
+   public:
+    void make_room(size_t most) { items_.resize(std::max(items_.size(), most)); }
+    void add(int item) { items_[size_++] = item; }
+    void clear() { size_ = 0; }
+    [[nodiscard]] const int* begin() const { return items_.data(); }
+    [[nodiscard]] const int* end() const { return items_.data() + size_; }
+
+   private:
+    std::vector<int> items_;
+    size_t size_ = 0;
+};
+
 // A move onto another track that a driver would like to make
 struct Move {
     enum Kind : uint8_t { CHANGES, ENTERS, CUTS_IN } kind;
@@ -20,116 +36,109 @@ struct Move {
     int trip;
     int vehicle;  // its row, or its slot if it enters
     int side = 0;
-    int leader = NOBODY;
+    int leader = NO_ROW;
     float gap = FAR;
     float acceleration = 0;
     float entry_speed = 0;
 };
 
-struct Workspace {
-    Columns all;
+struct Vehicles {
+    Column<int> slot;
 
-    Column<int> slot{all};
-    std::vector<int> row_of = std::vector(keys::MOST_SLOTS, NOBODY);  // [slots] NOBODY if it is not on the road
+    struct {
+        Column<float> length, min_gap, acceleration, braking, emergency_braking, closing, headway, reaction_time;
+    } drivers;
 
-    struct Drivers {
-        Columns& all;
-        Column<float> length{all}, min_gap{all}, acceleration{all}, braking{all}, emergency_braking{all};
-        Column<float> closing{all}, headway{all}, reaction_time{all};
-    } drivers{all};
+    struct {
+        Column<int> view, committed;
+        Column<float> position;
+    } place;
 
-    struct Place {
-        Columns& all;
-        Column<int> view{all}, committed{all};
-        Column<float> position{all};
-    } place{all};
-
-    struct Motion {
-        Columns& all;
-        Column<float> speed{all}, run_out{all}, acceleration{all};
-        Column<int> since{all}, stopped_for{all}, free_for{all}, changed_at{all}, stopping_for{all};
-        Column<int> giving_way{all}, at_gate_for{all}, gap_wait{all}, blocked_for{all}, stopped_at{all};
-        Column<int> waits_for{all};  // a slot, as in JAX
-        Column<float> delay{all}, waiting{all}, stops{all}, distance{all};
-    } motion{all};
+    struct {
+        Column<float> speed, run_out, acceleration;
+        Column<int> since, stopped_for, free_for, changed_at, stopping_for;
+        Column<int> giving_way, at_gate_for, gap_wait, blocked_for, stopped_at;
+        Column<int> waits_for;  // a slot, as in JAX
+        Column<float> delay, waiting, stops, distance;
+    } motion;
 
     // Each driver's View, with the speed limits turned into the speeds that the driver wants
-    struct Views {
-        Columns& all;
-        Column<int> track{all}, first_cell{all}, toward{all}, next_lane{all};
-        Column<float> length{all}, desired_speed{all}, reach{all}, kerb_until{all}, centre_until{all};
-        Column<float> next_lane_at{all}, slow_at{all}, slow_to{all}, look_at{all}, look_speed{all};
-        Column<int> gate[GATES]{all, all, all}, head[GATES]{all, all, all};
-        Column<float> gate_at[GATES]{all, all, all};
-        Column<float> short_clear_at[GATES]{all, all, all}, long_clear_at[GATES]{all, all, all};
-    } view{all};
+    struct {
+        Column<int> track, first_cell, toward, next_lane;
+        Column<float> length, desired_speed, reach, kerb_until, centre_until;
+        Column<float> next_lane_at, slow_at, slow_to, look_at, look_speed;
+        Column<int> gate[GATES], head[GATES];
+        Column<float> gate_at[GATES], short_clear_at[GATES], long_clear_at[GATES];
+    } view;
 
-    // Between ticks these tables are empty. Each tick takes back its own entries, since the network may be large.
-    struct Occupancy {
-        Columns& all;
-        Column<int> cell{all}, cellmate{all};
-        Column<uint32_t> rear{all}, rank{all};  // keys
-        std::vector<int16_t> cells{};
-        std::vector<uint64_t> bits{};
-        std::vector<uint32_t> tail{}, tail_soon{}, overhang{}, next_to_merge{};
-        std::vector<uint8_t> tail_bytes{}, claims{};  // [tracks + a row of foes]
-        std::vector<int> covered{}, claimed{};        // tracks that bodies lie on, behind fronts or in junctions
-    } occupancy{all};
+    struct {
+        Column<int> cell, last_cell;  // of the front, and the last that is searched for a leader
+        Column<int> cellmate;
+        Column<keys::Key> rear, rank;
+    } located;
 
-    struct Lights {
-        std::vector<int> packed, red_at;  // [groups + 1]
-        std::vector<int> due;             // [blocks of groups] the tenth at which one may next change
-    } lights;
+    struct {
+        Column<int> row, slot, on_track;
+        Column<float> gap, speed, run_out;
+    } leader;
 
-    struct Leader {
-        Columns& all;
-        Column<int> row{all}, slot{all}, on_track{all}, next_row{all};
-        Column<float> gap{all}, speed{all}, run_out{all}, parts_at{all}, next_gap{all};
-    } leader{all};
+    struct {
+        Column<int> track, light, deciding, conflicts;  // of the gate that is being decided
+        Column<float> distance;
+        Column<int> may_pass, no_room, impatient, insists, squeezes, is_protected, passes;
+        Column<float> signal_at, closed_at, room, firm_stop;
+    } gates;
 
-    struct Gates {
-        Columns& all;
-        Column<int> track{all}, light{all}, deciding{all}, conflicts{all};  // of the gate that is being decided
-        Column<float> distance{all}, arrival{all};
-        Column<int> may_pass{all}, no_room{all}, impatient{all}, insists{all}, squeezes{all};
-        Column<int> is_protected{all}, passes{all};
-        Column<float> signal_at{all}, closed_at{all}, room{all}, firm_stop{all};
-    } gates{all};
+    struct {
+        Column<float> free, road, now, old_followers_gain;  // m/s2
+    } accelerations;
 
-    // m/s2
-    struct Accelerations {
-        Columns& all;
-        Column<float> free{all}, road{all}, now{all}, old_followers_gain{all};
-    } accelerations{all};
+    struct {
+        Column<int> side, leader;
+        Column<float> acceleration, courtesy, gap;
+    } moves;
 
-    struct Moves {
-        Columns& all;
-        Column<int> side{all}, leader{all};
-        Column<float> acceleration{all}, courtesy{all}, gap{all};
-        std::vector<Move> wanted{};
-    } moves{all};
+    struct {
+        Column<float> speed, travel;
+    } so_far;
 
-    struct Travel {
-        Columns& all;
-        Column<float> speed{all}, travel{all};
-        Column<float> leader_speed{all}, leader_at{all};
-        Column<int> on_track{all};
-    } so_far{all};
+    // Only where a tick is driven in sub-steps
+    struct {
+        Column<int> next_row, on_track;
+        Column<float> next_gap, parts_at, leader_speed, leader_at;
+    } mid_tick;
+};
 
-    // Slots
-    struct EntryQueues {
-        std::vector<int> waiting, heads;
-        int oldest = 0;       // tick since which the longest has waited, or an earlier one
-        int lowest_free = 0;  // or a lower one
-        bool changed = false;
-    } queues;
+// Between ticks these tables are empty. Each tick takes back its own entries, since the network may be large.
+struct Occupancy {
+    std::vector<int> cells;  // rows
+    std::vector<uint64_t> bits;
+    std::vector<keys::Key> tail, tail_soon, overhang, next_to_merge;
+    std::vector<uint8_t> tail_bytes, claims;  // [tracks + a row of foes]
+    List covered;                             // tracks with a body on them, if they are in a junction or just left
+    List claimed;                             // tracks
+};
 
-    Workspace() {
-        all.make_room();
-        slot[NOBODY] = NOBODY;
-    }
+struct Lights {
+    std::vector<int> packed, red_at;  // [groups + 1]
+    std::vector<int> due;             // [blocks of groups] the tenth at which one may next change
+};
 
-    void in_blocks(auto work) const { tsc::in_blocks(all.rows, work); }
+struct EntryQueues {
+    std::vector<int> waiting, heads;  // slots
+    int oldest = 0;                   // tick since which the longest has waited, or an earlier one
+    int lowest_free = 0;              // slot, or a lower one
+    bool changed = false;
+};
+
+struct Workspace : Rows<Vehicles, keys::MOST_SLOTS> {
+    std::vector<int> row_of = std::vector(keys::MOST_SLOTS, NO_ROW);  // [slots]
+    Occupancy occupancy;
+    Lights lights;
+    EntryQueues queues;
+    std::vector<Move> wanted;
+
+    Workspace() { slot[NO_ROW] = NOBODY; }
 };
 
 }  // namespace tsc

@@ -88,8 +88,10 @@ struct Views {
     int count = rows.rows();
     int most_ahead = (rows.columns - static_cast<int>(sizeof(View) / sizeof(int))) / 2;
 
-    const View& operator[](int view) const {
-        return reinterpret_cast<const View&>(rows.data[int64_t{clip(view, 0, count - 1)} * rows.columns]);
+    const View& operator[](int view) const { return unchecked(clip(view, 0, count - 1)); }
+
+    [[nodiscard]] const View& unchecked(int view) const {
+        return reinterpret_cast<const View&>(rows.data[int64_t{view} * rows.columns]);
     }
 };
 

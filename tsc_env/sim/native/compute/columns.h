@@ -1,84 +1,71 @@
-// A table of any number of rows that is stored column by column, so that a block of rows is one vector.
+// A table that is stored block by block, and within each block column by column.
+//
+// A block's part of a column is one vector. A row is known by its distance from the table's start, so that any entry
+// lies at that distance from its column, and one register reaches them all.
 #pragma once
-
-#include <algorithm>
-#include <vector>
 
 #include "compute/simd.h"
 
 namespace tsc {
 
-// The row before the first. It may be read and written like any other, which spares the rules a test.
-constexpr int NOBODY = -1;
-
-class Columns {
-   public:
-    Columns() = default;
-    Columns(const Columns&) = delete;
-    Columns& operator=(const Columns&) = delete;
-
-    int rows = 0;
-
-    // `start` is made to point to the new column's first row, also as the table grows.
-    void add_column(void** start) { starts_.push_back(start); }
-
-    // For one more row. It must be called before any column is used.
-    void make_room() {
-        if (rows + WIDTH >= blocks_ * WIDTH) grow();
-    }
-
-    // It holds stale values until they are set.
-    int add_row() {
-        make_room();
-        return rows++;
-    }
-
-    // The last row takes its place.
-    void remove_row(int row) {
-        rows--;
-        for (void** start : starts_) {
-            auto* column = static_cast<char*>(*start);
-            std::memmove(column + row * ENTRY, column + rows * ENTRY, ENTRY);
-        }
-    }
-
-   private:
-    static constexpr std::ptrdiff_t ENTRY = 4;  // bytes
-
-    struct alignas(sizeof(Ints)) Piece {
-        char bytes[sizeof(Ints)];
-    };
-
-    std::vector<void**> starts_;
-    std::vector<Piece> memory_;
-    int blocks_ = 0;  // in each column. The first is for NOBODY
-
-    void grow() {
-        const int blocks = 2 * blocks_ + 5;  // odd, or the columns would compete for the same cache lines
-        std::vector<Piece> memory(starts_.size() * blocks);
-        for (size_t column = 0; column < starts_.size(); column++) {
-            std::copy_n(memory_.data() + column * blocks_, blocks_, &memory[column * blocks]);
-            *starts_[column] = &memory[column * blocks + 1];
-        }
-        memory_.swap(memory);
-        blocks_ = blocks;
-    }
-};
+// The row of no vehicle. It may be read and written like any other, which spares the rules a test.
+constexpr int NO_ROW = 0;
 
 // It is indexed by a row, by a block of rows, or by any WIDTH rows.
 template <class T>
 class Column {
    public:
-    Column(Columns& table) { table.add_column(&start_); }  // NOLINT(*-explicit-*): for arrays of columns
-    Column(const Column&) = delete;
-    Column& operator=(const Column&) = delete;
-
-    T& operator[](int row) const { return static_cast<T*>(start_)[row]; }
-    Vector<T>& operator[](Block block) const { return reinterpret_cast<Vector<T>&>((*this)[block.first]); }
-    Vector<T> operator[](Ints rows) const { return take(static_cast<T*>(start_), rows); }
+    T& operator[](int row) const { return start()[row]; }
+    Vector<T>& operator[](Block block) const { return reinterpret_cast<Vector<T>&>(start()[block.first]); }
+    Vector<T> operator[](Ints rows) const { return take(start(), rows); }
 
    private:
-    void* start_ = nullptr;
+    mutable Vector<T> entries_;
+
+    [[nodiscard]] T* start() const { return reinterpret_cast<T*>(&entries_); }
+};
+
+// `Columns` is a struct of nothing but columns. Memory is touched only as rows are added.
+template <class Columns, int MOST_ROWS>
+class Rows : public Columns {
+   public:
+    Rows() : Columns{} {}  // NOLINT(*-member-init): see `add_row`
+
+    [[nodiscard]] int rows() const { return rows_; }
+    [[nodiscard]] int blocks() const { return (rows_ + WIDTH - 1) / WIDTH; }
+    [[nodiscard]] Block block(int index) const { return {(index + 1) * STRIDE, rows_ - index * WIDTH}; }
+    [[nodiscard]] int last_row() const { return block((rows_ - 1) / WIDTH).first + (rows_ - 1) % WIDTH; }
+
+    void in_blocks(auto work) const {
+        for (Block each = block(0); each.rows > 0; each = {each.first + STRIDE, each.rows - WIDTH}) work(each);
+    }
+
+    void each_row(auto work) const {
+        in_blocks([&](Block each) { each.each(work); });
+    }
+
+    // It holds stale values until they are set, and so do the entries of its block that are no row yet.
+    int add_row() {
+        if (rows_++ == cleared_ * WIDTH) blocks_[cleared_++] = Columns{};
+        return last_row();
+    }
+
+    // The last row takes its place.
+    void remove_row(int row) {
+        auto* start = reinterpret_cast<char*>(static_cast<Columns*>(this));
+        for (size_t column = 0; column < sizeof(Columns); column += sizeof(Ints)) {
+            std::memmove(start + column + row * sizeof(int), start + column + last_row() * sizeof(int), sizeof(int));
+        }
+        rows_--;
+    }
+
+    void remove_all_rows() { rows_ = 0; }
+
+   private:
+    static constexpr int STRIDE = sizeof(Columns) / sizeof(int);
+
+    Columns blocks_[MOST_ROWS / WIDTH];  // they follow the base, which is the block of NO_ROW
+    int rows_ = 0, cleared_ = 0;
 };
 
 }  // namespace tsc

@@ -75,16 +75,20 @@ inline unsigned bits_of(Flags flags) {
 inline bool any(Flags flags) { return bits_of(flags) != 0; }
 inline int total(Flags flags) { return std::popcount(bits_of(flags)); }
 
-// WIDTH consecutive rows of a table that has `rows` in all.
+// WIDTH consecutive rows of a table.
 struct Block {
     int first;
-    int rows;
+    int rows;  // that the table has from there on
 
     // The last block runs past the table's end.
     [[nodiscard]] Flags exists() const {
         Ints offsets;
         for (int k = 0; k < WIDTH; k++) offsets[k] = k;
-        return offsets < rows - first;
+        return offsets < rows;
+    }
+
+    void each(auto work) const {
+        for (int row = first, end = first + minimum(rows, WIDTH); row < end; row++) work(row);
     }
 
     // Calls `work` with each row that exists and is flagged.
@@ -96,7 +100,7 @@ struct Block {
 };
 
 void in_blocks(int rows, auto work) {
-    for (int first = 0; first < rows; first += WIDTH) work(Block{first, rows});
+    for (int first = 0; first < rows; first += WIDTH) work(Block{first, rows - first});
 }
 
 }  // namespace tsc

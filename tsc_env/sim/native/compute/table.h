@@ -15,7 +15,13 @@ struct Table {
     int size;
     int columns;  // the length of the last axis
 
-    T& operator[](int64_t index) const { return data[std::max<int64_t>(std::min<int64_t>(index, size - 1), 0)]; }
+    T& operator[](int64_t index) const {
+        if (static_cast<uint64_t>(index) < static_cast<uint64_t>(size)) [[likely]] {
+            return data[index];
+        }
+        return data[index < 0 || size == 0 ? 0 : size - 1];
+    }
+
     T& operator()(int row, int column) const { return (*this)[int64_t{row} * columns + column]; }
 
     // Beyond the table's end it gives zeros.

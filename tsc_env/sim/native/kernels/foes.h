@@ -18,7 +18,7 @@ auto arriving_in(auto seconds) { return to_int(minimum(seconds * 10.F, float{NO_
 
 inline void make_claim(Occupancy& occupancy, int track, int claim) {
     lower(occupancy.claims[track], static_cast<uint8_t>(claim));
-    occupancy.claimed.push_back(track);
+    occupancy.claimed.add(track);
 }
 
 // Whether no vehicle lies across the track's start, and none will reach it within the time.

@@ -9,7 +9,7 @@ constexpr float ROUNDING = 0.01F;  // m by which two measures of one gap can dif
 
 // A vehicle that a driver has found, and the metres to it
 struct Found {
-    int row = NOBODY;
+    int row = NO_ROW;
     float gap = FAR;
 };
 
@@ -20,14 +20,12 @@ struct Leader : Found {
 
 inline int row_in(const Workspace& work, Key key) { return work.row_of[keys::slot(key)]; }
 
-// The first vehicle from this cell, on the track or the lane to one side of it.
-inline Found ahead_on_track(const World& world, const Workspace& work, const View& view, float position, int cell,
+// The vehicle in `row` or, if that is none, the one that is leaving the track. It may be the lane to one `side`.
+inline Found ahead_on_track(const World& world, const Workspace& work, const View& view, float position, int row,
                             int side) {
-    const int last = cell_of(world, view.length), shift = side * (last + 1);
-    const int row = first_from(world, work.occupancy, cell + shift, view.first_cell + shift + last);
-    if (row != NOBODY) return {row, work.place.position[row] - work.drivers.length[row] - position};
+    if (row != NO_ROW) return {row, work.place.position[row] - work.drivers.length[row] - position};
     const Key overhang = work.occupancy.overhang[world.track(view.track + side)];
-    if (keys::metres(overhang) >= view.shared) return {};
+    if (overhang == keys::EMPTY || keys::metres(overhang) >= view.shared) return {};
     return {row_in(work, overhang), view.length + keys::metres(overhang) - position};
 }
 
@@ -49,16 +47,13 @@ inline Found within_look_ahead(const World& world, Found found) {
 inline Leader find_leader(const World& world, const Workspace& work, const View& view, float position, int slot,
                           Found ahead) {
     const float to_end = view.length - position;
-    // Only a driver who follows through sub-steps needs to know what lies beyond a leader on the track.
-    if (ahead.row != NOBODY && ahead.gap <= to_end && world.sizes.sub_steps == 1) {
-        return {within_look_ahead(world, ahead), true, {}};
-    }
     const Key nearest = nearest_tail(world, work.occupancy, view);
     // A merging vehicle's rear may still be on its own approach. That matters only just before the merge.
     const bool merges = past_last_gate(view.next_lane_at, view.length);
+    if (nearest == keys::EMPTY && ahead.row == NO_ROW && !merges) return {};
     const Found beyond{row_in(work, nearest), to_end + maximum(keys::metres(nearest), merges ? -FAR : 0)};
     // A vehicle that is turning off past the track's end must not hide a nearer one on the driver's own path.
-    const bool on_track = ahead.row != NOBODY && ahead.gap <= maximum(beyond.gap, to_end) + ROUNDING;
+    const bool on_track = ahead.row != NO_ROW && ahead.gap <= maximum(beyond.gap, to_end) + ROUNDING;
     Found leader = on_track ? ahead : beyond;
 
     if (merges && !on_track) {
@@ -70,26 +65,36 @@ inline Leader find_leader(const World& world, const Workspace& work, const View&
     return {within_look_ahead(world, leader), on_track, within_look_ahead(world, beyond)};
 }
 
+inline void follow(Workspace& work, int row, Found leader, bool on_track) {
+    work.leader.row[row] = leader.row;
+    work.leader.gap[row] = leader.gap;
+    work.leader.on_track[row] = -static_cast<int>(on_track);
+    work.leader.slot[row] = work.slot[leader.row];
+    work.leader.speed[row] = work.motion.speed[leader.row];
+    work.leader.run_out[row] = work.motion.run_out[leader.row];
+}
+
 inline void find_leaders(const World& world, Workspace& work) {
-    auto& leader = work.leader;
-    for (int row = 0, rows = work.all.rows; row < rows; row++) {
-        const View& view = world.views[work.place.view[row]];
+    const bool in_sub_steps = world.sizes.sub_steps > 1;
+    work.each_row([&](int row) {
         const float position = work.place.position[row];
-        Found ahead{work.occupancy.cellmate[row], 0};
-        if (ahead.row == NOBODY) ahead = ahead_on_track(world, work, view, position, work.occupancy.cell[row] + 1, 0);
+        const int next = first_from(work.occupancy, work.located.cell[row] + 1, work.located.last_cell[row]);
+        const int cellmate = work.located.cellmate[row];
+        const float gap = work.place.position[next] - work.drivers.length[next] - position;
+        // Only a driver who follows through sub-steps needs to know what lies beyond a leader on the track.
+        if (next != NO_ROW && cellmate == NO_ROW && !in_sub_steps && gap <= world.model.look_ahead) {
+            return follow(work, row, {next, gap}, true);
+        }
+        const View& view = world.views.unchecked(work.place.view[row]);
+        const Found ahead = cellmate != NO_ROW ? Found{cellmate, 0} : ahead_on_track(world, work, view, position, next, 0);
         const Leader found = find_leader(world, work, view, position, work.slot[row], ahead);
-        leader.row[row] = found.row;
-        leader.gap[row] = found.gap;
-        leader.on_track[row] = -static_cast<int>(found.on_track);
-        leader.slot[row] = work.slot[found.row];
-        leader.speed[row] = work.motion.speed[found.row];
-        leader.run_out[row] = work.motion.run_out[found.row];
-        if (world.sizes.sub_steps == 1) continue;
+        follow(work, row, found, found.on_track);
+        if (!in_sub_steps) return;
         const bool leaving = found.on_track && work.view.track[found.row] != view.track;
-        leader.parts_at[row] = leaving ? view.length - position + view.shared : FAR;
-        leader.next_row[row] = found.next.row;
-        leader.next_gap[row] = found.next.gap;
-    }
+        work.mid_tick.parts_at[row] = leaving ? view.length - position + view.shared : FAR;
+        work.mid_tick.next_row[row] = found.next.row;
+        work.mid_tick.next_gap[row] = found.next.gap;
+    });
 }
 
 }  // namespace tsc

@@ -18,14 +18,14 @@ constexpr int RED = 0, YELLOW = 1, PROTECTED = 3;
 constexpr int LONGEST_YELLOW = 2047;  // tenths of a second
 constexpr int LIGHT_BITS = 4;
 
-inline void wake_lights(const World& world, Workspace::Lights& lights) {
+inline void wake_lights(const World& world, Lights& lights) {
     const size_t blocks = world.groups / WIDTH + 1;  // with one more group, which stands for no signal
     lights.due.assign(blocks, INT_MIN);
     lights.packed.resize(std::max(lights.packed.size(), blocks * WIDTH));
     lights.red_at.resize(lights.packed.size());
 }
 
-inline void update_lights(const World& world, Workspace::Lights& lights, Block groups, int seen, int now) {
+inline void update_lights(const World& world, Lights& lights, Block groups, int seen, int now) {
     enum Interval : uint8_t { BEFORE, YELLOW, ALL_RED, AFTER };
     const auto &first = world.changes.first, &later = world.changes.later;
     const Flags begun = seen >= later.yellow_at[groups];
@@ -57,20 +57,20 @@ inline void update_lights(const World& world, Workspace::Lights& lights, Block g
     lights.due[groups.first / WIDTH] = earliest;
 }
 
-inline void packed_lights(const World& world, Workspace::Lights& lights, int tick) {
+inline void packed_lights(const World& world, Lights& lights, int tick) {
     const int seen = world.clock.seen_in(tick), now = world.clock.at(tick);
     for (int block = 0; block < std::ssize(lights.due); block++) {
-        if (seen >= lights.due[block]) update_lights(world, lights, {block * WIDTH, world.groups}, seen, now);
+        if (seen >= lights.due[block]) update_lights(world, lights, {block * WIDTH, world.groups - block * WIDTH}, seen, now);
     }
 }
 
-inline Ints light_at(const Workspace::Lights& lights, Ints head) {
+inline Ints light_at(const Lights& lights, Ints head) {
     const Ints packed = take(lights.packed.data(), head >> 1);
     return where((head & 1) != 0, packed >> LIGHT_BITS, packed & ((1 << LIGHT_BITS) - 1));
 }
 
 // s until a yellow there turns red
-inline Floats until_red(const World& world, const Workspace::Lights& lights, Ints head, int tick) {
+inline Floats until_red(const World& world, const Lights& lights, Ints head, int tick) {
     return to_float(clip(take(lights.red_at.data(), head >> 1) - world.clock.at(tick), 0, LONGEST_YELLOW)) * 0.1F;
 }
 

@@ -47,20 +47,21 @@ void each_fixed_field(const State& state, Workspace& work, auto copy) {
 // Fetches the driver's view. Its indices are brought into range here, so the rules use them unchecked.
 inline void look_ahead(const World& world, const State& state, Workspace& work, int row) {
     const int slot = work.slot[row];
-    const View& view = world.views[work.place.view[row] = state.place.view[slot]];
+    const View& view = world.views[work.place.view[row] = clip(state.place.view[slot], 0, world.views.count - 1)];
+    const float factor = state.drivers.speed_factor[slot], most = state.drivers.max_speed[slot];
     auto& own = work.view;
     own.track[row] = world.track(view.track);
     own.first_cell[row] = view.first_cell;
     own.toward[row] = clip(view.toward, -1, 1);
     own.next_lane[row] = clip(view.next_lane, 0, world.lanes);
     own.length[row] = view.length;
-    own.desired_speed[row] = state.drivers.desired_speed(slot, view.speed_limit);
+    own.desired_speed[row] = minimum(factor * view.speed_limit, most);
     own.reach[row] = view.reach;
     own.kerb_until[row] = view.kerb_until;
     own.centre_until[row] = view.centre_until;
     own.next_lane_at[row] = view.next_lane_at;
     own.slow_at[row] = view.slow_at;
-    own.slow_to[row] = state.drivers.desired_speed(slot, view.slow_to);
+    own.slow_to[row] = minimum(factor * view.slow_to, most);
     own.look_at[row] = view.look_at;
     own.look_speed[row] = view.look_speed;
     for (int gate = 0; gate < GATES; gate++) {
@@ -72,33 +73,25 @@ inline void look_ahead(const World& world, const State& state, Workspace& work, 
     }
 }
 
-// Its fields are still to be read.
-inline void add_row(Workspace& work, int slot) {
-    const int row = work.row_of[slot] = work.all.add_row();
+inline void add_row(const World& world, const State& state, Workspace& work, int slot) {
+    const int row = work.row_of[slot] = work.add_row();
     work.slot[row] = slot;
-}
-
-// Fills the rows from this one on.
-inline void read_rows(const World& world, const State& state, Workspace& work, int first) {
-    const int rows = work.all.rows;
-    const auto read = [&](const auto& column, const auto& field) {
-        for (int row = first; row < rows; row++) column[row] = field.data[work.slot[row]];
-    };
+    const auto read = [&](const auto& column, const auto& field) { column[row] = field.data[slot]; };
     each_fixed_field(state, work, read);
     each_changing_field(state, work, read);
-    for (int row = first; row < rows; row++) look_ahead(world, state, work, row);
+    look_ahead(world, state, work, row);
 }
 
-inline void write_rows(const State& state, Workspace& work, int first, int end) {
-    each_changing_field(state, work, [&](const auto& column, const auto& field) {
-        for (int row = first; row < end; row++) field.data[work.slot[row]] = column[row];
-    });
+inline void write_back(const State& state, Workspace& work, int row) {
+    const int slot = work.slot[row];
+    each_changing_field(state, work, [&](const auto& column, const auto& field) { field.data[slot] = column[row]; });
 }
 
-inline void remove_row(Workspace& work, int row) {
-    work.row_of[work.slot[work.all.rows - 1]] = row;
-    work.row_of[work.slot[row]] = NOBODY;
-    work.all.remove_row(row);
+inline void remove_row(const State& state, Workspace& work, int row) {
+    write_back(state, work, row);
+    work.row_of[work.slot[work.last_row()]] = row;
+    work.row_of[work.slot[row]] = NO_ROW;
+    work.remove_row(row);
 }
 
 }  // namespace tsc

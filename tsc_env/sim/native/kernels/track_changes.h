@@ -25,6 +25,17 @@ void push(const Table<T>& latest, int slot, T value) {
     latest(0, slot) = value;
 }
 
+// A route's tables are too large for the processor's cache, and each of three look-ups needs the one before. So
+// a vehicle that is `ticks` from its track's end has the next of them fetched, while other work goes on.
+inline void prefetch_route(const World& world, const State& state, int slot, float ticks) {
+    const int& waypoint = world.next_waypoint[state.place.waypoint[slot]];
+    if (ticks > 2) return __builtin_prefetch(&waypoint);
+    const int& view = world.views.of_waypoint[waypoint];
+    if (ticks > 1) return __builtin_prefetch(&view);
+    constexpr int LINE = 64, LINES = 4;  // bytes, and as many as most drivers read
+    for (int line = 0; line < LINES; line++) __builtin_prefetch(reinterpret_cast<const char*>(&world.views[view]) + line * LINE);
+}
+
 // Moves a vehicle `side` lanes sideways and, if it `passes` its track's end, on along its route.
 inline void change_tracks(const World& world, State& state, Workspace& work, int row, int side, bool passes) {
     const int slot = work.slot[row];

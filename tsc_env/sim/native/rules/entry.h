@@ -13,7 +13,7 @@ inline bool queues(const State& state, int slot) {
 }
 
 // After a trip has left an entry queue, finds who still waits, and who is first.
-inline void close_up(const State& state, Workspace::EntryQueues& entry_queues) {
+inline void close_up(const State& state, EntryQueues& entry_queues) {
     if (!entry_queues.changed) return;
     std::erase_if(entry_queues.waiting, [&](int slot) { return !state.is_waiting(slot); });
     entry_queues.heads.clear();

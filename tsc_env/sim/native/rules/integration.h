@@ -35,13 +35,13 @@ inline void advance(const World& world, Workspace& work, Block block, Step step,
 inline void leader_now(Workspace& work, Block block) {
     const auto& leader = work.leader;
     auto& so_far = work.so_far;
-    const Flags parted = leader.gap[block] + so_far.travel[leader.row[block]] >= leader.parts_at[block];
+    const Flags parted = leader.gap[block] + so_far.travel[leader.row[block]] >= work.mid_tick.parts_at[block];
     const Flags changed = work.moves.side[block] != 0;
-    const Ints row = where(changed, work.moves.leader[block], where(parted, leader.next_row[block], leader.row[block]));
-    const Floats gap = where(changed, work.moves.gap[block], where(parted, leader.next_gap[block], leader.gap[block]));
-    so_far.on_track[block] = changed | (~parted & leader.on_track[block]);
-    so_far.leader_at[block] = gap + so_far.travel[row];
-    so_far.leader_speed[block] = so_far.speed[row];
+    const Ints row = where(changed, work.moves.leader[block], where(parted, work.mid_tick.next_row[block], leader.row[block]));
+    const Floats gap = where(changed, work.moves.gap[block], where(parted, work.mid_tick.next_gap[block], leader.gap[block]));
+    work.mid_tick.on_track[block] = changed | (~parted & leader.on_track[block]);
+    work.mid_tick.leader_at[block] = gap + so_far.travel[row];
+    work.mid_tick.leader_speed[block] = so_far.speed[row];
 }
 
 // m/s2 in mid-tick, for what the driver saw at its start.
@@ -51,7 +51,7 @@ inline Floats mid_tick_acceleration(const World& world, const Workspace& work, B
     const Flags slowed = now.position >= work.view.slow_at[block];
     const Floats desired_speed = where(slowed, work.view.slow_to[block], work.view.desired_speed[block]);
     const auto follower = followers(world, work, block, now.speed, desired_speed);
-    const Floats following = follower.behind(so_far.leader_at[block] - so_far.travel[block], so_far.leader_speed[block]);
+    const Floats following = follower.behind(work.mid_tick.leader_at[block] - so_far.travel[block], work.mid_tick.leader_speed[block]);
     const Floats road = road_acceleration(world, work, block, now, follower);
     return maximum(minimum(road, following), -work.drivers.emergency_braking[block]);
 }
@@ -69,7 +69,7 @@ inline void integrate(const World& world, Workspace& work) {
     for (int sub_step = 1; sub_step < world.sizes.sub_steps; sub_step++) {
         work.in_blocks([&](Block block) { leader_now(work, block); });
         work.in_blocks([&](Block block) {
-            const Floats ahead = obstacle(work, block, so_far.leader_at[block], so_far.on_track[block]);
+            const Floats ahead = obstacle(work, block, work.mid_tick.leader_at[block], work.mid_tick.on_track[block]);
             advance(world, work, block, step, mid_tick_acceleration(world, work, block, step), ahead);
         });
     }

@@ -46,7 +46,7 @@ inline void in_own_lane(const World& world, Workspace& work, Block block) {
 
 // m/s2 of the new follower after the move; FAR if there is none.
 inline float imposed(const Workspace& work, const Neighbours& beside, float speed) {
-    return beside.rear.row == NOBODY ? FAR : follower_in(work, beside.rear.row).behind(beside.rear.gap, speed);
+    return beside.rear.row == NO_ROW ? FAR : follower_in(work, beside.rear.row).behind(beside.rear.gap, speed);
 }
 
 inline bool is_safe_behind(const World& world, const Workspace& work, const Neighbours& beside, float speed,
@@ -59,18 +59,20 @@ inline bool is_safe_behind(const World& world, const Workspace& work, const Neig
 inline bool can_let_in(const Workspace& work, Found rear, float speed) {
     const float room = rear.gap - LETTING_IN_GAP * work.drivers.min_gap[rear.row];
     const float to_lose = squared(work.motion.speed[rear.row]) - squared(speed);
-    return rear.row != NOBODY && room > 0 && to_lose <= 2 * work.drivers.braking[rear.row] * room;
+    return rear.row != NO_ROW && room > 0 && to_lose <= 2 * work.drivers.braking[rear.row] * room;
 }
 
 // Whether the driver would change to this side.
 inline bool consider_change(const World& world, const State& state, Workspace& work, int row, int side,
                             bool mandatory, bool pressing) {
     const Model& model = world.model;
-    const auto& [leader, accelerations, braking] = std::tie(work.leader, work.accelerations, work.drivers.braking);
-    const auto beyond = [&, &leader = leader] {
+    const auto& leader = work.leader;
+    const auto& accelerations = work.accelerations;
+    const auto& braking = work.drivers.braking;
+    const auto beyond = [&] {
         return leader.on_track[row] != 0 ? Found{} : Found{leader.row[row], leader.gap[row]};
     };
-    const Neighbours beside = find_neighbours(world, work, world.views[work.place.view[row]],
+    const Neighbours beside = find_neighbours(world, work, world.views.unchecked(work.place.view[row]),
                                               work.place.position[row], work.drivers.length[row], side, beyond);
     const int rear = beside.rear.row;
 
@@ -92,7 +94,7 @@ inline bool consider_change(const World& world, const State& state, Workspace& w
     const bool changes = (mandatory || worthwhile) && fits && beside.lead.gap > LEAST_GAP &&
                          is_safe_behind(world, work, beside, speed, rear_then);
     if (!changes) return false;
-    work.moves.wanted.push_back({
+    work.wanted.push_back({
         .kind = Move::CHANGES,
         .target = work.view.track[row] + side,
         .trip = state.drivers.trip[work.slot[row]],
@@ -119,7 +121,7 @@ inline void consider_changes(const World& world, const State& state, Workspace& 
         const bool changes = looks[k] != 0 && consider_change(world, state, work, row, wish.side[k],
                                                               wish.mandatory[k] != 0, wish.pressing[k] != 0);
         if (stuck[k] != 0 && !changes && may_cut_in(world, work, row)) {
-            work.moves.wanted.push_back({Move::CUTS_IN, work.view.gate[0][row], state.drivers.trip[work.slot[row]], row});
+            work.wanted.push_back({Move::CUTS_IN, work.view.gate[0][row], state.drivers.trip[work.slot[row]], row});
         }
     });
 }
@@ -132,7 +134,7 @@ inline void consider_entry(const World& world, const State& state, Workspace& wo
     if (!entry::may_enter(state, slot, beside)) return;
     const float speed = entry::entry_speed(state, slot, beside);
     if (!is_safe_behind(world, work, beside, speed, imposed(work, beside, speed))) return;
-    work.moves.wanted.push_back({
+    work.wanted.push_back({
         .kind = Move::ENTERS,
         .target = view.track,
         .trip = state.drivers.trip[slot],
@@ -143,14 +145,14 @@ inline void consider_entry(const World& world, const State& state, Workspace& wo
 
 inline void choose_lanes(const World& world, const State& state, Workspace& work) {
     auto& moves = work.moves;
-    moves.wanted.clear();
+    work.wanted.clear();
     work.in_blocks([&](Block block) { work.accelerations.old_followers_gain[block] = Floats{}; });
     work.in_blocks([&](Block block) { in_own_lane(world, work, block); });
     work.in_blocks([&](Block block) { consider_changes(world, state, work, block); });
     for (const int slot : work.queues.heads) consider_entry(world, state, work, slot);
     // Drivers cannot see each other's choices within a tick, so only one may move onto any track.
-    oldest_only(moves.wanted);
-    for (const Move& move : moves.wanted) {
+    oldest_only(work.wanted);
+    for (const Move& move : work.wanted) {
         if (move.kind != Move::CHANGES) continue;
         moves.side[move.vehicle] = move.side;
         moves.leader[move.vehicle] = move.leader;

@@ -30,8 +30,7 @@ inline void enter_road(const World& world, State& state, Workspace& work, int sl
     state.motion.on_road[slot] = 1;
     state.motion.speed[slot] = speed;
     state.motion.since[slot] = state.tick + 1;
-    add_row(work, slot);
-    read_rows(world, state, work, work.all.rows - 1);
+    add_row(world, state, work, slot);
     work.queues.changed = true;
 }
 
@@ -42,14 +41,16 @@ inline void drive(const World& world, State& state, Workspace& work) {
     count(world, state, HALTED_TICKS, halted);
 
     const auto passes = [&](auto at) { return work.place.position[at] >= work.view.length[at]; };
-    for (const Move& move : work.moves.wanted) {
+    for (const Move& move : work.wanted) {
         if (move.kind == Move::ENTERS) continue;
         change_tracks(world, state, work, move.vehicle, move.side, move.kind == Move::CUTS_IN || passes(move.vehicle));
     }
     work.in_blocks([&](Block block) {
         block.each(passes(block), [&](int row) { change_tracks(world, state, work, row, 0, true); });
+        const Floats ticks_left = (work.view.length[block] - work.place.position[block]) / work.so_far.travel[block];
+        block.each(ticks_left < 3.F, [&](int row) { prefetch_route(world, state, work.slot[row], ticks_left[row - block.first]); });
     });
-    for (const Move& move : work.moves.wanted) {
+    for (const Move& move : work.wanted) {
         if (move.kind == Move::ENTERS) enter_road(world, state, work, move.vehicle, move.entry_speed);
     }
 }

@@ -29,7 +29,7 @@ inline Flags lane_leads_to(const Workspace& work, Block block, Floats distance) 
 inline Floats room(const Workspace& work, Block block) {
     const auto& leader = work.leader;
     const Floats ahead = room_ahead(leader.gap[block], work.drivers.min_gap[block], leader.run_out[block]);
-    return where(leader.row[block] == NOBODY, FAR, ahead);
+    return where(leader.row[block] == NO_ROW, FAR, ahead);
 }
 
 inline Flags no_receiving_space(const World& world, const Workspace& work, Block block, const GatesAhead& ahead) {

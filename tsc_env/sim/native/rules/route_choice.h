@@ -14,11 +14,13 @@ constexpr float LONGEST_TIME = 3600;    // s that a driver reckons for one segme
 
 // ms
 inline int recent_time(const Choices& choices, const Table<int>& recent_speeds, int route) {
+    const int samples = recent_speeds.rows();
     int time = choices.turning_time[route];
     for (const int segment : choices.segments.row(route)) {
+        if (segment == choices.length.size - 1) break;  // the padding
         int sum = 0;
-        for (int sample = 0; sample < recent_speeds.rows(); sample++) sum += recent_speeds(sample, segment);
-        const float speed = to_float(maximum(sum / recent_speeds.rows(), 1));
+        for (int sample = 0; sample < samples; sample++) sum += recent_speeds(sample, segment);
+        const float speed = to_float(maximum(sum / samples, 1));
         time += to_int(minimum(choices.length[segment] * (FINE * FINE) / speed, LONGEST_TIME * FINE));
     }
     return time;
@@ -39,11 +41,11 @@ inline void sample_speeds(const World& world, State& state, const Workspace& wor
     const auto& recent = state.recent_speeds;
     if (recent.empty() || state.tick % std::lrint(SAMPLE_INTERVAL / world.model.step.exact) != 0) return;
     std::vector<int> vehicles(world.lanes + 1), speeds(world.lanes + 1);  // the last is for junctions
-    for (int row = 0; row < work.all.rows; row++) {
+    work.each_row([&](int row) {
         const int lane = minimum(work.view.track[row], world.lanes);
         vehicles[lane]++;
         speeds[lane] += to_int(work.motion.speed[row] * FINE);
-    }
+    });
     std::copy_backward(recent.begin(), recent.end() - recent.columns, recent.end());
     const Choices& choices = world.choices;
     for (int segment = 0; segment < recent.columns; segment++) {
