@@ -52,7 +52,9 @@ class ClockPlan(Policy):
     def foresight_in(self, scenario: Scenario) -> int:
         """A step may hold the end of one green, but not of two."""
         phases = (phase for signal in scenario.network.signals for phase in signal.phases)
-        split = min(phase.green + min(phase.yellow + phase.all_red, sum(phase.planned_clearance)) for phase in phases)
+        split = min(
+            phase.green + min(phase.yellow + phase.all_red, sum(phase.planned_clearance)) for phase in phases
+        )
         seconds = next((each for each in (5, 1) if each <= split), 0) * self.is_blind_in(scenario)
         return max(1, int(seconds / scenario.model.time_step + 1e-6))
 

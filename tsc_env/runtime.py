@@ -1,13 +1,18 @@
-"""How XLA compiles for us. The package's own programs get these options, and users' only if they ask."""
+"""How XLA compiles for us. Its flags hold for the whole process, so they are set only on request."""
 
 from __future__ import annotations
 
+import logging
 import os
 import platform
+from functools import cache
 
 import jax
+from jax import lax
 
 from tsc_env.support.cache import DISK_BYTES, cache_dir
+
+log = logging.getLogger(__name__)
 
 _BACKEND = [
     # The JAX tick is some hundreds of tiny kernels, and starting each costs more than running it. With this,
@@ -36,6 +41,7 @@ _WHOLE_LOOPS = {"xla_backend_extra_options": ",".join(_BACKEND), **_OLDER_XLA}
 _WIDE_VECTORS = (
     {"xla_cpu_prefer_vector_width": 512} if platform.machine().lower() in ("x86_64", "amd64") else {}
 )
+_failed = False
 
 
 def configure_jax() -> None:
@@ -49,11 +55,6 @@ def configure_jax() -> None:
         if not any(name in flags for name in group):  # the user's own settings stand
             added = (f"--{name}={str(value).lower()}" for name, value in group.items())
             os.environ["XLA_FLAGS"] = " ".join([flags, *added]).strip()
-    keep_compiled_code()
-
-
-def keep_compiled_code() -> None:
-    """For our own processes: those of the commands, and their workers."""
     if not jax.config.values["jax_compilation_cache_dir"]:
         jax.config.update("jax_compilation_cache_dir", str(cache_dir() / "jit"))
         jax.config.update("jax_compilation_cache_max_size", DISK_BYTES)
@@ -61,12 +62,40 @@ def keep_compiled_code() -> None:
 
 
 def compiler_options() -> dict[str, str | bool | int]:
-    """For one of the package's own programs."""
+    """For one of the package's own programs. These hold for it alone, and compile it about twice as fast."""
+    if jax.default_backend() != "cpu":
+        return {}
     return (
-        {**_WIDE_VECTORS, **_OLDER_XLA}
-        if not os.environ.get("NOOPT") and jax.default_backend() == "cpu"
-        else {}
+        {"xla_disable_hlo_passes": "small-while-loop-hoisting"}
+        if _failed
+        else {**_WIDE_VECTORS, **_OLDER_XLA}
     )
+
+
+def compiles_whole_loops() -> bool:
+    flags_set = all(name in os.environ.get("XLA_FLAGS", "") for name in _WHOLE_LOOPS)
+    return flags_set and not _failed and _flags_took_effect()
+
+
+def give_up_options(error: Exception) -> None:
+    """For a version of XLA that accepts the options, and then fails to compile with them."""
+    global _failed
+    _failed = True
+    jax.clear_caches()  # what was traced for whole loops would crawl without them
+    cause = str(error).partition("\n")[0][:120]
+    log.warning("JAX %s cannot compile the fast form (%s). Using a slower one.", jax.__version__, cause)
+
+
+@cache
+def _flags_took_effect() -> bool:
+    """They do not if they were set after JAX had started, or on a GPU."""
+    loop = jax.jit(lambda values: lax.while_loop(lambda v: v[0] < 1, lambda v: v + 1, values))
+    try:
+        compiled = loop.lower(jax.ShapeDtypeStruct((10**6,), "int32")).compile()
+    except jax.errors.JaxRuntimeError as error:
+        give_up_options(error)
+        return False
+    return "xla_cpu_small_call" in (compiled.as_text() or "")
 
 
 def batch_size() -> int:

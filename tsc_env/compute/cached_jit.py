@@ -66,7 +66,11 @@ class CachedJit:
         if name and (stored := _load(name, inputs)):
             return stored
         self._announce(arguments)
-        return self._build(arguments, name, inputs)
+        try:
+            return self._build(arguments, name, inputs)
+        except jax.errors.JaxRuntimeError as error:
+            runtime.give_up_options(error)
+            return self._build(arguments, name, inputs)
 
     def _build(self, arguments: tuple, name: str | None, inputs: Any) -> Compiled:
         if by_name := name is not None:
@@ -107,14 +111,7 @@ def _kind(leaf: Any) -> tuple:
 
 
 def _compile(lowered: Lowered) -> Compiled:
-    try:
-        return lowered.compile(runtime.compiler_options() or None)
-    except (
-        jax.errors.JaxRuntimeError
-    ) as error:  # the options are XLA's own affair, and change between versions
-        compiled, cause = lowered.compile(), str(error).partition("\n")[0][:120]
-        log.warning("JAX %s cannot compile the fast form (%s). Using a slower one.", jax.__version__, cause)
-        return compiled
+    return lowered.compile(runtime.compiler_options() or None)
 
 
 def _load(name: str, inputs: Any, outputs: Any = None) -> Compiled | None:
@@ -161,7 +158,7 @@ def _described(value: Any) -> Any:
 
 def _setting() -> Any:
     options = {name: repr(value) for name, value in jax.config.values.items() if "cache" not in name}
-    flags = os.environ.get("XLA_FLAGS"), runtime.compiler_options()
+    flags = os.environ.get("XLA_FLAGS"), runtime.compiler_options(), runtime.compiles_whole_loops()
     return jax.__version__, jaxlib.__version__, sorted(options.items()), flags, _processor()
 
 

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from tsc_env.compute.sparse import run_by_run
 from tsc_env.signals.switching import Switching, in_force
 from tsc_env.sim.counts import as_traffic
+from tsc_env.sim.kernels.scratch import with_scratch
 from tsc_env.sim.native.call import advance_natively
 from tsc_env.sim.packing import Packed, pack
 from tsc_env.sim.state import State
@@ -24,16 +26,19 @@ def advance(world: World, packed: Packed, changes: Sequence[Switching], ticks: A
     """The state after so many ticks, under these one or two changes of the lights."""
     if world.kernel.name == "native":
         return advance_natively(world, packed, changes, ticks)
+    if isinstance(ticks, int):  # a GPU then need not ask the host how long the loop is
+        return run_by_run(partial(_advance_in_jax, ticks=ticks))(world, packed, changes)
+    return run_by_run(_advance_in_jax)(world, packed, changes, ticks)
+
+
+def _advance_in_jax(world: World, packed: Packed, changes: Sequence[Switching], ticks: Array | int) -> Packed:
     # What the compiler could see as constants would be folded, and would round differently.
     world = lax.optimization_barrier(world)
 
     def one_tick(_: Array, state: State) -> State:
         return tick(world, state, in_force(world.clock, changes, state.tick))
 
-    cells = jnp.broadcast_to(
-        0 * packed.tick.astype(np.int16), world.sizes.cells
-    )  # one for each run of a batch
-    return pack(lax.fori_loop(0, ticks, one_tick, packed.state._replace(cells=cells)))
+    return pack(lax.fori_loop(0, ticks, one_tick, with_scratch(world, packed.state)))
 
 
 @jax.jit

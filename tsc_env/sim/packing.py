@@ -65,7 +65,7 @@ class Packed:
 
 def pack(state: State) -> Packed:
     batch = np.shape(state.tick)
-    named, structure = jax.tree.flatten_with_path(state._replace(tick=None, cells=None))
+    named, structure = jax.tree.flatten_with_path(state._replace(tick=None, scratch=None))
     fields = tuple(
         Field(
             jax.tree_util.keystr(path, simple=True, separator="."), leaf.dtype.name, leaf.shape[len(batch) :]
@@ -76,7 +76,9 @@ def pack(state: State) -> Packed:
     parts = (_as_words(leaf, batch) for _, leaf in named)
     runs = groupby(parts, lambda part: np if isinstance(part, np.ndarray) else jnp)
     joined = [xp.concatenate(list(run), -1) for xp, run in runs]
-    return Packed(state.tick, joined[0] if len(joined) == 1 else jnp.concatenate(joined, -1), structure, fields)
+    return Packed(
+        state.tick, joined[0] if len(joined) == 1 else jnp.concatenate(joined, -1), structure, fields
+    )
 
 
 @lru_cache(64)

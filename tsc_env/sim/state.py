@@ -121,6 +121,12 @@ class Tally(NamedTuple):
     log: Array | None  # [trips, fields] a row for each, if that was asked for
 
 
+class Scratch(NamedTuple):
+    cells: Array  # [cells] slot whose front was last in each; it is too big to clear each tick
+    view: Array  # [slots] as last fetched
+    columns: Array  # [columns, slots] of those views
+
+
 Slots = tuple[Drivers, Place, Motion]  # all that is held for each vehicle
 
 
@@ -136,7 +142,7 @@ class State(NamedTuple):
     ledger: Array  # [entries, 2] high and low digits, since a long and busy run overflows 32 bits
     tally: Tally
     zones: ZoneTotals | None
-    cells: Any = None  # [cells] slot whose front was last in each; scratch that is kept only within a step
+    scratch: Any = None  # a Scratch, within a step of the JAX tick
 
     @property
     def overflowed(self) -> Array:

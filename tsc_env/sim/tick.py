@@ -13,6 +13,7 @@ from tsc_env.sim.counts import read_detectors
 from tsc_env.sim.kernels.leaders import find_leaders
 from tsc_env.sim.kernels.lights import packed_lights
 from tsc_env.sim.kernels.occupancy import locate
+from tsc_env.sim.kernels.scratch import look_ahead
 from tsc_env.sim.packing import Packed, pack
 from tsc_env.sim.rules.arrivals import first_arrivals, offer_trips
 from tsc_env.sim.rules.braking import road_acceleration
@@ -22,6 +23,7 @@ from tsc_env.sim.rules.movement import drive
 from tsc_env.sim.rules.right_of_way import weigh_gates
 from tsc_env.sim.rules.route_choice import free_speeds, sample_speeds
 from tsc_env.sim.state import Ledger, State, free_slots
+from tsc_env.sim.tables.views import view_of
 from tsc_env.sim.tally import empty_tally
 from tsc_env.sim.trip_sums import ALWAYS
 from tsc_env.sim.world import World
@@ -42,7 +44,8 @@ def tick(world: World, state: State, switching: Switching) -> State:
 
 def move_vehicles(world: World, state: State, lights: Array) -> State:
     # Each driver looks around,
-    view = world.view(state.place.view)
+    state = look_ahead(world, state)
+    view = view_of(state.scratch.columns)
     occupancy = locate(world, state, view)
     leader = find_leaders(world, state, view, occupancy)
 
@@ -53,7 +56,8 @@ def move_vehicles(world: World, state: State, lights: Array) -> State:
     moves = choose_lanes(world, state, view, occupancy, follower, leader, gates, road)
 
     # and moves.
-    return drive(world, state._replace(cells=occupancy.cells), view, leader, gates, moves)
+    state = state._replace(scratch=state.scratch._replace(cells=occupancy.cells))
+    return drive(world, state, view, leader, gates, moves)
 
 
 def empty_roads(

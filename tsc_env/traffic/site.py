@@ -18,7 +18,6 @@ from tsc_env.network.model import Network
 from tsc_env.network.tracks import Tracks
 from tsc_env.signals.changes import changes_of
 from tsc_env.signals.groups import Groups, build_calls, build_groups
-from tsc_env.signals.model import TENTH
 from tsc_env.signals.switching import Clock
 from tsc_env.signals.tables import LONG_AGO, Plans
 from tsc_env.traffic.rows import Traffic

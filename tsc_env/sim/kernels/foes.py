@@ -13,6 +13,7 @@ from jax import Array
 from tsc_env.compute.arrays import take, windows
 from tsc_env.compute.fusion import computed_once, once
 from tsc_env.compute.scatter import least
+from tsc_env.compute.sparse import in_slots
 from tsc_env.network.tracks import FOE_BLOCK, FOE_STEPS_PER_METRE
 from tsc_env.sim.kernels import keys
 from tsc_env.sim.kernels.occupancy import Occupancy
@@ -60,28 +61,23 @@ def find_conflicts(
     limit_for_major: Array,
     limit_for_others: Array,
     impatient: Array,
+    asking: Array,
 ) -> Conflicts:
-    """Drivers respect claims stronger than their limit for that foe.
+    """For the drivers who are `asking`. They respect claims stronger than their limit for that foe.
 
     A major foe is one that has priority over the gate.
     """
     major, others = once((limit_for_major.astype(jnp.uint8), limit_for_others.astype(jnp.uint8)))
-    found = _compare(world.roads, occupancy.tail_soon, claims, track, major, others, impatient)
+    tables, drivers = (world.roads, occupancy.tail_soon, claims), (track, major, others, impatient)
+    found = once(in_slots(asking, _compare, tables, drivers, jnp.zeros_like(others)))
     return Conflicts(
         crossing=found & _CROSSING > 0, standing=found & _STANDING > 0, priority=found & _PRIORITY > 0
     )
 
 
-def _compare(
-    roads: RoadTables,
-    tails: Array,
-    claims: Array,
-    track: Array,
-    major: Array,
-    others: Array,
-    impatient: Array,
-) -> Array:
+def _compare(tables: tuple[RoadTables, Array, Array], drivers: tuple[Array, ...], _: Array) -> Array:
     """[slots] Conflicts as bits. Each driver reads one row of bytes: see `tables.tracks` for the format."""
+    (roads, tails, claims), (track, major, others, impatient) = tables, drivers
     foes = roads.foes.at[track].get(mode="clip", wrap_negative_indices=False)
     first, width = take(roads.first_foe, track), foes.shape[-1]
     is_foe, is_major, clear_at = foes > 0, foes & 1 > 0, foes & 0xFE

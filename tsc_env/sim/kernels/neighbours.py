@@ -9,11 +9,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from tsc_env.compute.arrays import FAR, NOBODY, choose, take
-from tsc_env.compute.fusion import computed_once, once
+from tsc_env.compute.fusion import once
+from tsc_env.compute.sparse import in_slots
 from tsc_env.sim.kernels import keys
 from tsc_env.sim.kernels.leaders import Leader, ahead_on_track
 from tsc_env.sim.kernels.occupancy import UPSTREAM, Occupancy, cell_of, last_before
-from tsc_env.sim.state import State
+from tsc_env.sim.state import Drivers, State
 from tsc_env.sim.tables.views import View
 from tsc_env.sim.world import World
 
@@ -31,12 +32,24 @@ class Neighbours(NamedTuple):
     queues: Array  # behind an earlier trip that has yet to enter
 
 
-@computed_once
 def find_neighbours(
     world: World, state: State, view: View, occupancy: Occupancy, leader: Leader, side: Array, wanted: T
 ) -> tuple[Neighbours, T]:
     """Also gives each new follower's own entries of `wanted`, which is any tree of [slots] arrays."""
-    driver, position, cell = state.drivers, state.place.position, occupancy.cell
+    zero, nobody = jnp.zeros_like(leader.gap), jnp.full_like(side, NOBODY)
+    none = Neighbours(nobody, zero + FAR, zero, nobody, zero + FAR, zero > 0)
+    traffic = world, state, occupancy, wanted
+    own = state.drivers, state.place.position, occupancy.cell, view, leader, side
+    return once(in_slots((side != 0) | state.waiting, _look_around, traffic, own, (none, wanted)))
+
+
+def _look_around(
+    traffic: tuple[World, State, Occupancy, T],
+    own: tuple[Drivers, Array, Array, View, Leader, Array],
+    _: tuple[Neighbours, T],
+) -> tuple[Neighbours, T]:
+    world, state, occupancy, wanted = traffic
+    driver, position, cell, view, leader, side = own
     slot, gap = ahead_on_track(world, state, occupancy, view, position, cell, side)
     # If that lane is empty up to its end, the leader beyond it is taken to be the present one.
     beyond = choose(~leader.on_track, (leader.slot, leader.gap, leader.speed), (NOBODY, FAR, 0.0))

@@ -42,7 +42,7 @@ def locate(world: World, state: State, view: View) -> Occupancy:
     rank = keys.pack(distance + jnp.where(past_last_gate(view), 0, UPSTREAM), standing)
     rank = jnp.where(distance < UPSTREAM - 1, rank, keys.EMPTY)
     own_cell, slots = jnp.where(on_road, cell, -1), jnp.arange(state.capacity)
-    cells = scatter("set", state.cells, own_cell, slots)
+    cells = scatter("set", state.scratch.cells, own_cell, slots)
     bits = scatter("add", jnp.zeros(sizes.cells // WORD + 1, jnp.uint32), own_cell >> 5, _bit(cell))
     cells, bits, cellmate = _settle_shared_cells(state, cell, cells, bits)
     next_to_merge = least(

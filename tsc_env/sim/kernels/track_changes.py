@@ -1,4 +1,4 @@
-"""Carrying vehicles from one track to another."""
+"""Carrying vehicles from one track to another. Few do so in any tick, so only those are visited."""
 
 from __future__ import annotations
 
@@ -11,9 +11,17 @@ from jax import Array
 from tsc_env.compute.arrays import choose, repeat, take, total, when
 from tsc_env.compute.fusion import once
 from tsc_env.compute.scatter import least
+from tsc_env.compute.sparse import in_slots
 from tsc_env.sim.state import Place, State
 from tsc_env.sim.tables.views import GATES, View
-from tsc_env.sim.world import World
+from tsc_env.sim.world import RoadTables, World
+
+
+def change_tracks(world: World, place: Place, view: View, side: Array, passes: Array) -> Place:
+    """Move each vehicle `side` lanes sideways and, where it `passes` its track's end, on along its route."""
+    step_over = view.track + side, view.length, side, passes
+    tables = world.roads, world.tracks.length
+    return in_slots(passes | (side != 0), _change_tracks, tables, once(step_over), once(place))
 
 
 def oldest_only(world: World, state: State, track: Array, *moves: Array) -> tuple[Array, ...]:
@@ -29,12 +37,9 @@ def oldest_only(world: World, state: State, track: Array, *moves: Array) -> tupl
     return once(tuple(wins & move for move in moves))
 
 
-def change_tracks(world: World, place: Place, view: View, side: Array, passes: Array) -> Place:
-    """Move each vehicle `side` lanes sideways and, where it `passes` its track's end, on along its route.
-
-    A tick may pass several short tracks, hence the loop. Every route ends at waypoint 0.
-    """
-    roads, lengths = world.roads, world.tracks.length
+def _change_tracks(tables: tuple[RoadTables, Array], step_over: tuple[Array, ...], place: Place) -> Place:
+    """A tick may pass several short tracks, hence the loop. Every route ends at waypoint 0."""
+    (roads, lengths), (track, length, side, passes) = tables, step_over
     waypoint = place.waypoint + side
     beside = take(roads.views.of_waypoint, jnp.where(side != 0, waypoint, 0))
     place = place._replace(waypoint=waypoint, view=jnp.where(side != 0, beside, place.view))
@@ -61,4 +66,4 @@ def change_tracks(world: World, place: Place, view: View, side: Array, passes: A
         place = choose(passes, moved, place)
         return place, next_track, next_length, passes & (place.position >= next_length)
 
-    return repeat(lambda carry: carry[3], advance, (place, view.track + side, view.length, passes))[0]
+    return repeat(lambda carry: carry[3], advance, (place, track, length, passes))[0]

@@ -27,7 +27,9 @@ def advance_natively(
     world: World, packed: Packed, changes: Sequence[Switching], ticks: Array | int
 ) -> Packed:
     names = inputs_of(world.kernel)
-    given = SimpleNamespace(**vars(world), first=changes[0], later=changes[-1], tick=packed.tick, ticks=jnp.int32(ticks))
+    given = SimpleNamespace(
+        **vars(world), first=changes[0], later=changes[-1], tick=packed.tick, ticks=jnp.int32(ticks)
+    )
     arrays = [ABSENT if (array := _named(given, name)) is None else array for name in names["array"]]
     constants = np.array([_named(given, name) for name in names["constant"]], np.float64)
     fields = np.array([_extent(packed, name) for name in names["field"]], np.int32).ravel()

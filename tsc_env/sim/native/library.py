@@ -60,7 +60,9 @@ def _widest_or_xla() -> Kernel:
         return native_kernel(widths()[-1])
     except Unusable as reason:
         log.warning(
-            "The native tick cannot run: %s. The JAX tick gives the same results, more slowly.", reason
+            "The native tick cannot run: %s. The JAX tick gives the same results, more slowly. "
+            "On a CPU, call tsc_env.configure_jax() first to speed it up.",
+            reason,
         )
         return XLA
 

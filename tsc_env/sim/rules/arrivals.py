@@ -7,12 +7,13 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from tsc_env.compute.arrays import choose, repeat, take
 from tsc_env.compute.fusion import computed_once, stage
 from tsc_env.compute.random_keys import Use, key_for
 from tsc_env.compute.rounding import rounded
+from tsc_env.compute.sparse import write_slot
 from tsc_env.sim.accounting import count
 from tsc_env.sim.kernels.draws import Draws, draws_for, exponential, normal
 from tsc_env.sim.rules.braking import SETBACK
@@ -60,7 +61,7 @@ def offer_trips(world: World, state: State) -> State:
     def offer(state: State) -> State:
         drawn = draw_trip(world, state)
         made, free = due(state) & drawn.made, ~state.present
-        slots = _written(state.slots, free.argmax(), drawn.vehicle, made & free.any())
+        slots = write_slot(state.slots, free.argmax(), drawn.vehicle, made & free.any())
         arrivals = choose(due(state), drawn.following, state.arrivals)
         turned_away = made & ~free.any() & (state.tick < world.window_end)
         arrivals = arrivals._replace(overflowed=arrivals.overflowed | turned_away)
@@ -68,17 +69,6 @@ def offer_trips(world: World, state: State) -> State:
         return state.with_slots(slots)._replace(arrivals=arrivals)
 
     return repeat(due, offer, state)
-
-
-def _written(slots: Slots, slot: Array, vehicle: Slots, writes: Array) -> Slots:
-    def write(values: Array, new: Array) -> Array:
-        own = lax.dynamic_slice_in_dim(values, slot, 1, values.ndim - 1, allow_negative_indices=False)
-        own = jnp.where(writes, new, own).astype(values.dtype)
-        return lax.dynamic_update_slice_in_dim(
-            values, own, slot, values.ndim - 1, allow_negative_indices=False
-        )
-
-    return jax.tree.map(write, slots, vehicle)
 
 
 def draw_trip(world: World, state: State) -> Drawn:

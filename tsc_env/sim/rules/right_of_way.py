@@ -75,6 +75,7 @@ def weigh_gates(
         limit_for_major=_limit_for_major(world, state, gate, of_gate(arrival, ahead.deciding, FAR)),
         limit_for_others=_limit_for_others(gate),
         impatient=impatient,
+        asking=(gate.track != world.nowhere) & (ahead.may_pass | squeezes),
     )
 
     gives_way = conflicts.priority | (conflicts.standing & ~squeezes)
