@@ -58,10 +58,10 @@ class Actuated(Policy):
             window=world.window_end - world.window_start,
             step=jnp.int32(env.ticks_per_step),
             max_outs=jnp.zeros(env.num_agents, jnp.int32),
-            truncating=jnp.zeros((env.ticks_per_step if env.timed else 1, env.num_agents), bool),
+            truncating=jnp.zeros((env.ticks_per_step if env.pace == "timed" else 1, env.num_agents), bool),
             truncations=jnp.zeros(env.num_agents, jnp.int32),
-            tenths=world.clock.at(jnp.arange(env.ticks_per_step)) if env.timed else None,
-            min_green=world.plans.min_green if env.timed else None,
+            tenths=world.clock.at(jnp.arange(env.ticks_per_step)) if env.pace == "timed" else None,
+            min_green=world.plans.min_green if env.pace == "timed" else None,
         )
 
     def foresight_in(self, scenario: Scenario) -> int:

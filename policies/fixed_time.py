@@ -163,7 +163,7 @@ def start_clock(env: Environment, green: Array, change: Change, now: Array) -> C
     cycle = ends[-1]
     green_ends = jnp.where(plans.green > 0, ends - clearance, cycle)
     step = env.ticks_per_step % cycle * per_tick % cycle
-    unit = jnp.float32(TENTH / per_tenth) if env.timed else None
+    unit = jnp.float32(TENTH / per_tenth) if env.pace == "timed" else None
     return CycleClock(green_ends, cycle, plans.phases, now * per_tenth % cycle, step, unit)
 
 

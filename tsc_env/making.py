@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from inspect import signature
-from math import gcd, isclose, isfinite
+from math import isclose, isfinite
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,13 +14,12 @@ import jax
 import numpy as np
 
 from tsc_env import sim
-from tsc_env.compute.pinning import is_ours
 from tsc_env.envs.actions import actions_of
+from tsc_env.envs.foresight import with_timed_steps
 from tsc_env.envs.functional import DEFAULT_DECISION_INTERVAL, Environment, bare
 from tsc_env.envs.measures import in_use
 from tsc_env.envs.others import Others
 from tsc_env.envs.own_functions import policy_act, with_observer, with_reward
-from tsc_env.envs.policy import Policy
 from tsc_env.envs.sensing.layout import Layout, build_layout
 from tsc_env.envs.sensing.observations import Observer, detectors, observer_of
 from tsc_env.envs.sensing.rewards import parts_of, queue, reward_of, time_spent
@@ -110,20 +109,6 @@ def make(
     return env if controlled is None and others is None else _with_others(env, controlled, others)
 
 
-def paced_by(env: Environment, policy: Policy, dividing: int = 0) -> Environment:
-    """With a step for each of the policy's decisions.
-
-    One that decides at every tick may know its decisions some ticks ahead. If it says when in a step it wants each
-    change, steps of that length give the same results. They also divide `dividing` ticks.
-    """
-    scenario, model = env.scenario, env.scenario.model
-    ticks = _ticks_per_step(scenario, policy.decision_interval or model.time_step)
-    if ticks == 1 and is_ours(policy.act):
-        ticks = gcd(policy.foresight_in(scenario), env.world.stretch, dividing, *scenario.window_ticks)
-        return replace(env, ticks_per_step=ticks, timed=ticks > 1)
-    return replace(env, ticks_per_step=ticks)
-
-
 def split_settings(settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Those that are arguments of `make` itself, and those that it hands to `load_scenario`."""
     own = {name: value for name, value in settings.items() if name in signature(make).parameters}
@@ -148,9 +133,9 @@ def _with_others(env: Environment, controlled: Sequence[str] | None, policy: Any
         policy = policies.make(policy or "scenario-plan")
     if not policy.jittable:
         raise InputError(f"policy {policy.name} is not jittable, so it cannot run the other signals")
-    theirs = with_observer(
-        paced_by(bare(env), policy, env.ticks_per_step), policy.observation_in(env.scenario)
-    )
+    ticks = _ticks_per_step(env.scenario, policy.decision_interval or env.scenario.model.time_step)
+    theirs = with_observer(replace(bare(env), ticks_per_step=ticks), policy.observation_in(env.scenario))
+    theirs = with_timed_steps(theirs, policy, env.ticks_per_step)
     start = partial(policy.start, theirs)
     act = policy_act(policy, theirs)
     return replace(

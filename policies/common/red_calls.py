@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from tsc_env.envs.functional import Environment
-from tsc_env.envs.sensing.observations import VEHICLES, DetectorView, detectors
+from tsc_env.envs.sensing.observations import VEHICLES, DetectorView, detectors, of_readings
 from tsc_env.envs.sensing.snapshot import Snapshot
 from tsc_env.signals.model import Aspect
 
@@ -22,6 +22,7 @@ class RedCalls(NamedTuple):
     approaching: Array
 
 
+@of_readings
 def with_red_calls(snapshot: Snapshot) -> Array:
     """The `detectors` observation, followed by the columns of RedCalls."""
     reading = snapshot.detectors

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from tsc_env import sim
 from tsc_env.compute.arrays import repeat, when
 from tsc_env.compute.cached_jit import CachedJit
+from tsc_env.envs.foresight import as_policy_knows, foreseen
 from tsc_env.envs.functional import Environment, TimeStep, as_key, check_seed, policy_key, without_capacity
 from tsc_env.envs.loop import Run, compiling_notice, ran_out, resized, roll, sizer_for, with_room
 from tsc_env.envs.own_functions import policy_act
@@ -42,14 +43,14 @@ class CompiledRuns(Runs):
         keys = np.array(seeds if np.ndim(seeds) == 2 else [check_seed(seed) for seed in seeds])
         devices = min(jax.local_device_count(), len(keys))
         keys = np.concatenate([keys, keys[: -len(keys) % devices]])  # as many runs on every device
-        self._program = policy_act(policy, env), policy.truncation_flags
+        self._program = policy_act(policy, as_policy_knows(env)), policy.truncation_flags
         self._sizer = sizer or sizer_for(self._stepper, *self._program, len(keys))
         if type(policy).start in COMPILABLE_STARTS:
-            memory = _START_POLICY(policy, self._stepper, keys)
+            memory = _START_POLICY(policy, as_policy_knows(self._stepper), keys)
         else:  # not compiled, so that it can read the scenario, as it can under `bind`
-            memory = _start_policy(policy, env, keys)
+            memory = _start_policy(policy, as_policy_knows(env), keys)
         sized = replace(env, capacity=self._sizer.first(env.capacity))
-        self._before = self.runs = _FIRST_DECISION(self._program[0], sized, keys, memory, no_causes(policy))
+        self._before = self.runs = _FIRST_DECISION(*self._program, sized, keys, memory, no_causes(policy))
 
     @property
     def states(self) -> RunState:
@@ -89,13 +90,36 @@ def _start_policy(policy: Policy, env: Environment, keys: Array | NDArray) -> An
     return jax.vmap(lambda key: policy.start(env, policy_key(as_key(key))))(keys)
 
 
-def _first_decision(act: Callable, env: Environment, keys: Array, memory: Any, causes: Array | None) -> Run:
+def _first_decision(
+    act: Callable,
+    truncating: Callable | None,
+    env: Environment,
+    keys: Array,
+    memory: Any,
+    causes: Array | None,
+) -> Run:
     def first(key: Array, memory: Any) -> Run:
         state, timestep = env.reset(key)
-        memory, action = act(memory, timestep.observation)
-        return Run(state, (memory, causes), action)
+        return Run(state, *_decide(act, truncating, env, (memory, causes), state, timestep))
 
     return jax.vmap(first)(keys, memory)
+
+
+def _decide(
+    act: Callable,
+    truncating: Callable | None,
+    env: Environment,
+    held: tuple,
+    state: RunState,
+    timestep: TimeStep,
+) -> tuple[tuple, Any]:
+    memory, causes = held
+    if env.pace == "foreseen":
+        memory, action, flags = foreseen(env, act, truncating, memory, state)
+    else:
+        memory, action = act(memory, timestep.observation)
+        flags = truncating(memory) if truncating else None
+    return (memory, _with_causes(env, state, action, flags, causes) if truncating else causes), action
 
 
 def _roll(
@@ -104,11 +128,7 @@ def _roll(
     count = len(runs.state.tick)
 
     def on_one_device(env: Environment, runs: Run, legs: Array) -> tuple[Run, Array]:
-        def decide(held: tuple[Any, Any], state: RunState, timestep: TimeStep) -> tuple[Any, Any]:
-            (memory, action), causes = act(held[0], timestep.observation), held[1]
-            if truncating:
-                causes = _with_causes(env, state, action, truncating(memory), causes)
-            return (memory, causes), action
+        decide = partial(_decide, act, truncating, env)
 
         def whole(run: Run) -> tuple[Run, Array]:
             return roll(env, run, decide, lambda at: whereabouts(env.world, at.state), legs)
@@ -128,7 +148,7 @@ def _roll(
     return spread(env, runs, legs)
 
 
-def _with_causes(env: Environment, state: RunState, action: Any, truncating: Array, causes: Array) -> Array:
+def _with_causes(env: Environment, state: RunState, action: Any, truncating: Any, causes: Array) -> Array:
     """Each truncation's cause is read at its own tick. `truncating` is [ticks, agents], from this one on."""
     if len(truncating) == 1:
         return when(truncating, partial(count_causes, env.world, state, truncating[0]), causes)
@@ -148,5 +168,5 @@ def _with_causes(env: Environment, state: RunState, action: Any, truncating: Arr
 
 
 _START_POLICY = CachedJit(_start_policy, static=1)
-_FIRST_DECISION = CachedJit(_first_decision, static=1)
+_FIRST_DECISION = CachedJit(_first_decision, static=2)
 _ROLL = CachedJit(_roll, static=2, notice=compiling_notice)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from math import gcd
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -82,7 +82,9 @@ class Environment:
     actions: Actions = field(default_factory=Actions)
     logged_trips: int = 0  # rows for `trips`
     others: Others | None = None  # None: every signal is an agent
-    timed: bool = False  # its policy is to act as if it decided at every tick, by timing its requests
+    pace: Literal["timed", "foreseen"] | None = (
+        None  # for a policy that decides at every tick: see `foresight.py`
+    )
     scenario: Scenario = None  # type: ignore[assignment]  # absent inside a transformation
 
     @property

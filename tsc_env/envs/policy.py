@@ -98,7 +98,7 @@ class Policy:
         return self.observation
 
     def foresight_in(self, scenario: Scenario) -> int:
-        """Ticks. In a `timed` environment whose step divides this, it acts as if it decided at every tick."""
+        """Ticks. At the "timed" pace, with steps that divide this, it acts as if it decided at every tick."""
         return 1
 
     @property

@@ -7,13 +7,14 @@ from contextlib import closing
 from typing import Any
 
 from tsc_env.envs.compiled_runs import CompiledRuns
+from tsc_env.envs.foresight import with_longest_steps
 from tsc_env.envs.functional import Environment
 from tsc_env.envs.policy import Policy
 from tsc_env.envs.records import Record
 from tsc_env.envs.runs import Progress, Runs
 from tsc_env.evaluation.movements import movement_rows
 from tsc_env.evaluation.traces import INTERVAL, trace
-from tsc_env.making import make, paced_by
+from tsc_env.making import make
 from tsc_env.runtime import batch_size
 from tsc_env.scenario import Scenario
 from tsc_env.support.checked import choose
@@ -55,7 +56,7 @@ def environment(
 ) -> Environment:
     """The one that CompiledRuns needs for this policy."""
     capacity = capacity or expected_capacity(scenario)
-    return paced_by(make(scenario, capacity=capacity, **_own(scenario, policy), **settings), policy)
+    return with_longest_steps(make(scenario, capacity=capacity, **_own(scenario, policy), **settings), policy)
 
 
 def start(scenario: Scenario, policy: Policy, seed: int) -> CompiledRuns:

@@ -66,6 +66,16 @@ class DetectorView(NamedTuple):
         return (self.current * jnp.arange(len(self.current))[:, None]).sum(0)
 
 
+OF_READINGS: set[Observer] = set()
+
+
+def of_readings(observer: Observer) -> Observer:
+    """Marks an observation that knows the traffic only by the detectors' last reading."""
+    OF_READINGS.add(observer)
+    return observer
+
+
+@of_readings
 def detectors(snapshot: Snapshot) -> Array:
     plans, reading = snapshot.site.plans, snapshot.detectors
     green, idle = snapshot.green_tenths, snapshot.idle_tenths
