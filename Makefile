@@ -4,6 +4,8 @@ PYTHON ?= $(shell for p in python3 python3.11 python; do $$p $(NEW_ENOUGH) && ec
 BIN := .venv/bin
 OUT ?= results/reversal-$(shell date +%Y%m%d-%H%M%S)
 TEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
+# Installing builds the native tick from these.
+NATIVE := $(shell find tsc_env/sim/native -name '*.h' -o -name '*.cc')
 
 .PHONY: run test test-all golden lint tables
 
@@ -23,12 +25,15 @@ test-all: .venv/installed-sumo
 golden: .venv/installed
 	$(BIN)/python tests/helpers/golden.py
 
-# mypy finds policies/ and benchmarks/ inside tsc_env only in the built tree.
+# mypy finds policies/ and benchmarks/ inside tsc_env only in the built tree. It needs no native tick there.
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/clang-format --dry-run --Werror $(NATIVE)
+	$(BIN)/clang-tidy --quiet tsc_env/sim/native/ffi.cc -- -std=c++20 -DTSC_SOURCES=0 -Itsc_env/sim/native \
+		-isystem $$($(BIN)/python -c 'import jax.ffi; print(jax.ffi.include_dir())')
 	rm -rf build
-	$(BIN)/python -m pip install -q --no-deps --no-compile --target build/package .
+	CC=false $(BIN)/python -m pip install -q --no-deps --no-compile --target build/package .
 	cd build/package && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p tsc_env
 
 # Writes the manual's results from the records in studies/.
@@ -38,14 +43,14 @@ tables: .venv/installed
 $(BIN)/pip:
 	$(or $(PYTHON),$(error Python 3.11 or later was not found. Name one with PYTHON=)) -m venv .venv
 
-.venv/installed: pyproject.toml | $(BIN)/pip
+.venv/installed: pyproject.toml $(NATIVE) | $(BIN)/pip
 	$(BIN)/python -m pip install -q -e .
 	touch $@
 
-.venv/installed-dev: pyproject.toml | $(BIN)/pip
+.venv/installed-dev: pyproject.toml $(NATIVE) | $(BIN)/pip
 	$(BIN)/python -m pip install -q -e '.[dev]'
 	touch $@ .venv/installed
 
-.venv/installed-sumo: pyproject.toml | $(BIN)/pip
+.venv/installed-sumo: pyproject.toml $(NATIVE) | $(BIN)/pip
 	$(BIN)/python -m pip install -q -e '.[dev,sumo]'
 	touch $@ .venv/installed-dev .venv/installed

@@ -1,5 +1,6 @@
 """Builds the native tick. Without a compiler the package still installs, and runs on the JAX tick."""
 
+import copy
 import platform
 import runpy
 import sys
@@ -22,7 +23,7 @@ FLAGS = [
     "-fno-math-errno",
     "-fwrapv",
     "-fvisibility=hidden",
-    "-Wno-psabi",
+    "-w",
 ]
 AVX2 = ["-mavx2", "-mbmi", "-mbmi2", "-mpopcnt"]
 # One library for each width of vector, so that none holds instructions which its processors lack.
@@ -50,7 +51,10 @@ class BuildLibraries(build_ext):
             self.compiler.initialized or self.compiler.initialize()
             self.compiler.cc = "clang-cl"
             extension.extra_compile_args = [f"/clang:{flag}" for flag in extension.extra_compile_args]
-        super().build_extension(extension)
+        # They are built at the same time, from one source, so each needs a folder for its object file.
+        own = copy.copy(self)
+        own.build_temp = str(Path(self.build_temp, extension.name))
+        build_ext.build_extension(own, extension)
 
 
 def library(width, flags):
@@ -71,5 +75,5 @@ def library(width, flags):
 setup(
     ext_modules=[library(width, flags) for width, flags in BY_WIDTH.items()],
     cmdclass={"build_ext": BuildLibraries},
-    options={"bdist_wheel": {"py_limited_api": "cp311"}},
+    options={"build_ext": {"parallel": 3}, "bdist_wheel": {"py_limited_api": "cp311"}},
 )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import isinf
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -14,10 +13,7 @@ from tsc_env.envs.functional import Environment
 from tsc_env.envs.policy import Policy, compilable
 from tsc_env.envs.records import Record
 from tsc_env.envs.sensing.observations import DetectorView
-from tsc_env.scenario import Scenario
-from tsc_env.signals.controller import of_phase
 from tsc_env.signals.model import TENTH
-from tsc_env.signals.request import Request
 from tsc_env.support.checked import Positive
 
 
@@ -29,13 +25,8 @@ class Timers(NamedTuple):
     window: Array  # ticks that it lasts
     step: Array  # ticks from one decision to the next
     max_outs: Array  # [agents] greens in the window that reached their maximum
-    truncating: (
-        Array  # [ticks, agents] the last decision, within the window, ends a green for no discharge alone
-    )
+    truncating: Array  # [agents] the last decision, within the window, ended a green for no discharge alone
     truncations: Array  # [agents] such decisions
-    # Only where it decides for all the ticks of a step at once. Both are in tenths of a second.
-    tenths: Array | None  # [ticks] into the step
-    min_green: Array | None  # [phases, agents]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,37 +49,21 @@ class Actuated(Policy):
             window=world.window_end - world.window_start,
             step=jnp.int32(env.ticks_per_step),
             max_outs=jnp.zeros(env.num_agents, jnp.int32),
-            truncating=jnp.zeros((env.ticks_per_step if env.pace == "timed" else 1, env.num_agents), bool),
+            truncating=jnp.zeros(env.num_agents, bool),
             truncations=jnp.zeros(env.num_agents, jnp.int32),
-            tenths=world.clock.at(jnp.arange(env.ticks_per_step)) if env.pace == "timed" else None,
-            min_green=world.plans.min_green if env.pace == "timed" else None,
         )
 
-    def foresight_in(self, scenario: Scenario) -> int:
-        """Until the next reading, unless a green that has yet to begin could end by then."""
-        model, signals = scenario.model, scenario.network.signals
-        shortest = min(model.min_green, *(phase.green for signal in signals for phase in signal.phases))
-        foreseen = shortest >= model.ticks_per_reading * model.time_step and isinf(model.max_green)
-        return model.ticks_per_reading if foreseen and model.tenths_per_tick.denominator == 1 else 1
-
     @staticmethod
-    def act(state: Timers, observation: Array) -> tuple[Timers, Array | Request]:
+    def act(state: Timers, observation: Array) -> tuple[Timers, Array]:
         seen = DetectorView.of(observation)
         demand = (seen.near > 0) | (seen.queued > 0)
-        wanted, following = (demand & seen.current).any(0), next_with_demand(seen.phase, demand, state.phases)
-        # These are [ticks, agents], for each tick that it decides for.
-        green_time, idle_time, may_switch = _through_step(state, seen)
-        maxed = (seen.current & (green_time[:, None] >= state.max_green)).any(1)
-        ends = may_switch & (maxed | ~wanted | (idle_time >= state.no_discharge))
-        before = (~ends).sum(0)  # once a green is due to end, it stays so
-        ends &= (jnp.arange(len(ends))[:, None] == before) | (following == seen.phase)
-
+        maxed = (seen.current & (seen.green_time >= state.max_green)).any(0)
+        wanted = (demand & seen.current).any(0)
+        ends = seen.may_switch & (maxed | ~wanted | (seen.idle_time >= state.no_discharge))
         truncating = ends & wanted & ~maxed & _in_window(state)
-        state = state._replace(truncating=truncating, truncations=state.truncations + truncating.sum(0))
-        state = tally_max_outs(state, (ends & maxed).sum(0))
-        if state.tenths is None:
-            return state, jnp.where(ends[0], following, seen.phase)
-        return state, Request(seen.phase, then=following, after=before * (state.tenths[1] * TENTH))
+        state = state._replace(truncating=truncating, truncations=state.truncations + truncating)
+        state = tally_max_outs(state, ends & maxed)
+        return state, jnp.where(ends, next_with_demand(seen.phase, demand, state.phases), seen.phase)
 
     def telemetry(self, state: Timers, record: Record) -> Record:
         greens = record["greens"]
@@ -102,16 +77,6 @@ class Actuated(Policy):
         return _truncating if self.no_discharge else None
 
 
-def _through_step(state: Timers, seen: DetectorView) -> tuple[Array, Array, Array]:
-    """The `green_time`, `idle_time` and `may_switch` that it would see, if the green went on."""
-    if state.tenths is None or state.min_green is None:
-        return seen.green_time[None], seen.idle_time[None], seen.may_switch[None]
-    green, idle = (
-        jnp.round(time / TENTH) + state.tenths[:, None] for time in (seen.green_time, seen.idle_time)
-    )
-    return green * TENTH, idle * TENTH, ~seen.clearing & (green >= of_phase(state.min_green, seen.phase))
-
-
 def _truncating(state: Timers) -> Array:
     return state.truncating
 
@@ -122,7 +87,7 @@ def _in_window(state: Timers) -> Array:
 
 def tally_max_outs(state: Timers, maxed_out: Array) -> Timers:
     """Count the greens that maxed out, and move the clock on. Call it once for each decision."""
-    max_outs = state.max_outs + maxed_out * _in_window(state)
+    max_outs = state.max_outs + (maxed_out & _in_window(state))
     return state._replace(until_window=state.until_window - state.step, max_outs=max_outs)
 
 

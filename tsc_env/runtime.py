@@ -6,6 +6,7 @@ import logging
 import os
 import platform
 from functools import cache
+from typing import Any
 
 import jax
 from jax import lax
@@ -61,7 +62,7 @@ def configure_jax() -> None:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
-def compiler_options() -> dict[str, str | bool | int]:
+def compiler_options() -> dict[str, Any]:
     """For one of the package's own programs. These hold for it alone, and compile it about twice as fast."""
     if jax.default_backend() != "cpu":
         return {}
@@ -99,5 +100,5 @@ def _flags_took_effect() -> bool:
 
 
 def batch_size() -> int:
-    """The most runs that are worth stepping together. On a CPU a run alone is as fast, and has fewer slots."""
+    """The most runs that are worth stepping together. On a CPU a run alone is as fast."""
     return (1 if jax.default_backend() == "cpu" else 1024) * jax.local_device_count()

@@ -96,7 +96,7 @@ class Controller:
         episode, signals = self._episode, self._env.num_agents
         self._state, action = self._act(self._state, observation)
         truncating = self._policy.truncation_flags if episode.engine.tells_causes else None
-        if truncating and np.any(flags := np.asarray(truncating(self._state))[0]):
+        if truncating and np.any(flags := np.asarray(truncating(self._state))):
             self._causes = _count_causes(self._env.world, episode.state, flags, self._causes)
         actions = np.asarray(phases_of(action))
         if actions.shape != (signals,) or actions.dtype.kind not in "iu":

@@ -61,7 +61,7 @@ class Actions:
 
 
 def as_call(action: Any, site: Site, tick: Array, timed: bool = False) -> Call:
-    """For an action that is taken at this tick. With `timed`, it has a later phase even if the action has none."""
+    """For an action that is taken at this tick. With `timed`, it always has a later phase."""
     request = action if isinstance(action, Request) else Request(action)
     phase = jnp.asarray(request.phase, jnp.int32)
 

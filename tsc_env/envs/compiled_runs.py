@@ -118,7 +118,7 @@ def _decide(
         memory, action, flags = foreseen(env, act, truncating, memory, state)
     else:
         memory, action = act(memory, timestep.observation)
-        flags = truncating(memory) if truncating else None
+        flags = truncating(memory)[None] if truncating else None
     return (memory, _with_causes(env, state, action, flags, causes) if truncating else causes), action
 
 

@@ -1,8 +1,8 @@
 """Longer steps for a policy that decides at every tick, with the same results.
 
-A step costs more than a tick. But such a policy mostly knows its decisions some ticks ahead, since the detectors
-are read only once a second. Its decisions for a whole step are then handed over together, as a Request that says
-when each green is to end.
+A step costs more than a tick. But such a policy mostly knows its decisions some ticks ahead, since the
+detectors are read only once a second. Its decisions for a whole step are then handed over together, as a
+Request that says when each green is to end.
 """
 
 from __future__ import annotations
@@ -52,8 +52,8 @@ def as_policy_knows(env: Environment) -> Environment:
 
 def foreseen(
     env: Environment, act: Callable, truncating: Callable | None, memory: Any, state: RunState
-) -> tuple[Any, Request, Array]:
-    """The policy's memory after deciding for each tick of the next step, their sum, and its truncation flags."""
+) -> tuple[Any, Request, Any]:
+    """The policy's memory after deciding for each tick of the next step, one Request, and its flags."""
     site, first = env.world, state.signals
 
     def decide(k: Array, carry: tuple) -> tuple:
@@ -62,7 +62,7 @@ def foreseen(
         ahead = state._replace(signals=signals, engine=replace(state.engine, tick=tick))
         memory, action = act(memory, env.observe(ahead))
         _, signals = switch(site, signals, env.request(ahead, action)[1], tick, 1)
-        flags = flags.at[k].set(truncating(memory)[0]) if truncating else flags
+        flags = flags.at[k].set(truncating(memory)) if truncating else flags
         return memory, signals, waited + (signals.yellow_start == first.yellow_start), flags
 
     # It makes one decision where the run ends, as it would if it were stepped tick by tick.

@@ -103,7 +103,7 @@ class Policy:
 
     @property
     def truncation_flags(self) -> Callable[[Any], Array] | None:
-        """If the policy truncates greens: from its state, [ticks, agents] when its last decision does so."""
+        """If the policy truncates greens: from its state, [agents] whether its last decision did so."""
         return None
 
 

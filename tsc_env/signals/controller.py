@@ -87,9 +87,9 @@ def switched(
 ) -> Signals:
     """End each green that is no longer wanted, if it has served its minimum before the span ends.
 
-    `turn` is the time within the span from which the call's later phase is wanted, if it has one. Greens that end
-    within the window are counted. This makes one change at most, which is all that one phase can lead to unless
-    greens have a maximum.
+    `turn` is the time within the span from which the call's later phase is wanted, if it has one. Greens that
+    end within the window are counted. This makes one change at most, which is all that one phase can lead to
+    unless greens have a maximum.
     """
     change = choose(call.as_planned, plans.own, plans.usual) if plans.own else plans.usual
     shortest = shortest_green(clock, change.min_green, signals)

@@ -86,7 +86,7 @@ class Call(NamedTuple):
     """A Request as the controller takes it. All are [signals], or None where they would change nothing."""
 
     phase: jax.Array
-    as_planned: jax.Array | None
+    as_planned: Any
     then: jax.Array | None = None
     then_at: jax.Array | None = None  # tick
 

@@ -50,6 +50,7 @@ class Packed:
     def __getitem__(self, name: str) -> Any:
         """Outside `jit` it is NumPy's, which compiles nothing."""
         start, (_, kind, shape) = extents(self.fields)[name]
+        part: Any
         if isinstance(words := self.words, jax.core.Tracer):
             part = lax.slice_in_dim(words, start, start + prod(shape), axis=-1)
         else:
@@ -72,7 +73,8 @@ def pack(state: State) -> Packed:
         )
         for path, leaf in named
     )
-    # NumPy's arrays are joined by NumPy. A first state is then mostly a constant, and a resize compiles nothing.
+    # NumPy's arrays are joined by NumPy. A first state is then mostly a constant, and a resize compiles
+    # nothing.
     parts = (_as_words(leaf, batch) for _, leaf in named)
     runs = groupby(parts, lambda part: np if isinstance(part, np.ndarray) else jnp)
     joined = [xp.concatenate(list(run), -1) for xp, run in runs]

@@ -1,8 +1,8 @@
 """Choosing a state's slots, and changing their number in mid-run. None of it changes a result.
 
-They grow as `traffic/capacity.py` says, and each size is compiled apart. To the native tick an empty slot costs
-next to nothing, so it starts with plenty. To the JAX tick it costs as much as a vehicle, so a closer fit is
-compiled once it would have paid for itself.
+They grow as `traffic/capacity.py` says, and each size is compiled apart. To the native tick an empty slot
+costs next to nothing, so it starts with plenty. To the JAX tick it costs as much as a vehicle, so a closer
+fit is compiled once it would have paid for itself.
 """
 
 from __future__ import annotations

@@ -131,7 +131,7 @@ Slots = tuple[Drivers, Place, Motion]  # all that is held for each vehicle
 
 
 class State(NamedTuple):
-    tick: Array  # ticks since the roads were empty
+    tick: Any  # ticks since the roads were empty
     drivers: Drivers
     place: Place
     motion: Motion

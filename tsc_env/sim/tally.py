@@ -36,12 +36,13 @@ class Trips(NamedTuple):
 
 
 def empty_tally(names: Iterable[str], logged_trips: int) -> Tally:
-    sums = dict.fromkeys(names, np.zeros(2, np.int32))
+    xp: Any = np  # so that a first state is mostly a constant
+    sums = dict.fromkeys(names, xp.zeros(2, np.int32))
     return Tally(
         completed=sums,
         offered=sums,
-        time_spent=np.zeros(len(BINS), np.int32),
-        longest_wait=np.array([0, NO_WAIT], np.int32),
+        time_spent=xp.zeros(len(BINS), np.int32),
+        longest_wait=xp.array([0, NO_WAIT], np.int32),
         log=jnp.zeros((logged_trips, len(Trips._fields)), np.int32) if logged_trips else None,
     )
 

@@ -20,7 +20,7 @@ class ZoneTotals(NamedTuple):
 
 
 class Counts(NamedTuple):
-    """The detectors' last reading. All are [groups], and count the vehicles bound for the group's stop lines."""
+    """The detectors' last reading. All are [groups], and count the vehicles bound for the group."""
 
     near: Array  # within the detector's length of the stop line
     queued: Array  # stopped on the approach

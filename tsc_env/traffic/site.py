@@ -90,7 +90,7 @@ def build_zones(network: Network, tracks: Tracks) -> NDArray[np.int32]:
 
 
 def longest_stretch(plans: Plans[NDArray], model: ModelSettings) -> int:
-    """`Site.stretch`. It is a round number of seconds, so that most settings come to the same, and compile once."""
+    """`Site.stretch`. It is a round number, so that most settings come to the same, and compile once."""
     changes, exists = (plans.usual, plans.planned), plans.green > 0
 
     def least(tenths: list[NDArray]) -> NDArray:

@@ -34,13 +34,15 @@ inline void tally(const World& world, State& state, int slot, Outcome outcome) {
     with_ended(world, state, slot, trip, own, outcome == Outcome::COMPLETED && measuring(world, state));
 }
 
-inline void end_trip(const World& world, State& state, Workspace& work, int slot, Outcome outcome) {
+[[gnu::noinline]] inline void end_trip(const World& world, State& state, Workspace& work, int slot,
+                                       Outcome outcome) {
     if (outcome == Outcome::COMPLETED) {
         count(world, state, COMPLETED, 1);
         count(world, state, TRAVEL_TIME, state.tick + 1 - state.motion.since[slot]);
     } else {
         count(world, state, outcome == Outcome::REMOVED ? REMOVED : ABANDONED, 1);
-        if (measuring(world, state) && !state.zones.lost.empty()) state.zones.lost[zone_of(world, state, slot)]++;
+        if (measuring(world, state) && !state.zones.lost.empty())
+            state.zones.lost[zone_of(world, state, slot)]++;
     }
     tally(world, state, slot, outcome);
     tally_crossings(world, state, slot);
@@ -48,7 +50,7 @@ inline void end_trip(const World& world, State& state, Workspace& work, int slot
     work.queues.lowest_free = minimum(work.queues.lowest_free, slot);
 }
 
-inline void abandon_trips(const World& world, State& state, Workspace& work) {
+[[gnu::noinline]] inline void abandon_trips(const World& world, State& state, Workspace& work) {
     const Model& model = world.model;
     const auto gives_up = [&](int since) {
         return model.seconds(state.tick + 1 - since) >= model.abandon_after - model.step.half;
@@ -68,23 +70,25 @@ inline void abandon_trips(const World& world, State& state, Workspace& work) {
 }
 
 // Frees the slots of trips that have arrived, stood too long on the road, or waited too long to enter.
-inline void end_trips(const World& world, State& state, Workspace& work) {
+STAGE void end_trips(const World& world, State& state, Workspace& work) {
     const Model& model = world.model;
     // From the back, since the last row takes the place of one that is removed.
     for (int index = work.blocks() - 1; index >= 0; index--) {
         const Block block = work.block(index);
-        const Flags stood = model.seconds(work.motion.stopped_for[block]) >= model.remove_after - model.step.half;
+        const Flags stood =
+            model.seconds(work.motion.stopped_for[block]) >= model.remove_after - model.step.half;
         const Flags ends = block.exists() & (stood | (work.view.track[block] == world.nowhere));
         for (unsigned bits = bits_of(ends); bits != 0; bits ^= std::bit_floor(bits)) {
             const int row = block.first + std::countr_zero(std::bit_floor(bits)), slot = work.slot[row];
             remove_row(state, work, row);
-            end_trip(world, state, work, slot, state.place.waypoint[slot] > 0 ? Outcome::REMOVED : Outcome::COMPLETED);
+            end_trip(world, state, work, slot,
+                     state.place.waypoint[slot] > 0 ? Outcome::REMOVED : Outcome::COMPLETED);
         }
     }
     abandon_trips(world, state, work);
 }
 
-inline void charge_zones(const World& world, State& state, const Workspace& work) {
+[[gnu::noinline]] inline void charge_zones(const World& world, State& state, const Workspace& work) {
     const auto& zones = state.zones;
     for (int signal = 0; signal < zones.lost.size; signal++) {
         if (zones.lost[signal] != 0) add(zones.time_spent, signal, zones.lost[signal]);
@@ -98,14 +102,15 @@ inline void charge_zones(const World& world, State& state, const Workspace& work
 }
 
 // Charges the tick to everyone who is in the system at its end, or has been lost from it.
-inline void charge_time(const World& world, State& state, const Workspace& work) {
+STAGE void charge_time(const World& world, State& state, const Workspace& work) {
     const int elapsed = state.tick + 1, on_road = work.rows();
     const int population = on_road + static_cast<int>(work.queues.waiting.size());
     if (elapsed == world.window_start) add(state.ledger, INITIAL_POPULATION, population);
     if (elapsed == world.window_end) add(state.ledger, FINAL_POPULATION, population);
     if (elapsed <= world.window_end) add(state.ledger, VEHICLE_UPDATES, on_road);
     if (measuring(world, state)) {
-        add(state.ledger, TIME_SPENT, population + whole(state.ledger, REMOVED) + whole(state.ledger, ABANDONED));
+        add(state.ledger, TIME_SPENT,
+            population + whole(state.ledger, REMOVED) + whole(state.ledger, ABANDONED));
         add(state.ledger, ENTRY_WAIT, population - on_road);
         if (!state.zones.lost.empty()) charge_zones(world, state, work);
     }

@@ -39,7 +39,7 @@ inline void count_vehicles(const World& world, State& state, const Workspace& wo
 }
 
 // The vehicles are counted only if this is the `last` reading before JAX looks.
-inline void read_detectors(const World& world, State& state, const Workspace& work, bool last) {
+STAGE void read_detectors(const World& world, State& state, const Workspace& work, bool last) {
     work.each_row([&](int row) { tally_crossings(world, state, work.slot[row]); });
     int *crossed = state.crossed.data, *discharged = state.counts.discharged.data;
     for (int group = 0, groups = world.groups, tick = state.tick; group < groups; group++) {

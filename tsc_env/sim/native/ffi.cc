@@ -40,8 +40,8 @@ Buffer part_of(const ffi::AnyBuffer& array, ffi::AnyBuffer::Dimensions batch, in
         offset += shape[axis] == 1 ? 0 : run % batch[axis] * stride;
     }
     const int64_t columns = shape.size() > batch.size() ? shape.back() : 1;
-    return {static_cast<char*>(array.untyped_data()) + offset, static_cast<int>(size), static_cast<int>(columns),
-            type_of(array)};
+    return {static_cast<char*>(array.untyped_data()) + offset, static_cast<int>(size),
+            static_cast<int>(columns), type_of(array)};
 }
 
 struct Call {
@@ -84,8 +84,9 @@ void advance_run(const Arguments& arguments, int64_t run) {
     kept = std::move(work);
 }
 
-ffi::Error advance_batch(ffi::ThreadPool pool, ffi::Span<const double> constants, ffi::Span<const int32_t> fields,
-                         ffi::AnyBuffer before, ffi::RemainingArgs arrays, ffi::Result<ffi::AnyBuffer> after) {
+ffi::Error advance_batch(ffi::ThreadPool pool, ffi::Span<const double> constants,
+                         ffi::Span<const int32_t> fields, ffi::AnyBuffer before, ffi::RemainingArgs arrays,
+                         ffi::Result<ffi::AnyBuffer> after) {
     if (after->dimensions().size() == 0) return ffi::Error::InvalidArgument("the state is not packed");
     const Arguments arguments{before, *after, arrays, constants, fields};
     int64_t runs = 1;
@@ -98,13 +99,16 @@ ffi::Error advance_batch(ffi::ThreadPool pool, ffi::Span<const double> constants
             advance_run(arguments, run);
         } catch (const std::exception& cause) {
             const std::scoped_lock lock(failing);
-            error = ffi::Error::InvalidArgument(std::string("tsc-env cannot take this step: ") + cause.what());
+            error =
+                ffi::Error::InvalidArgument(std::string("tsc-env cannot take this step: ") + cause.what());
         }
     };
     if (runs == 1) {
         work(0);
     } else {
-        share_out(runs, std::min(runs, pool.num_threads()) - 1, [&](auto help) { pool.Schedule(std::move(help)); }, work);
+        share_out(
+            runs, std::min(runs, pool.num_threads()) - 1, [&](auto help) { pool.Schedule(std::move(help)); },
+            work);
     }
     return error;
 }
@@ -155,7 +159,8 @@ TSC_EXPORT int tsc_api_minor() { return XLA_FFI_API_MINOR; }
 TSC_EXPORT int tsc_widest() {
 #ifdef __x86_64__
     __builtin_cpu_init();
-    const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
+    const bool avx2 =
+        __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
     const bool avx512 = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl") &&
                         __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw");
     if (avx2) return avx512 ? 16 : 8;

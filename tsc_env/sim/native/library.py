@@ -44,7 +44,7 @@ class Unusable(Exception):
 
 
 def choose_kernel(name: str | None = None) -> Kernel:
-    """By default that of TSC_ENV_KERNEL, or else the native tick on a CPU. Without one, it is the JAX tick."""
+    """By default that of TSC_ENV_KERNEL, or else the native tick on a CPU. Failing that, the JAX tick."""
     if name is None and (name := os.environ.get("TSC_ENV_KERNEL") or None):
         choose(name, KERNELS, "TSC_ENV_KERNEL")
     if name is None:

@@ -135,7 +135,9 @@ struct State {
     Table<int> ledger = in.field<int>("ledger");
     int capacity = place.waypoint.size;
 
-    [[nodiscard]] bool is_waiting(int slot) const { return place.waypoint[slot] > 0 && motion.on_road[slot] == 0; }
+    [[nodiscard]] bool is_waiting(int slot) const {
+        return place.waypoint[slot] > 0 && motion.on_road[slot] == 0;
+    }
 };
 
 }  // namespace tsc

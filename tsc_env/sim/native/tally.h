@@ -40,8 +40,10 @@ inline void add_sums(const State::Sums& sums, const WholeUnits& units) {
     if (!sums.distance.empty()) add(sums.distance, 0, units.distance);
 }
 
-// Adds a trip that ends in this tick. It is `own` if it was offered in the window, and `completed` if it was in it.
-inline void with_ended(const World& world, State& state, int slot, const Trip& trip, bool own, bool completed) {
+// Adds a trip that ends in this tick. It is `own` if it was offered in the window, and `completed` if it was
+// in it.
+inline void with_ended(const World& world, State& state, int slot, const Trip& trip, bool own,
+                       bool completed) {
     const auto& tally = state.tally;
     const auto outcome = static_cast<Outcome>(trip.outcome);
     if (const int number = state.drivers.trip[slot]; number >= 0 && number < tally.log.rows()) {
@@ -55,7 +57,8 @@ inline void with_ended(const World& world, State& state, int slot, const Trip& t
     const auto& edges = world.bin_edges;
     tally.time_spent[std::lower_bound(edges.begin(), edges.end(), spent) - edges.begin()]++;
     tally.longest_wait[0] = maximum(tally.longest_wait[0], trip.waiting);
-    if (outcome == Outcome::REMOVED) tally.longest_wait[1] = maximum(tally.longest_wait[1], trip.waiting - trip.ended);
+    if (outcome == Outcome::REMOVED)
+        tally.longest_wait[1] = maximum(tally.longest_wait[1], trip.waiting - trip.ended);
 }
 
 }  // namespace tsc

@@ -36,7 +36,7 @@ inline void tick(const World& world, State& state, Workspace& work, int end) {
 }
 
 // Gives the vehicles on the road their rows, and lists those that wait to enter it.
-inline void fill_workspace(const World& world, const State& state, Workspace& work) {
+STAGE void fill_workspace(const World& world, const State& state, Workspace& work) {
     auto& queues = work.queues;
     queues.waiting.clear();
     queues.oldest = state.tick;
@@ -55,16 +55,20 @@ inline void fill_workspace(const World& world, const State& state, Workspace& wo
     wake_lights(world, work.lights);
 }
 
-[[gnu::flatten]] inline void advance(const World& world, State& state, Workspace& work, int ticks) {
-    check_world(world);
-    check_state(world, state, work, ticks);
-    fill_workspace(world, state, work);
-    for (const int end = state.tick + ticks; state.tick < end;) tick(world, state, work, end);
+STAGE void empty_workspace(const State& state, Workspace& work) {
     work.each_row([&](int row) {
         write_back(state, work, row);
         work.row_of[work.slot[row]] = NO_ROW;
     });
     work.remove_all_rows();
+}
+
+inline void advance(const World& world, State& state, Workspace& work, int ticks) {
+    check_world(world);
+    check_state(world, state, work, ticks);
+    fill_workspace(world, state, work);
+    for (const int end = state.tick + ticks; state.tick < end;) tick(world, state, work, end);
+    empty_workspace(state, work);
 }
 
 }  // namespace tsc

@@ -8,7 +8,8 @@ namespace tsc {
 constexpr float HALTED = 0.1F;  // m/s at or below which a vehicle is waiting
 
 // Call it before the vehicles' speeds are brought up to date.
-inline void accumulate(const World& world, Workspace& work, Block block, Floats travel, Floats speed, int tick) {
+inline void accumulate(const World& world, Workspace& work, Block block, Floats travel, Floats speed,
+                       int tick) {
     auto& motion = work.motion;
     const Flags waiting = speed <= HALTED, just_entered = motion.since[block] == tick;
     motion.delay[block] += world.model.step.seconds - travel / work.view.desired_speed[block];

@@ -1,7 +1,8 @@
 // Where a tick is worked out. Each thread has one, which it fills from a state at the start of every call.
 //
-// The vehicles on the road have a row each, with no gaps, so that empty slots and entry queues cost the driving
-// rules nothing. The fields are those of the same names in JAX, except that vehicles are known by their rows.
+// The vehicles on the road have a row each, with no gaps, so that empty slots and entry queues cost the
+// driving rules nothing. The fields are those of the same names in JAX, except that vehicles are known by
+// their rows.
 #pragma once
 
 #include <vector>
@@ -10,6 +11,9 @@
 #include "kernels/keys.h"
 #include "state.h"
 #include "world.h"
+
+// Marks a stage of the tick. It is compiled as one piece, and a profiler lists it under its name.
+#define STAGE [[gnu::flatten, gnu::noinline]] inline
 
 namespace tsc {
 
@@ -46,7 +50,8 @@ struct Vehicles {
     Column<int> slot;
 
     struct {
-        Column<float> length, min_gap, acceleration, braking, emergency_braking, closing, headway, reaction_time;
+        Column<float> length, min_gap, acceleration, braking, emergency_braking, closing, headway,
+            reaction_time;
     } drivers;
 
     struct {
@@ -115,8 +120,8 @@ struct Occupancy {
     std::vector<uint64_t> bits;
     std::vector<keys::Key> tail, tail_soon, overhang, next_to_merge;
     std::vector<uint8_t> tail_bytes, claims;  // [tracks + a row of foes]
-    List covered;                             // tracks with a body on them, if they are in a junction or just left
-    List claimed;                             // tracks
+    List covered;  // tracks with a body on them, if they are in a junction or just left
+    List claimed;  // tracks
 };
 
 struct Lights {

@@ -1,7 +1,7 @@
 // A table that is stored block by block, and within each block column by column.
 //
-// A block's part of a column is one vector. A row is known by its distance from the table's start, so that any entry
-// lies at that distance from its column, and one register reaches them all.
+// A block's part of a column is one vector. A row is known by its distance from the table's start, so that
+// any entry lies at that distance from its column, and one register reaches them all.
 #pragma once
 
 #include "compute/simd.h"
@@ -37,7 +37,8 @@ class Rows : public Columns {
     [[nodiscard]] int last_row() const { return block((rows_ - 1) / WIDTH).first + (rows_ - 1) % WIDTH; }
 
     void in_blocks(auto work) const {
-        for (Block each = block(0); each.rows > 0; each = {each.first + STRIDE, each.rows - WIDTH}) work(each);
+        for (Block each = block(0); each.rows > 0; each = {each.first + STRIDE, each.rows - WIDTH})
+            work(each);
     }
 
     void each_row(auto work) const {
@@ -54,7 +55,8 @@ class Rows : public Columns {
     void remove_row(int row) {
         auto* start = reinterpret_cast<char*>(static_cast<Columns*>(this));
         for (size_t column = 0; column < sizeof(Columns); column += sizeof(Ints)) {
-            std::memmove(start + column + row * sizeof(int), start + column + last_row() * sizeof(int), sizeof(int));
+            std::memmove(start + column + row * sizeof(int), start + column + last_row() * sizeof(int),
+                         sizeof(int));
         }
         rows_--;
     }

@@ -16,6 +16,8 @@ inline void add(const Table<int>& totals, int entry, int amount) {
 }
 
 // Where it fits in 32 bits.
-inline int whole(const Table<int>& totals, int entry) { return (totals(entry, 0) << DIGIT_BITS) + totals(entry, 1); }
+inline int whole(const Table<int>& totals, int entry) {
+    return (totals(entry, 0) << DIGIT_BITS) + totals(entry, 1);
+}
 
 }  // namespace tsc

@@ -49,7 +49,8 @@ class Inputs {
         if (lists("array", name)) return nothing<const T>();
         const Buffer& buffer = next(arrays_, name);
         if (buffer.size == 0) return nothing<const T>();
-        if (buffer.type != (std::is_same_v<T, float> ? 'f' : sizeof(T) == 4 ? 'i' : 'b')) refuse(name);
+        constexpr char WHOLE = sizeof(T) == 4 ? 'i' : 'b';
+        if (buffer.type != (std::is_same_v<T, float> ? 'f' : WHOLE)) refuse(name);
         return {static_cast<const T*>(buffer.data), buffer.size, buffer.columns};
     }
 

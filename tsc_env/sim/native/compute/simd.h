@@ -1,7 +1,7 @@
 // Arithmetic that reads the same for one vehicle and for a block of them.
 //
-// A block is as many vehicles as fit the processor's vectors. Each is rounded exactly as it would be alone, so
-// no result depends on the width.
+// A block is as many vehicles as fit the processor's vectors. Each is rounded exactly as it would be alone,
+// so no result depends on the width.
 #pragma once
 
 #include <bit>

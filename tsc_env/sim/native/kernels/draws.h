@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <numbers>
 
 #include "compute/simd.h"
 
@@ -34,7 +35,9 @@ struct Draws {
     [[nodiscard]] float lane() const { return uniform(3); }
     [[nodiscard]] float position() const { return uniform(4); }
     [[nodiscard]] float driver(int habit) const { return uniform(5 + habit); }
-    [[nodiscard]] int route_below(int count) const { return static_cast<int>(std::rotr(bits(10), 8) % count); }
+    [[nodiscard]] int route_below(int count) const {
+        return static_cast<int>(std::rotr(bits(10), 8) % count);
+    }
 
    private:
     [[nodiscard]] uint32_t bits(uint32_t index) const {
@@ -42,7 +45,9 @@ struct Draws {
         return words[0] ^ words[1];
     }
 
-    [[nodiscard]] float uniform(int index) const { return (static_cast<float>(bits(index) >> 9) + 0.5F) * 0x1p-23F; }
+    [[nodiscard]] float uniform(int index) const {
+        return (static_cast<float>(bits(index) >> 9) + 0.5F) * 0x1p-23F;
+    }
 };
 
 inline Draws draws_for(Words key, int trip) { return {threefry(key, {0, static_cast<uint32_t>(trip)})}; }
@@ -61,7 +66,7 @@ inline float exponential(float uniform) {
     const auto mantissa = std::bit_cast<float>(std::bit_cast<int>(uniform) - (exponent << 23));
     const float ratio = (mantissa - 1) / (mantissa + 1);
     const float series = polynomial(squared(ratio), {2, 2.F / 3, 2.F / 5, 2.F / 7, 2.F / 9});
-    return -(to_float(exponent) * 0.6931471805599453F + ratio * series);
+    return -(to_float(exponent) * std::numbers::ln2_v<float> + ratio * series);
 }
 
 // The standard normal distribution's quantile

@@ -14,7 +14,9 @@ constexpr int BLOCK = WIDTH == 4 ? 16 : 32;  // foes that are looked over at onc
 using Bytes [[gnu::vector_size(BLOCK)]] = uint8_t;
 
 // The claim of a driver who will reach the gate this soon.
-auto arriving_in(auto seconds) { return to_int(minimum(seconds * 10.F, float{NO_CLAIM - ARRIVING})) + ARRIVING; }
+auto arriving_in(auto seconds) {
+    return to_int(minimum(seconds * 10.F, float{NO_CLAIM - ARRIVING})) + ARRIVING;
+}
 
 inline void make_claim(Occupancy& occupancy, int track, int claim) {
     lower(occupancy.claims[track], static_cast<uint8_t>(claim));
@@ -57,9 +59,11 @@ int find_conflicts(const World& world, const Occupancy& occupancy, int track, bo
         for (unsigned bits = busy(foes + start, tails + start, claims + start); bits != 0; bits &= bits - 1) {
             const int foe = start + std::countr_zero(bits), claim = claims[foe];
             if (tails[foe] < (foes[foe] & 0xFE)) found |= (tails[foe] & 1) != 0 ? STANDING : CROSSING;
-            // Priority can run in a circle, so drivers who are all out of patience go in the order of their tracks.
-            const bool precedes = impatient && claim == IMPATIENT ? first + foe < track
-                                                                  : claim != NO_CLAIM && claim < limit(foes[foe] & 1);
+            // Priority can run in a circle, so drivers who are all out of patience go in the order of their
+            // tracks.
+            const bool precedes = impatient && claim == IMPATIENT
+                                      ? first + foe < track
+                                      : claim != NO_CLAIM && claim < limit(foes[foe] & 1);
             if (precedes) found |= claim == COMMITTED ? CROSSING : PRIORITY;
         }
     }

@@ -22,7 +22,9 @@ auto pack(auto metres, auto vehicle) {
     return as_keys(steps) << SHIFT | as_keys(vehicle);
 }
 
-inline float metres(Key key) { return to_float(static_cast<int>(key >> SHIFT)) * (1.F / STEPS_PER_METRE) + LOWEST; }
+inline float metres(Key key) {
+    return to_float(static_cast<int>(key >> SHIFT)) * (1.F / STEPS_PER_METRE) + LOWEST;
+}
 inline int slot(Key key) { return static_cast<int>(key & (FLAG - 1)); }
 inline int vehicle(Key key) { return static_cast<int>(key & (2 * FLAG - 1)); }
 

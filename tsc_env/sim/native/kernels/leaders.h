@@ -20,9 +20,10 @@ struct Leader : Found {
 
 inline int row_in(const Workspace& work, Key key) { return work.row_of[keys::slot(key)]; }
 
-// The vehicle in `row` or, if that is none, the one that is leaving the track. It may be the lane to one `side`.
-inline Found ahead_on_track(const World& world, const Workspace& work, const View& view, float position, int row,
-                            int side) {
+// The vehicle in `row` or, if that is none, the one that is leaving the track. It may be the lane to one
+// `side`.
+inline Found ahead_on_track(const World& world, const Workspace& work, const View& view, float position,
+                            int row, int side) {
     if (row != NO_ROW) return {row, work.place.position[row] - work.drivers.length[row] - position};
     const Key overhang = work.occupancy.overhang[world.track(view.track + side)];
     if (overhang == keys::EMPTY || keys::metres(overhang) >= view.shared) return {};
@@ -44,8 +45,8 @@ inline Found within_look_ahead(const World& world, Found found) {
 }
 
 // The nearest of: `ahead` on the track, the last on a track ahead, and one merging in front.
-inline Leader find_leader(const World& world, const Workspace& work, const View& view, float position, int slot,
-                          Found ahead) {
+inline Leader find_leader(const World& world, const Workspace& work, const View& view, float position,
+                          int slot, Found ahead) {
     const float to_end = view.length - position;
     const Key nearest = nearest_tail(world, work.occupancy, view);
     // A merging vehicle's rear may still be on its own approach. That matters only just before the merge.
@@ -60,7 +61,8 @@ inline Leader find_leader(const World& world, const Workspace& work, const View&
         const Key merger = work.occupancy.next_to_merge[clip(view.next_lane, 0, world.lanes)];
         const int row = row_in(work, merger);
         const float gap = to_end - keys::metres(merger) - work.drivers.length[row];
-        if (keys::metres(merger) < UPSTREAM - 1 && keys::slot(merger) != slot && gap < leader.gap) leader = {row, gap};
+        if (keys::metres(merger) < UPSTREAM - 1 && keys::slot(merger) != slot && gap < leader.gap)
+            leader = {row, gap};
     }
     return {within_look_ahead(world, leader), on_track, within_look_ahead(world, beyond)};
 }
@@ -74,7 +76,7 @@ inline void follow(Workspace& work, int row, Found leader, bool on_track) {
     work.leader.run_out[row] = work.motion.run_out[leader.row];
 }
 
-inline void find_leaders(const World& world, Workspace& work) {
+STAGE void find_leaders(const World& world, Workspace& work) {
     const bool in_sub_steps = world.sizes.sub_steps > 1;
     work.each_row([&](int row) {
         const float position = work.place.position[row];
@@ -86,7 +88,8 @@ inline void find_leaders(const World& world, Workspace& work) {
             return follow(work, row, {next, gap}, true);
         }
         const View& view = world.views.unchecked(work.place.view[row]);
-        const Found ahead = cellmate != NO_ROW ? Found{cellmate, 0} : ahead_on_track(world, work, view, position, next, 0);
+        const Found ahead =
+            cellmate != NO_ROW ? Found{cellmate, 0} : ahead_on_track(world, work, view, position, next, 0);
         const Leader found = find_leader(world, work, view, position, work.slot[row], ahead);
         follow(work, row, found, found.on_track);
         if (!in_sub_steps) return;

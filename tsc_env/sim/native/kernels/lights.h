@@ -29,14 +29,19 @@ inline void update_lights(const World& world, Lights& lights, Block groups, int 
     enum Interval : uint8_t { BEFORE, YELLOW, ALL_RED, AFTER };
     const auto &first = world.changes.first, &later = world.changes.later;
     const Flags begun = seen >= later.yellow_at[groups];
-    const auto in_force = [&](const auto& one, const auto& other) { return where(begun, other[groups], one[groups]); };
-    const auto shown = [&](Interval interval) { return in_force(first.shown.row(interval), later.shown.row(interval)); };
+    const auto in_force = [&](const auto& one, const auto& other) {
+        return where(begun, other[groups], one[groups]);
+    };
+    const auto shown = [&](Interval interval) {
+        return in_force(first.shown.row(interval), later.shown.row(interval));
+    };
     const Ints yellow_at = in_force(first.yellow_at, later.yellow_at);
     const Ints red_at = in_force(first.red_at, later.red_at);
     const Ints green_at = in_force(first.green_at, later.green_at);
 
     const Ints clearance = where(minimum(seen, now) < red_at, shown(YELLOW), shown(ALL_RED));
-    const Ints aspect = where(seen >= yellow_at, where(seen >= green_at, shown(AFTER), clearance), shown(BEFORE));
+    const Ints aspect =
+        where(seen >= yellow_at, where(seen >= green_at, shown(AFTER), clearance), shown(BEFORE));
     const Flags is_red = aspect == Aspect::RED, is_yellow = aspect == Aspect::YELLOW;
     const Flags is_protected = where(is_yellow, shown(BEFORE), aspect) == Aspect::PROTECTED;
     const Ints green = where(is_protected, Light::PROTECTED, Light::GIVE_WAY);
@@ -57,10 +62,11 @@ inline void update_lights(const World& world, Lights& lights, Block groups, int 
     lights.due[groups.first / WIDTH] = earliest;
 }
 
-inline void packed_lights(const World& world, Lights& lights, int tick) {
+STAGE void packed_lights(const World& world, Lights& lights, int tick) {
     const int seen = world.clock.seen_in(tick), now = world.clock.at(tick);
     for (int block = 0; block < std::ssize(lights.due); block++) {
-        if (seen >= lights.due[block]) update_lights(world, lights, {block * WIDTH, world.groups - block * WIDTH}, seen, now);
+        if (seen >= lights.due[block])
+            update_lights(world, lights, {block * WIDTH, world.groups - block * WIDTH}, seen, now);
     }
 }
 
@@ -71,7 +77,8 @@ inline Ints light_at(const Lights& lights, Ints head) {
 
 // s until a yellow there turns red
 inline Floats until_red(const World& world, const Lights& lights, Ints head, int tick) {
-    return to_float(clip(take(lights.red_at.data(), head >> 1) - world.clock.at(tick), 0, LONGEST_YELLOW)) * 0.1F;
+    return to_float(clip(take(lights.red_at.data(), head >> 1) - world.clock.at(tick), 0, LONGEST_YELLOW)) *
+           0.1F;
 }
 
 }  // namespace tsc

@@ -11,7 +11,8 @@ struct Neighbours {
 };
 
 // The follower on the lane to one side, or else the next vehicle to come onto it.
-inline Found behind(const World& world, const Workspace& work, const View& view, float rear, int cell, int side) {
+inline Found behind(const World& world, const Workspace& work, const View& view, float rear, int cell,
+                    int side) {
     const int shift = side * (cell_of(world, view.length) + 1);
     const int row = last_before(world, work.occupancy, cell + shift, view.first_cell + shift);
     if (row != NO_ROW) return {row, rear - work.place.position[row]};
@@ -26,7 +27,8 @@ Neighbours find_neighbours(const World& world, const Workspace& work, const View
                            float length, int side, auto beyond) {
     const int cell = cell_at(world, view.first_cell, position, view.length);
     const int cells = cell_of(world, view.length) + 1, from = maximum(cell + side * cells, 0);
-    const int next = first_from(work.occupancy, from, within_sight(world, from, view.first_cell + (side + 1) * cells - 1));
+    const int next =
+        first_from(work.occupancy, from, within_sight(world, from, view.first_cell + (side + 1) * cells - 1));
     Found lead = ahead_on_track(world, work, view, position, next, side);
     if (lead.row == NO_ROW) lead = beyond();
     return {lead, behind(world, work, view, position - length, cell, side), work.motion.speed[lead.row]};

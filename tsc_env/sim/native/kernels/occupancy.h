@@ -9,9 +9,9 @@
 
 namespace tsc {
 
-constexpr int WORD = 32;            // cells. A search ends with one of these, as it does in JAX
-constexpr float UPSTREAM = 100;     // m of penalty, so that a vehicle with a gate still to pass merges later
-constexpr float MOST_SHARED = 25;   // m
+constexpr int WORD = 32;           // cells. A search ends with one of these, as it does in JAX
+constexpr float UPSTREAM = 100;    // m of penalty, so that a vehicle with a gate still to pass merges later
+constexpr float MOST_SHARED = 25;  // m
 constexpr int FOE_STEPS_PER_METRE = 2;
 constexpr uint8_t NO_TAIL = 255, NO_CLAIM = 255;
 
@@ -24,7 +24,8 @@ inline void make_room_for(const World& world, const State& state, Occupancy& occ
     const int tracks = world.nowhere + 1, with_foes = tracks + world.tracks.foes.columns;
     at_least(occupancy.cells, world.sizes.cells, NO_ROW);
     at_least(occupancy.bits, world.sizes.cells / 64 + 1, uint64_t{0});
-    for (auto* table : {&occupancy.tail, &occupancy.tail_soon, &occupancy.overhang, &occupancy.next_to_merge}) {
+    for (auto* table :
+         {&occupancy.tail, &occupancy.tail_soon, &occupancy.overhang, &occupancy.next_to_merge}) {
         at_least(*table, tracks, keys::EMPTY);
     }
     at_least(occupancy.tail_bytes, with_foes, NO_TAIL);
@@ -42,7 +43,8 @@ auto cell_at(const World& world, auto first_cell, auto position, auto length) {
 
 // The last cell up to `last` that a search from `cell` reaches.
 auto within_sight(const World& world, auto cell, auto last) {
-    return minimum(minimum(last, (cell | (WORD - 1)) + (world.sizes.words_ahead - 1) * WORD), world.sizes.cells - 1);
+    return minimum(minimum(last, (cell | (WORD - 1)) + (world.sizes.words_ahead - 1) * WORD),
+                   world.sizes.cells - 1);
 }
 
 // Whether the next track is a lane.
@@ -50,8 +52,8 @@ auto past_last_gate(auto next_lane_at, auto length) { return next_lane_at - leng
 
 inline void lower(auto& entry, auto value) { entry = value < entry ? value : entry; }
 
-// Calls `mark(track, from its start, from its end)` for the tracks just left, where the rear is at `rear` on the
-// present one, as long as it is less than `within` past their ends.
+// Calls `mark(track, from its start, from its end)` for the tracks just left, where the rear is at `rear` on
+// the present one, as long as it is less than `within` past their ends.
 void along_trail(const World& world, const State& state, int slot, float rear, float within, auto mark) {
     const auto& place = state.place;
     float from_end = rear;
@@ -65,10 +67,11 @@ void along_trail(const World& world, const State& state, int slot, float rear, f
 }
 
 // Where the rears will be, on the tracks that they are on now.
-inline void tails_after(const World& world, const State& state, Workspace& work, float seconds) {
+STAGE void tails_after(const World& world, const State& state, Workspace& work, float seconds) {
     auto& occupancy = work.occupancy;
     work.each_row([&](int row) {
-        const float rear = work.place.position[row] + work.motion.speed[row] * seconds - work.drivers.length[row];
+        const float rear =
+            work.place.position[row] + work.motion.speed[row] * seconds - work.drivers.length[row];
         const auto mark = [&](int track, float from_start, float /*from_end*/) {
             if (track < world.lanes) return;  // a lane is nobody's foe
             lower(occupancy.tail_soon[track], keys::pack(from_start, keys::vehicle(work.located.rear[row])));
@@ -80,7 +83,7 @@ inline void tails_after(const World& world, const State& state, Workspace& work,
 }
 
 // Vehicles that overlap may share a cell. It then names the rearmost, and the foremost leads them.
-[[gnu::cold]] inline void settle_shared_cells(const State& state, Workspace& work) {
+[[gnu::noinline]] inline void settle_shared_cells(const State& state, Workspace& work) {
     auto& occupancy = work.occupancy;
     const auto order = [&](int row) {
         return std::tuple(work.place.position[row], -state.drivers.trip[work.slot[row]]);
@@ -99,7 +102,7 @@ inline void tails_after(const World& world, const State& state, Workspace& work,
     name(std::less());
 }
 
-inline void locate(const World& world, const State& state, Workspace& work) {
+STAGE void locate(const World& world, const State& state, Workspace& work) {
     auto& occupancy = work.occupancy;
     const auto& view = work.view;
     work.in_blocks([&](Block block) {
@@ -107,19 +110,24 @@ inline void locate(const World& world, const State& state, Workspace& work) {
         const Flags standing = work.motion.speed[block] < world.model.stopped_speed;
         const Ints vehicle = where(standing, keys::FLAG, 0) | work.slot[block];
         const Floats distance = view.next_lane_at[block] - position;
-        const Floats penalty = where(past_last_gate(view.next_lane_at[block], view.length[block]), 0.F, UPSTREAM);
-        const Ints cell = work.located.cell[block] = cell_at(world, view.first_cell[block], position, view.length[block]);
+        const Floats penalty =
+            where(past_last_gate(view.next_lane_at[block], view.length[block]), 0.F, UPSTREAM);
+        const Ints cell = work.located.cell[block] =
+            cell_at(world, view.first_cell[block], position, view.length[block]);
         work.located.last_cell[block] =
             within_sight(world, cell + 1, view.first_cell[block] + cell_of(world, view.length[block]));
         work.located.cellmate[block] = filled(NO_ROW);
         work.located.rear[block] = keys::pack(rear, vehicle);
-        work.located.rank[block] = where(distance < UPSTREAM - 1, keys::pack(distance + penalty, vehicle), keys::EMPTY);
+        work.located.rank[block] =
+            where(distance < UPSTREAM - 1, keys::pack(distance + penalty, vehicle), keys::EMPTY);
 
-        block.each(view.track[block] >= world.lanes, [&](int row) { occupancy.covered.add(view.track[row]); });
+        block.each(view.track[block] >= world.lanes,
+                   [&](int row) { occupancy.covered.add(view.track[row]); });
         block.each(rear < MOST_SHARED, [&](int row) {
             const auto mark = [&](int track, float from_start, float from_end) {
                 if (from_end >= 0 && track >= world.lanes) return;
-                if (from_end < 0) lower(occupancy.tail[track], keys::pack(from_start, vehicle[row - block.first]));
+                if (from_end < 0)
+                    lower(occupancy.tail[track], keys::pack(from_start, vehicle[row - block.first]));
                 lower(occupancy.overhang[track], keys::pack(from_end, vehicle[row - block.first]));
                 occupancy.covered.add(track);
             };
@@ -147,11 +155,12 @@ inline void locate(const World& world, const State& state, Workspace& work) {
 }
 
 // Takes back all that `locate` and the drivers' claims entered.
-inline void vacate(Workspace& work) {
+STAGE void vacate(Workspace& work) {
     auto& occupancy = work.occupancy;
     work.each_row([&](int row) {
         occupancy.bits[work.located.cell[row] >> 6] = 0;
-        occupancy.tail[work.view.track[row]] = occupancy.next_to_merge[work.view.next_lane[row]] = keys::EMPTY;
+        occupancy.tail[work.view.track[row]] = occupancy.next_to_merge[work.view.next_lane[row]] =
+            keys::EMPTY;
     });
     for (const int track : occupancy.covered) {
         occupancy.tail[track] = occupancy.tail_soon[track] = occupancy.overhang[track] = keys::EMPTY;

@@ -47,7 +47,8 @@ void each_fixed_field(const State& state, Workspace& work, auto copy) {
 // Fetches the driver's view. Its indices are brought into range here, so the rules use them unchecked.
 inline void look_ahead(const World& world, const State& state, Workspace& work, int row) {
     const int slot = work.slot[row];
-    const View& view = world.views[work.place.view[row] = clip(state.place.view[slot], 0, world.views.count - 1)];
+    const View& view =
+        world.views[work.place.view[row] = clip(state.place.view[slot], 0, world.views.count - 1)];
     const float factor = state.drivers.speed_factor[slot], most = state.drivers.max_speed[slot];
     auto& own = work.view;
     own.track[row] = world.track(view.track);
@@ -73,7 +74,7 @@ inline void look_ahead(const World& world, const State& state, Workspace& work, 
     }
 }
 
-inline void add_row(const World& world, const State& state, Workspace& work, int slot) {
+STAGE void add_row(const World& world, const State& state, Workspace& work, int slot) {
     const int row = work.row_of[slot] = work.add_row();
     work.slot[row] = slot;
     const auto read = [&](const auto& column, const auto& field) { column[row] = field.data[slot]; };
@@ -84,10 +85,11 @@ inline void add_row(const World& world, const State& state, Workspace& work, int
 
 inline void write_back(const State& state, Workspace& work, int row) {
     const int slot = work.slot[row];
-    each_changing_field(state, work, [&](const auto& column, const auto& field) { field.data[slot] = column[row]; });
+    each_changing_field(state, work,
+                        [&](const auto& column, const auto& field) { field.data[slot] = column[row]; });
 }
 
-inline void remove_row(const State& state, Workspace& work, int row) {
+[[gnu::noinline]] inline void remove_row(const State& state, Workspace& work, int row) {
     write_back(state, work, row);
     work.row_of[work.slot[work.last_row()]] = row;
     work.row_of[work.slot[row]] = NO_ROW;

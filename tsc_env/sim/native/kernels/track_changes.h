@@ -10,10 +10,11 @@
 namespace tsc {
 
 // Keeps only the move of the oldest trip that wants each track.
-inline void oldest_only(std::vector<Move>& moves) {
+[[gnu::noinline]] inline void oldest_only(std::vector<Move>& moves) {
     if (moves.size() < 2) return;
-    std::sort(moves.begin(), moves.end(),
-              [](const Move& a, const Move& b) { return std::tie(a.target, a.trip) < std::tie(b.target, b.trip); });
+    std::sort(moves.begin(), moves.end(), [](const Move& a, const Move& b) {
+        return std::tie(a.target, a.trip) < std::tie(b.target, b.trip);
+    });
     const auto same_track = [](const Move& a, const Move& b) { return a.target == b.target; };
     moves.erase(std::unique(moves.begin(), moves.end(), same_track), moves.end());
 }
@@ -25,19 +26,20 @@ void push(const Table<T>& latest, int slot, T value) {
     latest(0, slot) = value;
 }
 
-// A route's tables are too large for the processor's cache, and each of three look-ups needs the one before. So
-// a vehicle that is `ticks` from its track's end has the next of them fetched, while other work goes on.
+// A route's tables are too large for the processor's cache, and each of three look-ups needs the one before.
+// So a vehicle that is `ticks` from its track's end has the next of them fetched, while other work goes on.
 inline void prefetch_route(const World& world, const State& state, int slot, float ticks) {
     const int& waypoint = world.next_waypoint[state.place.waypoint[slot]];
     if (ticks > 2) return __builtin_prefetch(&waypoint);
     const int& view = world.views.of_waypoint[waypoint];
     if (ticks > 1) return __builtin_prefetch(&view);
-    constexpr int LINE = 64, LINES = 4;  // bytes, and as many as most drivers read
-    for (int line = 0; line < LINES; line++) __builtin_prefetch(reinterpret_cast<const char*>(&world.views[view]) + line * LINE);
+    constexpr size_t LINE = 64, LINES = 4;  // bytes, and as many as most drivers read
+    for (size_t line = 0; line < LINES; line++)
+        __builtin_prefetch(reinterpret_cast<const char*>(&world.views[view]) + line * LINE);
 }
 
 // Moves a vehicle `side` lanes sideways and, if it `passes` its track's end, on along its route.
-inline void change_tracks(const World& world, State& state, Workspace& work, int row, int side, bool passes) {
+STAGE void change_tracks(const World& world, State& state, Workspace& work, int row, int side, bool passes) {
     const int slot = work.slot[row];
     const auto& place = state.place;
     int &waypoint = place.waypoint[slot], &committed = work.place.committed[row];

@@ -33,7 +33,7 @@ inline void next_arrival(const Schedule& schedule, State::Arrivals& arrivals, co
         return;
     }
     const float headway = exponential(draws.headway()) * schedule.mean_headway;
-    const float later = minimum(arrivals.fraction + headway, float{NEVER - 64}), whole = std::floor(later);
+    const float later = minimum(arrivals.fraction + headway, to_float(NEVER - 64)), whole = std::floor(later);
     arrivals.tick = minimum(arrivals.tick + to_int(whole), NEVER);
     arrivals.fraction = later - whole;
 }
@@ -69,7 +69,8 @@ inline float habit(const World& world, const Departure& trip, const Draws& draws
     return clip(mean + deviation * normal(draws.driver(which)), low, high);
 }
 
-inline void draw_driver(const World& world, State& state, int slot, const Departure& trip, const Draws& draws) {
+inline void draw_driver(const World& world, State& state, int slot, const Departure& trip,
+                        const Draws& draws) {
     const auto& drivers = state.drivers;
     const auto body = world.fleet.body.row(trip.vehicle_type);
     drivers.trip[slot] = state.arrivals.drawn;
@@ -106,7 +107,8 @@ inline void join_queue(const World& world, State& state, Workspace& work, int sl
 
 // m along the lane at which the front enters.
 inline float entry_position(const Departure& trip, const Draws& draws, const View& view, float length) {
-    const float furthest = maximum(view.length - SETBACK, view.length / 2), nearest = minimum(length, furthest);
+    const float furthest = maximum(view.length - SETBACK, view.length / 2),
+                nearest = minimum(length, furthest);
     if (trip.position == ANY) return nearest + draws.position() * (furthest - nearest);
     return trip.position < 0 ? nearest : minimum(trip.position, furthest);
 }
@@ -117,19 +119,22 @@ inline void empty_slot(const World& world, State& state, Workspace& work, int sl
         for (int entry = slot; entry < field.size; entry += state.capacity) field[entry] = value;
     };
     each_changing_field(state, work, [&](const auto& /*column*/, const auto& field) { field[slot] = 0; });
-    for (const auto& field : {state.motion.stopping_for, state.motion.stopped_at, state.motion.waits_for}) fill(field, -1);
+    for (const auto& field : {state.motion.stopping_for, state.motion.stopped_at, state.motion.waits_for})
+        fill(field, -1);
     for (const auto& field : {state.place.trail, state.place.crossed}) fill(field, world.nowhere);
     for (const auto& field : {state.motion.on_road, state.motion.notes}) fill(field, 0);
     fill(state.place.trail_start, 0.F);
 }
 
-inline void place_vehicle(const World& world, State& state, int slot, const Departure& trip, const Draws& draws) {
+inline void place_vehicle(const World& world, State& state, int slot, const Departure& trip,
+                          const Draws& draws) {
     const Origins& origins = world.origins;
     const int choice = to_int(draws.lane() * to_float(origins.choices[trip.route]));
     const int lane = trip.lane < 0 ? origins.lanes.row(trip.route)[choice] : trip.lane;
     const int waypoint = state.place.waypoint[slot] = origins.waypoint[trip.route] + lane;
     const View& view = world.views[state.place.view[slot] = world.views.of_waypoint[waypoint]];
-    const float position = state.place.position[slot] = entry_position(trip, draws, view, state.drivers.length[slot]);
+    const float position = state.place.position[slot] =
+        entry_position(trip, draws, view, state.drivers.length[slot]);
 
     // Whatever lies at the first gate, the driver can stop for it.
     const float to_stop = maximum(minimum(view.gate_at[0], view.reach) - position - SETBACK, 0.F);
@@ -146,7 +151,8 @@ inline void offer(const World& world, State& state, Workspace& work, Departure t
         if (state.tick < world.window_end) state.arrivals.overflowed = 1;
         return;
     }
-    if (!state.recent_speeds.empty()) trip.route = fastest_option(world.choices, state.recent_speeds, trip.route);
+    if (!state.recent_speeds.empty())
+        trip.route = fastest_option(world.choices, state.recent_speeds, trip.route);
     empty_slot(world, state, work, slot);
     draw_driver(world, state, slot, trip, draws);
     place_vehicle(world, state, slot, trip, draws);
@@ -162,7 +168,8 @@ inline void offer_trips(const World& world, State& state, Workspace& work) {
         if (arrivals.drawn >= 0) {  // the first draws only say when the first trip is due
             Departure trip = trip_due(world, arrivals, draws);
             // The schedule has the highest rate.
-            if (!world.rates.empty() && !arrivals.rate.empty()) trip.chance *= arrivals.rate[0] / world.rates[1];
+            if (!world.rates.empty() && !arrivals.rate.empty())
+                trip.chance *= arrivals.rate[0] / world.rates[1];
             if (draws.made() < trip.chance) offer(world, state, work, trip, draws);
         }
         next_arrival(world.schedule, arrivals, draws);

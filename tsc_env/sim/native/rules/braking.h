@@ -40,7 +40,8 @@ inline Floats no_harder_than_needed(const Approach& now, Floats acceleration, Fl
 // A red light is a standing leader, placed so that the driver comes to rest at the setback.
 inline Floats for_red_light(const World& world, const Approach& now, const idm::Follower<Floats>& follower) {
     const Floats seen_at = where(now.signal_at <= world.model.look_ahead, now.signal_at, FAR);
-    return no_harder_than_needed(now, follower.behind(seen_at + follower.min_gap - SETBACK, 0.F), now.signal_at);
+    return no_harder_than_needed(now, follower.behind(seen_at + follower.min_gap - SETBACK, 0.F),
+                                 now.signal_at);
 }
 
 // A closed gate or a lane's end. Such obstacles tend to clear, so drivers brake as late as is easy.
@@ -61,13 +62,16 @@ inline Floats to_slow_down(const Approach& now, Floats at, Floats target) {
 inline Floats road_acceleration(const World& world, const Workspace& work, Block block, const Approach& now,
                                 const idm::Follower<Floats>& follower) {
     const auto& view = work.view;
-    Floats acceleration = minimum(for_red_light(world, now, follower), for_closed_gate(now, view.reach[block]));
+    Floats acceleration =
+        minimum(for_red_light(world, now, follower), for_closed_gate(now, view.reach[block]));
     const auto slow_down = [&](Floats at, Floats target) {
-        acceleration = where(now.position < at, minimum(acceleration, to_slow_down(now, at, target)), acceleration);
+        acceleration =
+            where(now.position < at, minimum(acceleration, to_slow_down(now, at, target)), acceleration);
     };
     slow_down(view.slow_at[block], view.slow_to[block]);
     // On a minor road a driver is ready to stop until the junction comes into sight.
-    const Flags need_not_look = work.gates.is_protected[block] & (view.look_at[block] <= view.gate_at[0][block]);
+    const Flags need_not_look =
+        work.gates.is_protected[block] & (view.look_at[block] <= view.gate_at[0][block]);
     slow_down(where(need_not_look, -FAR, view.look_at[block]), view.look_speed[block]);
     return maximum(acceleration, -work.drivers.emergency_braking[block]);
 }

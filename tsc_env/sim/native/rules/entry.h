@@ -27,7 +27,8 @@ inline void close_up(const State& state, EntryQueues& entry_queues) {
 inline bool may_enter(const State& state, int slot, const Neighbours& beside) {
     const auto& drivers = state.drivers;
     const float wanted = state.motion.speed[slot];
-    return beside.lead.gap >= drivers.min_gap[slot] + drivers.headway[slot] * minimum(wanted, beside.lead_speed);
+    return beside.lead.gap >=
+           drivers.min_gap[slot] + drivers.headway[slot] * minimum(wanted, beside.lead_speed);
 }
 
 // m/s: as wanted, if the driver could then stop behind the leader and keep a headway to it.

@@ -9,7 +9,8 @@ namespace tsc {
 template <class Values>
 idm::Follower<Values> follower_with(const Workspace& work, auto at, Values speed, Values free) {
     const auto& drivers = work.drivers;
-    return {speed, free, drivers.acceleration[at], drivers.min_gap[at], drivers.headway[at], drivers.closing[at]};
+    return {
+        speed, free, drivers.acceleration[at], drivers.min_gap[at], drivers.headway[at], drivers.closing[at]};
 }
 
 inline idm::Follower<Floats> followers(const World& world, const Workspace& work, Block block, Floats speed,

@@ -42,13 +42,15 @@ inline Floats firm_stop(const World& world, const Workspace& work, Block block) 
 // m/s that a driver can count on up to the next gate, given the curve there and a slower leader.
 inline Floats pace(const Workspace& work, Block block) {
     const Floats speed = work.motion.speed[block];
-    const Floats curve = where(work.view.slow_at[block] <= work.view.gate_at[1][block], work.view.slow_to[block], speed);
+    const Floats curve =
+        where(work.view.slow_at[block] <= work.view.gate_at[1][block], work.view.slow_to[block], speed);
     const Flags close = work.leader.gap[block] < CLOSE_HEADWAYS * speed * work.drivers.headway[block];
     return (speed + minimum(minimum(speed, curve), where(close, work.leader.speed[block], speed))) / 2.F;
 }
 
 // Once made, a choice to stop stands until the light turns green.
-inline Ints first_stop(const World& world, const Workspace& work, Block block, const GatesAhead& ahead, int tick) {
+inline Ints first_stop(const World& world, const Workspace& work, Block block, const GatesAhead& ahead,
+                       int tick) {
     const auto& drivers = work.drivers;
     return first_gate([&](int gate) {
         const Flags yellow_or_red = ahead.light[gate] <= Light::YELLOW_PROTECTED;

@@ -17,12 +17,15 @@ inline Floats power(Floats base, int exponent) {
 }
 
 // m/s2 on an empty road. A driver who is above the limit slows no harder than at ease.
-inline Floats free_acceleration(Floats speed, Floats desired_speed, Floats acceleration, Floats braking, int exponent) {
+inline Floats free_acceleration(Floats speed, Floats desired_speed, Floats acceleration, Floats braking,
+                                int exponent) {
     return maximum(acceleration * (1.F - power(speed / desired_speed, exponent)), -braking);
 }
 
 // s2/m
-inline float closing_factor(float acceleration, float braking) { return 0.5F / square_root(acceleration * braking); }
+inline float closing_factor(float acceleration, float braking) {
+    return 0.5F / square_root(acceleration * braking);
+}
 
 // What the IDM needs to know of a driver, or of a block of them.
 template <class Values>

@@ -15,7 +15,8 @@ inline Floats obstacle(const Workspace& work, Block block, Floats gap, Flags on_
 }
 
 // One step at the mean of the old and new speeds. `obstacle` is in m from where the tick began.
-inline void advance(const World& world, Workspace& work, Block block, Step step, Floats acceleration, Floats obstacle) {
+inline void advance(const World& world, Workspace& work, Block block, Step step, Floats acceleration,
+                    Floats obstacle) {
     Floats &old_speed = work.so_far.speed[block], &so_far = work.so_far.travel[block];
     acceleration = minimum(acceleration, work.moves.courtesy[block]);
     const Flags stands = standstill(world.model, step, old_speed, acceleration, work.motion.free_for[block],
@@ -35,10 +36,13 @@ inline void advance(const World& world, Workspace& work, Block block, Step step,
 inline void leader_now(Workspace& work, Block block) {
     const auto& leader = work.leader;
     auto& so_far = work.so_far;
-    const Flags parted = leader.gap[block] + so_far.travel[leader.row[block]] >= work.mid_tick.parts_at[block];
+    const Flags parted =
+        leader.gap[block] + so_far.travel[leader.row[block]] >= work.mid_tick.parts_at[block];
     const Flags changed = work.moves.side[block] != 0;
-    const Ints row = where(changed, work.moves.leader[block], where(parted, work.mid_tick.next_row[block], leader.row[block]));
-    const Floats gap = where(changed, work.moves.gap[block], where(parted, work.mid_tick.next_gap[block], leader.gap[block]));
+    const Ints row = where(changed, work.moves.leader[block],
+                           where(parted, work.mid_tick.next_row[block], leader.row[block]));
+    const Floats gap = where(changed, work.moves.gap[block],
+                             where(parted, work.mid_tick.next_gap[block], leader.gap[block]));
     work.mid_tick.on_track[block] = changed | (~parted & leader.on_track[block]);
     work.mid_tick.leader_at[block] = gap + so_far.travel[row];
     work.mid_tick.leader_speed[block] = so_far.speed[row];
@@ -51,25 +55,28 @@ inline Floats mid_tick_acceleration(const World& world, const Workspace& work, B
     const Flags slowed = now.position >= work.view.slow_at[block];
     const Floats desired_speed = where(slowed, work.view.slow_to[block], work.view.desired_speed[block]);
     const auto follower = followers(world, work, block, now.speed, desired_speed);
-    const Floats following = follower.behind(work.mid_tick.leader_at[block] - so_far.travel[block], work.mid_tick.leader_speed[block]);
+    const Floats following = follower.behind(work.mid_tick.leader_at[block] - so_far.travel[block],
+                                             work.mid_tick.leader_speed[block]);
     const Floats road = road_acceleration(world, work, block, now, follower);
     return maximum(minimum(road, following), -work.drivers.emergency_braking[block]);
 }
 
 // It leaves the result in `so_far`.
-inline void integrate(const World& world, Workspace& work) {
+STAGE void integrate(const World& world, Workspace& work) {
     const Step step{world.model.step.exact / world.sizes.sub_steps};
     auto& so_far = work.so_far;
     work.in_blocks([&](Block block) {
         so_far.speed[block] = work.motion.speed[block];
         so_far.travel[block] = Floats{};
         const Floats ahead = obstacle(work, block, work.leader.gap[block], work.leader.on_track[block]);
-        advance(world, work, block, step, work.moves.acceleration[block], minimum(ahead, work.moves.gap[block]));
+        advance(world, work, block, step, work.moves.acceleration[block],
+                minimum(ahead, work.moves.gap[block]));
     });
     for (int sub_step = 1; sub_step < world.sizes.sub_steps; sub_step++) {
         work.in_blocks([&](Block block) { leader_now(work, block); });
         work.in_blocks([&](Block block) {
-            const Floats ahead = obstacle(work, block, work.mid_tick.leader_at[block], work.mid_tick.on_track[block]);
+            const Floats ahead =
+                obstacle(work, block, work.mid_tick.leader_at[block], work.mid_tick.on_track[block]);
             advance(world, work, block, step, mid_tick_acceleration(world, work, block, step), ahead);
         });
     }

@@ -9,8 +9,9 @@
 
 namespace tsc {
 
-constexpr float LEAST_GAP = 0.5F;       // m to either neighbour after a change
-constexpr float LETTING_IN_GAP = 0.7F;  // of its minimum gap: how close a follower comes to one whom it lets in
+constexpr float LEAST_GAP = 0.5F;  // m to either neighbour after a change
+constexpr float LETTING_IN_GAP =
+    0.7F;  // of its minimum gap: how close a follower comes to one whom it lets in
 
 // Lets each leader know what this block of followers would gain if it left the lane.
 inline void tell_old_leaders(Workspace& work, Block block, const idm::Follower<Floats>& follower) {
@@ -46,7 +47,8 @@ inline void in_own_lane(const World& world, Workspace& work, Block block) {
 
 // m/s2 of the new follower after the move; FAR if there is none.
 inline float imposed(const Workspace& work, const Neighbours& beside, float speed) {
-    return beside.rear.row == NO_ROW ? FAR : follower_in(work, beside.rear.row).behind(beside.rear.gap, speed);
+    return beside.rear.row == NO_ROW ? FAR
+                                     : follower_in(work, beside.rear.row).behind(beside.rear.gap, speed);
 }
 
 inline bool is_safe_behind(const World& world, const Workspace& work, const Neighbours& beside, float speed,
@@ -72,8 +74,9 @@ inline bool consider_change(const World& world, const State& state, Workspace& w
     const auto beyond = [&] {
         return leader.on_track[row] != 0 ? Found{} : Found{leader.row[row], leader.gap[row]};
     };
-    const Neighbours beside = find_neighbours(world, work, world.views.unchecked(work.place.view[row]),
-                                              work.place.position[row], work.drivers.length[row], side, beyond);
+    const Neighbours beside =
+        find_neighbours(world, work, world.views.unchecked(work.place.view[row]), work.place.position[row],
+                        work.drivers.length[row], side, beyond);
     const int rear = beside.rear.row;
 
     // The accelerations after a change: the driver's own, and the new follower's.
@@ -83,14 +86,15 @@ inline bool consider_change(const World& world, const State& state, Workspace& w
     const bool fits = mobil::is_safe(following, model.safe_braking);
 
     // A pressed driver drops back behind a moving neighbour, and the follower there opens a gap.
-    if (pressing && !fits && beside.lead_speed > model.stopped_speed) lower(work.moves.courtesy[row], -braking[row] / 2);
+    if (pressing && !fits && beside.lead_speed > model.stopped_speed)
+        lower(work.moves.courtesy[row], -braking[row] / 2);
     if (pressing && can_let_in(work, beside.rear, speed)) {
         lower(work.moves.courtesy[rear], maximum(rear_then, -braking[rear]));
     }
 
-    const bool worthwhile =
-        mobil::is_worthwhile(then - now, rear_then - accelerations.now[rear], accelerations.old_followers_gain[row],
-                             model.politeness, model.lane_change_threshold);
+    const bool worthwhile = mobil::is_worthwhile(then - now, rear_then - accelerations.now[rear],
+                                                 accelerations.old_followers_gain[row], model.politeness,
+                                                 model.lane_change_threshold);
     const bool changes = (mandatory || worthwhile) && fits && beside.lead.gap > LEAST_GAP &&
                          is_safe_behind(world, work, beside, speed, rear_then);
     if (!changes) return false;
@@ -111,26 +115,28 @@ inline void consider_changes(const World& world, const State& state, Workspace& 
     const Wishes wish = lane_wishes(world, work, block, state.tick);
     // Most drivers would not gain enough even in an empty lane, and need not look.
     const auto& accelerations = work.accelerations;
-    const Flags might_gain =
-        mobil::is_worthwhile(accelerations.road[block] - accelerations.now[block], 0.F,
-                             accelerations.old_followers_gain[block], world.model.politeness,
-                             world.model.lane_change_threshold);
-    const Flags looks = (wish.side != 0) & (wish.mandatory | might_gain), stuck = is_stuck(world, work, block);
+    const Flags might_gain = mobil::is_worthwhile(accelerations.road[block] - accelerations.now[block], 0.F,
+                                                  accelerations.old_followers_gain[block],
+                                                  world.model.politeness, world.model.lane_change_threshold);
+    const Flags looks = (wish.side != 0) & (wish.mandatory | might_gain),
+                stuck = is_stuck(world, work, block);
     block.each(looks | stuck, [&](int row) {
         const int k = row - block.first;
         const bool changes = looks[k] != 0 && consider_change(world, state, work, row, wish.side[k],
                                                               wish.mandatory[k] != 0, wish.pressing[k] != 0);
         if (stuck[k] != 0 && !changes && may_cut_in(world, work, row)) {
-            work.wanted.push_back({Move::CUTS_IN, work.view.gate[0][row], state.drivers.trip[work.slot[row]], row});
+            work.wanted.push_back(
+                {Move::CUTS_IN, work.view.gate[0][row], state.drivers.trip[work.slot[row]], row});
         }
     });
 }
 
-inline void consider_entry(const World& world, const State& state, Workspace& work, int slot) {
+STAGE void consider_entry(const World& world, const State& state, Workspace& work, int slot) {
     const View& view = world.views[state.place.view[slot]];
     const float position = state.place.position[slot];
     const auto beyond = [&]() -> Found { return find_leader(world, work, view, position, slot, {}); };
-    const Neighbours beside = find_neighbours(world, work, view, position, state.drivers.length[slot], 0, beyond);
+    const Neighbours beside =
+        find_neighbours(world, work, view, position, state.drivers.length[slot], 0, beyond);
     if (!entry::may_enter(state, slot, beside)) return;
     const float speed = entry::entry_speed(state, slot, beside);
     if (!is_safe_behind(world, work, beside, speed, imposed(work, beside, speed))) return;
@@ -143,7 +149,7 @@ inline void consider_entry(const World& world, const State& state, Workspace& wo
     });
 }
 
-inline void choose_lanes(const World& world, const State& state, Workspace& work) {
+STAGE void choose_lanes(const World& world, const State& state, Workspace& work) {
     auto& moves = work.moves;
     work.wanted.clear();
     work.in_blocks([&](Block block) { work.accelerations.old_followers_gain[block] = Floats{}; });

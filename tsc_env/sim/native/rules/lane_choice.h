@@ -6,9 +6,10 @@
 
 namespace tsc {
 
-constexpr float PLANNING_DISTANCE = 300;  // m before a lane stops serving the route, at which drivers leave it
-constexpr float PRESSING = 80;            // m before that point, from which a driver is let in
-constexpr float QUICKEST_CHANGE = 1;      // s from one change to the next, for a driver who is pressed
+constexpr float PLANNING_DISTANCE =
+    300;                              // m before a lane stops serving the route, at which drivers leave it
+constexpr float PRESSING = 80;        // m before that point, from which a driver is let in
+constexpr float QUICKEST_CHANGE = 1;  // s from one change to the next, for a driver who is pressed
 
 struct Wishes {
     Ints side;
@@ -33,7 +34,8 @@ inline Flags in_time(const World& world, const Workspace& work, Block block) {
     const Floats stop = work.gates.firm_stop[block], position = work.place.position[block];
     const Floats prompt_stop = stop - work.motion.speed[block] * (2 * world.model.extra_lag);
     const Flags brakes_anyway = view.reach[block] <= view.length[block];
-    return (prompt_stop < view.length[block] - position) & (brakes_anyway | (stop < view.gate_at[0][block] - position));
+    return (prompt_stop < view.length[block] - position) &
+           (brakes_anyway | (stop < view.gate_at[0][block] - position));
 }
 
 inline Wishes lane_wishes(const World& world, const Workspace& work, Block block, int tick) {
@@ -44,8 +46,10 @@ inline Wishes lane_wishes(const World& world, const Workspace& work, Block block
     const Flags mandatory = (toward != 0) & (left < PLANNING_DISTANCE) & exists;
     const Ints side = where(mandatory, toward, side_by_choice(work, block, tick));
     const Flags pressing = mandatory & (left < PRESSING);
-    const Floats since = world.model.seconds(tick - work.motion.changed_at[block]) + 1e-4F;  // with slack for rounding
-    const Flags rested = (since >= world.model.lane_change_cooldown) | (pressing & (since >= QUICKEST_CHANGE));
+    const Floats since =
+        world.model.seconds(tick - work.motion.changed_at[block]) + 1e-4F;  // with slack for rounding
+    const Flags rested =
+        (since >= world.model.lane_change_cooldown) | (pressing & (since >= QUICKEST_CHANGE));
     const Flags able = rested & in_time(world, work, block);
     return {where(able, side, 0), mandatory, pressing & able};
 }
@@ -53,7 +57,8 @@ inline Wishes lane_wishes(const World& world, const Workspace& work, Block block
 // Out of patience at the end of the wrong lane, as are two drivers who each need the other's.
 inline Flags is_stuck(const World& world, const Workspace& work, Block block) {
     const Floats length = work.view.length[block];
-    const Flags at_end = (work.view.reach[block] <= length) & (length - work.place.position[block] < 2 * SETBACK);
+    const Flags at_end =
+        (work.view.reach[block] <= length) & (length - work.place.position[block] < 2 * SETBACK);
     return at_end & (world.model.seconds(work.motion.stopped_for[block]) >= world.model.patience);
 }
 

@@ -34,7 +34,7 @@ inline void enter_road(const World& world, State& state, Workspace& work, int sl
     work.queues.changed = true;
 }
 
-inline void drive(const World& world, State& state, Workspace& work) {
+STAGE void drive(const World& world, State& state, Workspace& work) {
     integrate(world, work);
     int halted = 0;
     work.in_blocks([&](Block block) { halted += drive_on(world, state, work, block); });
@@ -43,12 +43,16 @@ inline void drive(const World& world, State& state, Workspace& work) {
     const auto passes = [&](auto at) { return work.place.position[at] >= work.view.length[at]; };
     for (const Move& move : work.wanted) {
         if (move.kind == Move::ENTERS) continue;
-        change_tracks(world, state, work, move.vehicle, move.side, move.kind == Move::CUTS_IN || passes(move.vehicle));
+        change_tracks(world, state, work, move.vehicle, move.side,
+                      move.kind == Move::CUTS_IN || passes(move.vehicle));
     }
     work.in_blocks([&](Block block) {
         block.each(passes(block), [&](int row) { change_tracks(world, state, work, row, 0, true); });
-        const Floats ticks_left = (work.view.length[block] - work.place.position[block]) / work.so_far.travel[block];
-        block.each(ticks_left < 3.F, [&](int row) { prefetch_route(world, state, work.slot[row], ticks_left[row - block.first]); });
+        const Floats ticks_left =
+            (work.view.length[block] - work.place.position[block]) / work.so_far.travel[block];
+        block.each(ticks_left < 3.F, [&](int row) {
+            prefetch_route(world, state, work.slot[row], ticks_left[row - block.first]);
+        });
     });
     for (const Move& move : work.wanted) {
         if (move.kind == Move::ENTERS) enter_road(world, state, work, move.vehicle, move.entry_speed);

@@ -8,7 +8,9 @@ namespace tsc {
 constexpr float FURTHEST_RUN_OUT = 500;  // m; unbounded, it would grow for ever round a ring of vehicles
 
 // m that the front can advance before it closes up to traffic at rest.
-inline Floats room_ahead(Floats gap, Floats min_gap, Floats leader_run_out) { return gap - min_gap + leader_run_out; }
+inline Floats room_ahead(Floats gap, Floats min_gap, Floats leader_run_out) {
+    return gap - min_gap + leader_run_out;
+}
 
 // m that a vehicle can expect to move, given its room and the distance to where it must stop.
 inline Floats run_out(Floats room, Floats to_stop, Flags stopped) {

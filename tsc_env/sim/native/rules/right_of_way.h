@@ -32,11 +32,13 @@ inline Floats room(const Workspace& work, Block block) {
     return where(leader.row[block] == NO_ROW, FAR, ahead);
 }
 
-inline Flags no_receiving_space(const World& world, const Workspace& work, Block block, const GatesAhead& ahead) {
+inline Flags no_receiving_space(const World& world, const Workspace& work, Block block,
+                                const GatesAhead& ahead) {
     const float car_length = world.sizes.short_vehicle;
     const Floats length = length_needed(work.drivers.length[block], car_length, work.gates.insists[block]);
     const auto far_side = [&](int gate) {
-        return where(length > car_length, work.view.long_clear_at[gate][block], work.view.short_clear_at[gate][block]);
+        return where(length > car_length, work.view.long_clear_at[gate][block],
+                     work.view.short_clear_at[gate][block]);
     };
     return lacks_receiving_space(work.place.position[block], work.gates.room[block],
                                  of_gate(far_side, ahead.deciding, -FAR), length);
@@ -50,13 +52,14 @@ inline void make_claims(const World& world, Workspace& work, Block block, const 
     const Flags held_up = gates.no_room[block] | (work.motion.giving_way[block] != 0);
     for (int gate = 0; gate < GATES; gate++) {
         const Floats distance = ahead.distance[gate];
-        const Floats arrival = arrival_time(distance, work.motion.speed[block], work.drivers.acceleration[block],
-                                            work.view.desired_speed[block]);
+        const Floats arrival = arrival_time(distance, work.motion.speed[block],
+                                            work.drivers.acceleration[block], work.view.desired_speed[block]);
         const Flags committed = gate < ahead.deciding;
         const Flags coming = (gate < ahead.stopping_at) & lane_leads_to(work, block, distance) &
-                             (distance < gates.room[block] + CLAIM_REACH) & (arrival < world.model.gap_horizon) &
-                             ~held_up;
-        Ints claim = where(gates.impatient[block] & (gate == ahead.deciding), foes::IMPATIENT, foes::arriving_in(arrival));
+                             (distance < gates.room[block] + CLAIM_REACH) &
+                             (arrival < world.model.gap_horizon) & ~held_up;
+        Ints claim = where(gates.impatient[block] & (gate == ahead.deciding), foes::IMPATIENT,
+                           foes::arriving_in(arrival));
         claim = where(ahead.light[gate] == Light::CLEARING, foes::CLEARING, claim);
         claim = where(committed, foes::COMMITTED, claim);
         const auto& track = work.view.gate[gate];
@@ -80,7 +83,8 @@ inline void look_at_gates(const World& world, Workspace& work, Block block, int 
     gates.light[block] = of_gate([&](int gate) { return ahead.light[gate]; }, ahead.deciding, Light::RED);
     gates.may_pass[block] = ahead.deciding < ahead.stopping_at;
     gates.signal_at[block] = of_gate(distance, ahead.stopping_at, FAR);
-    gates.is_protected[block] = (ahead.light[0] == Light::PROTECTED) | (ahead.light[0] == Light::YELLOW_PROTECTED);
+    gates.is_protected[block] =
+        (ahead.light[0] == Light::PROTECTED) | (ahead.light[0] == Light::YELLOW_PROTECTED);
     motion.stopping_for[block] = of_gate(track, ahead.stopping_at, -1);
 
     const Flags out_of_patience = model.seconds(motion.gap_wait[block]) >= model.patience;
@@ -106,15 +110,17 @@ inline int limit_for_major(const World& world, const Workspace& work, int row) {
     const float full = world.critical_gap[world.tracks.turn[gates.track[row]]];
     const float waited = model.seconds(work.motion.gap_wait[row]);
     // Looking only once a tick, a driver would miss a gap that was long enough a moment earlier.
-    const float gap = maximum(critical_gap(full, model.critical_gap_floor, waited, model.patience) - model.extra_lag, 0.F);
-    const float arrival = arrival_time(gates.distance[row], work.motion.speed[row], work.drivers.acceleration[row],
-                                       work.view.desired_speed[row]);
+    const float gap =
+        maximum(critical_gap(full, model.critical_gap_floor, waited, model.patience) - model.extra_lag, 0.F);
+    const float arrival = arrival_time(gates.distance[row], work.motion.speed[row],
+                                       work.drivers.acceleration[row], work.view.desired_speed[row]);
     return foes::arriving_in(arrival + gap);
 }
 
 inline void look_for_conflicts(const World& world, Workspace& work, Block block) {
     auto& gates = work.gates;
-    const Flags asking = (gates.track[block] != world.nowhere) & (gates.may_pass[block] | gates.squeezes[block]);
+    const Flags asking =
+        (gates.track[block] != world.nowhere) & (gates.may_pass[block] | gates.squeezes[block]);
     block.each(asking, [&](int row) {
         const auto limit = [&](bool major) {
             return major ? limit_for_major(world, work, row) : limit_for_others(gates.light[row]);
@@ -128,12 +134,14 @@ inline void decide_gates(const World& world, Workspace& work, Block block) {
     auto& gates = work.gates;
     auto& motion = work.motion;
     const auto found = [&](int conflict) { return (gates.conflicts[block] & conflict) != 0; };
-    const Flags may_pass = gates.may_pass[block], no_room = gates.no_room[block], squeezes = gates.squeezes[block];
+    const Flags may_pass = gates.may_pass[block], no_room = gates.no_room[block],
+                squeezes = gates.squeezes[block];
     const Floats distance = gates.distance[block];
 
     const Flags gives_way = found(foes::PRIORITY) | (found(foes::STANDING) & ~squeezes);
     // A driver who was giving way made no claim in this tick, so others would not expect a move yet.
-    const Flags closed = may_pass & (gives_way | (motion.giving_way[block] != 0) | no_room | found(foes::CROSSING));
+    const Flags closed =
+        may_pass & (gives_way | (motion.giving_way[block] != 0) | no_room | found(foes::CROSSING));
     const Flags passes = may_pass & ~closed;
     const Flags last_chance = distance < gates.firm_stop[block] + COMMIT_MARGIN;
     const Flags commits = passes & last_chance & lane_leads_to(work, block, distance);
@@ -151,7 +159,7 @@ inline void decide_gates(const World& world, Workspace& work, Block block) {
     motion.waits_for[block] = where(behind_leader, work.leader.slot[block], where(closed, CONFLICT, NOBODY));
 }
 
-inline void weigh_gates(const World& world, Workspace& work, int tick) {
+STAGE void weigh_gates(const World& world, Workspace& work, int tick) {
     work.in_blocks([&](Block block) { look_at_gates(world, work, block, tick); });
     work.in_blocks([&](Block block) { look_for_conflicts(world, work, block); });
     work.in_blocks([&](Block block) { decide_gates(world, work, block); });

@@ -10,7 +10,7 @@ namespace tsc {
 
 constexpr double SAMPLE_INTERVAL = 10;  // s from one sample of the speeds to the next
 constexpr float FINE = 1000;            // speeds are in mm/s, and times in ms
-constexpr float LONGEST_TIME = 3600;    // s that a driver reckons for one segment, so that sums fit in 32 bits
+constexpr float LONGEST_TIME = 3600;  // s that a driver reckons for one segment, so that sums fit in 32 bits
 
 // ms
 inline int recent_time(const Choices& choices, const Table<int>& recent_speeds, int route) {
