@@ -62,6 +62,11 @@ def configure_jax() -> None:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
+def compute_in_this_thread() -> None:
+    """For steps that are waited for at once. Handing one to another thread can take longer than the step."""
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
+
+
 def compiler_options() -> dict[str, Any]:
     """For one of the package's own programs. These hold for it alone, and compile it about twice as fast."""
     if jax.default_backend() != "cpu":

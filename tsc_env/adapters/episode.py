@@ -22,6 +22,7 @@ from tsc_env.envs.sensing.observations import bounds
 from tsc_env.envs.state import RunState, run_of
 from tsc_env.errors import InputError
 from tsc_env.making import make, split_settings
+from tsc_env.runtime import compute_in_this_thread
 from tsc_env.signals.request import Request
 from tsc_env.support.checked import choose
 
@@ -43,7 +44,7 @@ class Episode:
         sumo_options: Any = None,
         render_mode: str | None = None,
         warm_starts: int = 0,
-        tune_jax: bool = True,  # no longer has any effect
+        tune_jax: bool = True,
         infos: bool = False,
         **settings: Any,
     ) -> None:
@@ -52,6 +53,8 @@ class Episode:
             _check_for_sumo(runs, settings | {"render_mode": render_mode, "warm_starts": warm_starts})
         elif sumo_options:
             raise InputError('sumo_options are for engine="sumo"')
+        if tune_jax:
+            compute_in_this_thread()
         self.render_mode = None if render_mode is None else choose(render_mode, RENDER_MODES, "render_mode")
         plain = [name for name in ("observation", "reward") if isinstance(settings.get(name), InPython)]
         self.in_python: dict[str, InPython] = {name: settings.pop(name) for name in plain}

@@ -14,7 +14,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import fields, is_dataclass
-from functools import cache
+from functools import cache, partial, wraps
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -31,6 +31,7 @@ from tsc_env.support.fingerprints import digest
 
 log = logging.getLogger(__name__)
 
+KEPT = 8  # programs of each function in memory. Each takes some megabytes, and the rest are on disk
 _KEY_TYPE = type(jax.random.key_dtype())
 
 
@@ -40,7 +41,6 @@ class CachedJit:
     def __init__(self, function: Callable, static: int = 0, notice: Callable[..., str] | None = None) -> None:
         """`notice` gives the words in which a slow compilation for these arguments is announced."""
         self._function, self._static, self._notice = function, static, notice
-        self._jitted = jax.jit(function, static_argnums=range(static))
         self._compiled: dict[object, Callable] = {}
 
     def __call__(self, *arguments: Any) -> Any:
@@ -50,14 +50,22 @@ class CachedJit:
         """A function of the other arguments, if they are like these. Holding on to it saves the look-up."""
         constants = arguments[: self._static]
         key = constants, signature(arguments[self._static :])
-        if key not in self._compiled:
-            self._compiled[key] = self._obtain(arguments, key)
-        return self._compiled[key]
+        # The most recently used comes last.
+        program = self._compiled[key] = self._compiled.pop(key, None) or self._obtain(arguments, key)
+        if len(self._compiled) > KEPT:
+            self._compiled.pop(next(iter(self._compiled)), None)
+        return program
+
+    def _jitted(self, **options: Any) -> Any:
+        """A new function each time. JAX keeps all that it has made of one, for as long as that lives."""
+        return jax.jit(
+            wraps(self._function)(partial(self._function)), static_argnums=range(self._static), **options
+        )
 
     def _obtain(self, arguments: tuple, key: object) -> Callable:
         if jax.default_backend() != "cpu" or jax.device_count() > 1:  # left to JAX's own cache
             self._announce(arguments)
-            return lambda *rest: self._jitted(*arguments[: self._static], *rest)
+            return partial(self._jitted(), *arguments[: self._static])
         inputs = jax.tree.structure((arguments[self._static :], {}))
         try:
             name = digest((_setting(), _described((self._function, key)), disk.installation_digest()))
@@ -74,11 +82,10 @@ class CachedJit:
 
     def _build(self, arguments: tuple, name: str | None, inputs: Any) -> Compiled:
         if by_name := name is not None:
-            lowered = self._jitted.lower(*arguments)
+            lowered = self._jitted().lower(*arguments)
         else:
             # With the unused arguments kept, or code that reads one would look like code that reads another.
-            whole = jax.jit(self._function, static_argnums=range(self._static), keep_unused=True)
-            lowered = whole.lower(*arguments)
+            lowered = self._jitted(keep_unused=True).lower(*arguments)
             name = digest((_setting(), lowered.as_text()))
             if stored := _load(name, inputs, lowered.out_tree):
                 return stored
@@ -93,9 +100,6 @@ class CachedJit:
         if self._notice:
             what = self._notice(*arguments)
             log.warning("Compiling %s. This takes some seconds, and is kept for next time.", what)
-
-
-KEPT = 16
 
 
 def signature(tree: Any) -> tuple:

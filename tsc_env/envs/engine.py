@@ -52,6 +52,7 @@ class Engine(ABC):
 
     def use(self, env: Environment) -> None:
         self.env, self.stepper = env, without_capacity(env)
+        self._programs: dict[tuple, Callable] = {}  # held, since looking one up takes longer than a step
 
     @property
     def _state(self) -> RunState:
@@ -97,7 +98,6 @@ class Simulator(Engine):
     ) -> None:
         self._runs, self._steps, self._action = runs, 0, None
         super().__init__(env, infos)
-        self._programs: dict[object, Callable] = {}
         if not sized:
             expected = round_up(EXPLORING * expected_capacity(env.scenario))
             self.use(replace(env, capacity=self._sizer.first(expected)))
@@ -112,12 +112,15 @@ class Simulator(Engine):
         self._sizer = sizer_for(self.stepper, self.infos, self._runs)
 
     def empty(self, seeds: NDArray, rates: NDArray | None) -> tuple[RunState, StepResult]:
-        state, result = _RESET(self.infos, self.env, self.starts, seeds, rates)
+        key, arguments = ("reset", rates is None), (self.env, self.starts, seeds, rates)
+        if key not in self._programs:
+            self._programs[key] = _RESET.compiled_for(self.infos, *arguments)
+        state, result = self._programs[key](*arguments)
         return state, unpacked(result)
 
     def reset(self, seeds: NDArray, rates: NDArray | None) -> StepResult:
         self._sizer.use((self.starts or self.env).capacity)
-        self._steps, self._programs = 0, {}
+        self._steps = 0
         return super().reset(seeds, rates)
 
     def step(self, action: Any, by_own_programs: bool) -> StepResult:
@@ -129,7 +132,7 @@ class Simulator(Engine):
 
         def attempt(state: RunState) -> tuple[tuple[RunState, RunState, StepResult], bool]:
             key = state.engine.words.shape, jax.tree.structure(action)
-            if key not in self._programs:  # looking a program up takes longer than the step
+            if key not in self._programs:
                 self._programs[key] = _STEP.compiled_for(self.infos, self.stepper, state, action)
             after, packed = self._programs[key](self.stepper, state, action)
             result = unpacked(packed)

@@ -64,7 +64,7 @@ def evaluate(
 
         for done, method in enumerate(methods):
             bar.set_description(method.label)
-            own = method.its_own(settings)
+            own = method.its_own(settings) | {"tune_jax": False}
             records = simulate(scenario, method.controller, seeds, progress=shown(done), **own)
             rows += [record | {"policy": method.label, "training": method.training} for record in records]
             shown(done)(1)

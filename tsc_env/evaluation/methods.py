@@ -11,6 +11,7 @@ from tsc_env.envs.policy import Policy
 from tsc_env.envs.sensing.rewards import reward_of
 from tsc_env.errors import InputError
 from tsc_env.policies import make
+from tsc_env.runtime import compute_in_this_thread
 from tsc_env.scenario import Scenario, check_runnable, load_scenario
 from tsc_env.sumo.source import for_sumo, options_of
 
@@ -46,6 +47,8 @@ def methods_of(
         raise InputError("seeds must hold at least one seed, and none twice")
     if settings.get("warm_starts"):
         raise InputError("warm_starts is for training: an evaluation runs each seed's own warm-up")
+    if settings.get("tune_jax", True):
+        compute_in_this_thread()
     if not isinstance(given, Mapping):
         listed = [_controller(one) for one in (given if isinstance(given, list | tuple) else [given])]
         given = {getattr(one, "name", None) or getattr(one, "__name__", "callable"): one for one in listed}

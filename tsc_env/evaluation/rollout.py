@@ -77,7 +77,11 @@ def _batches(
     if isinstance(controller, Policy):
         scenario, controller = controller.applied_to(scenario)
         if controller.jittable and engine == "jax" and all(settings.get(name) is None for name in STEPPED):
-            own = {name: value for name, value in settings.items() if name not in (*STEPPED, "engine")}
+            own = {
+                name: value
+                for name, value in settings.items()
+                if name not in (*STEPPED, "engine", "tune_jax")
+            }
             env = environment(scenario, controller, **own)
             for first in range(0, len(seeds), size):
                 yield (batch := seeds[first : first + size]), CompiledRuns(env, controller, batch)

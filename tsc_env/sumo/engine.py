@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -54,10 +54,6 @@ class SumoEngine(Engine):
     def __getstate__(self) -> dict[str, Any]:
         """A copy has a SUMO of its own, from its next reset."""
         return vars(self) | {"_sumo": None, "after": None, "_programs": {}}
-
-    def use(self, env: Environment) -> None:
-        super().use(env)
-        self._programs: dict[tuple, Callable] = {}
 
     def empty(self, seeds: NDArray, rates: NDArray | None) -> tuple[RunState, StepResult]:
         traffic = no_traffic(self.env.world, self.env.per_junction)
