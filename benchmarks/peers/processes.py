@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -51,9 +50,8 @@ def start_to_exit(configs: Sequence[Path], repeats: int) -> Rows:
 
 
 def _sumo(config: Path) -> float:
-    """Through the launcher that pip installs, if there is one."""
-    program = shutil.which("sumo", path=Path(sys.executable).parent) or sumo_home() / "bin" / "sumo"
-    return _seconds([program, "-c", config])
+    """The program itself. The launcher that pip installs would add the start of a Python."""
+    return _seconds([sumo_home() / "bin" / "sumo", "-c", config], SUMO_HOME=str(sumo_home()))
 
 
 def _cold_and_warm(config: Path) -> tuple[float, float]:
@@ -64,6 +62,7 @@ def _cold_and_warm(config: Path) -> tuple[float, float]:
 
 def _seconds(command: list[str | Path], **variables: str) -> float:
     env = os.environ | variables
+    env.pop("XLA_FLAGS", None)  # as a user starts it
     ended, seconds = timed(subprocess.run, command, capture_output=True, text=True, env=env)
     if ended.returncode:
         raise ChildProcessError(ended.stderr.strip()[-400:])

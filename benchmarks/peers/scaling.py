@@ -1,4 +1,4 @@
-"""What ten times the vehicles on ten times the network cost."""
+"""What a large network, a jam and a long series of environments cost."""
 
 from __future__ import annotations
 
@@ -6,64 +6,90 @@ import re
 from copy import copy
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from jax import Array
 
 from tsc_env import policies
+from tsc_env.adapters.pettingzoo import parallel_env
 from tsc_env.benchmarks.peers.timing import Rows, alternated, fresh_process, timed
 from tsc_env.benchmarks.report.numbers import number
 from tsc_env.envs.compiled_runs import CompiledRuns
 from tsc_env.envs.functional import Environment
-from tsc_env.inputs.model_settings import ModelSettings
+from tsc_env.envs.sensing.snapshot import Snapshot
+from tsc_env.evaluation.rollout import environment
 from tsc_env.making import make
 from tsc_env.scenario import load_scenario
-from tsc_env.traffic.capacity import expected_capacity, free_flow_population
+from tsc_env.traffic.capacity import free_flow_population
 
-# Junctions along a side, and vehicles at free flow. The second has exactly ten times the lanes.
-SMALL, LARGE = (6, 100), (20, 1000)
+
+class Case(NamedTuple):
+    name: str
+    side: int  # junctions along it
+    load: float  # vehicles for each signal, if they flowed freely
+
+
+CASES = Case("10 by 10", 10, 2), Case("50 by 50", 50, 2), Case("10 by 10, jammed", 10, 25)
 _POLICY = policies.make("fixed-time")
 
 
 def scaling(seconds: float, repeats: int) -> Rows:
     """Time is measured on a network that has filled for half of `seconds`."""
-    builds = []
-    for size in (SMALL, LARGE):
+    builds = {}
+    for side in dict.fromkeys(case.side for case in CASES):
         with fresh_process() as process:
-            builds.append(process.submit(_build_cost, *size).result())
-    grids = [_grid(*size) for size in (SMALL, LARGE)]
-    filled = [_filled(env, seconds / 2) for env in grids]
-    steps = max(1, ModelSettings().ticks(seconds / 10))
-    for each in filled:
-        _update_cost(each, steps)  # compiles, should the stretch need another size
-    runs = alternated(repeats, *(partial(_update_cost, each, steps) for each in filled))
-    small, large = (
-        (len(env.scenario.network.lanes), env.num_agents, *run, *build)
-        for env, run, build in zip(grids, runs, builds, strict=True)
-    )
+            builds[side] = process.submit(_build_cost, side).result()
+    filled = [_filled(_grid(case.side, case.load), seconds / 2) for case in CASES]
+    for runs in filled:
+        _update_cost(runs, seconds / 10)  # compiles, should the stretch need another size
+    costs = alternated(repeats, *(partial(_update_cost, runs, seconds / 10) for runs in filled))
     names = "Lanes", "Signals", "Vehicles on the road", "Time per update (ns)", "Build (s)", "Memory (MiB)"
-    specs = ",.0f", ",.0f", ",.0f", ",.0f", ".1f", ",.0f"
+    rows = [["Grid", *names]]
+    for case, runs, cost in zip(CASES, filled, costs, strict=True):
+        figures = len(runs.env.scenario.network.lanes), runs.env.num_agents, *cost, *builds[case.side]
+        rows.append([case.name, *map(number, figures, (",.0f", ",.0f", ",.0f", ",.0f", ".1f", ",.0f"))])
+    return rows
+
+
+def environments(count: int) -> Rows:
+    """The memory of a process that makes and closes environments, each with a reward function of its own."""
+    with fresh_process() as process:
+        memory = process.submit(_memory_after_each, count).result()
+    shown = sorted({1, *(max(1, round(count * share)) for share in (0.1, 0.5, 1))})
     return [
-        ["Grid", *(f"{side} by {side}" for side, _ in (SMALL, LARGE)), "Ratio"],
-        *(
-            [name, number(a, spec), number(b, spec), number(b / (a or np.nan), ".2f")]
-            for name, spec, a, b in zip(names, specs, small, large, strict=True)
-        ),
+        ["Environments made and closed", "Memory (MiB)"],
+        *([f"{n:,}", number(memory[n - 1], ",.0f")] for n in shown),
     ]
 
 
-def _grid(side: int, vehicles: float) -> Environment:
+def _memory_after_each(count: int) -> list[float]:
+    memory = []
+    for weight in range(1, count + 1):
+        env = parallel_env("intersection", reward=partial(_weighted_queue, weight))
+        env.reset(seed=1)
+        env.step(dict.fromkeys(env.agents, 0))
+        env.close()
+        memory.append(_memory("VmRSS"))
+    return memory
+
+
+def _weighted_queue(weight: float, before: Snapshot, after: Snapshot) -> Array:
+    return -weight * after.standing
+
+
+def _grid(side: int, load: float) -> Environment:
     options = {"rows": side, "columns": side}
     scenario = load_scenario("grid", warmup=0, window=1e5, network={"options": options})
-    rate = scenario.arrival_rate * vehicles / free_flow_population(scenario)
-    scenario = load_scenario(scenario, arrival_rate=rate)
-    return make(scenario, decision_interval=ModelSettings.time_step, capacity=expected_capacity(scenario))
+    rate = scenario.arrival_rate * load * side**2 / free_flow_population(scenario)
+    return environment(load_scenario(scenario, arrival_rate=rate), _POLICY)
 
 
-def _build_cost(side: int, vehicles: float) -> tuple[float, float]:
+def _build_cost(side: int) -> tuple[float, float]:
     """Seconds and peak MiB for the network, routes and tables, beyond what the libraries take."""
     make("intersection")  # loads them
     before = _memory("VmRSS")
-    _, seconds = timed(_grid, side, vehicles)
+    _, seconds = timed(_grid, side, 1)
     return seconds, _memory("VmHWM") - before
 
 
@@ -76,14 +102,14 @@ def _memory(field: str) -> float:
 
 def _filled(env: Environment, seconds: float) -> CompiledRuns:
     runs = CompiledRuns(env, _POLICY, [1])
-    runs.advance_to(ModelSettings().ticks(seconds))
+    runs.advance_to(round(seconds / env.decision_interval))
     return runs
 
 
-def _update_cost(filled: CompiledRuns, steps: int) -> tuple[float, float]:
+def _update_cost(filled: CompiledRuns, seconds: float) -> tuple[float, float]:
     """Vehicles on the road, and ns for each update."""
-    runs = copy(filled)
-    _, seconds = timed(runs.advance_to, filled.steps + steps)
-    earlier, later = (runs.env.summaries(each.states)[0]["vehicle_updates"] for each in (filled, runs))
-    updates = later - earlier
-    return updates / steps, 1e9 * seconds / max(updates, 1)
+    runs, env = copy(filled), filled.env
+    steps = max(1, round(seconds / env.decision_interval))
+    _, taken = timed(runs.advance_to, filled.steps + steps)
+    earlier, later = (env.summaries(each.states)[0]["vehicle_updates"] for each in (filled, runs))
+    return (later - earlier) / (steps * env.ticks_per_step), 1e9 * taken / max(later - earlier, 1)

@@ -4,19 +4,36 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
+from math import nan
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tsc_env import policies
 from tsc_env.benchmarks.peers.command import say
 from tsc_env.benchmarks.peers.sumo_runs import run_sumo
 from tsc_env.benchmarks.peers.timing import Rows, alternated, timed
+from tsc_env.benchmarks.report.numbers import number
 from tsc_env.evaluation.rollout import simulate
 from tsc_env.making import make
 from tsc_env.runtime import batch_size
 from tsc_env.scenario import Scenario, load_scenario
 
-HEADER = ["Scenario", "Simulator", "Million updates/s", "Times SUMO", "Load (s)", "Compile (s)"]
+HEADER = [
+    "Scenario",
+    "Simulator",
+    "Million updates/s",
+    "Times SUMO",
+    "Times SUMO at 1 s",
+    "Load (s)",
+    "Compile (s)",
+]
+USUAL_STEP = 1.0  # s: SUMO's default
+
+
+class Timing(NamedTuple):
+    updates: float  # a second
+    driving: float  # vehicle-seconds that are simulated in a second
+    seconds: float  # that our runs took, or that SUMO took to load
 
 
 def on_sumo_files(configs: Sequence[Path], seconds: float, repeats: int) -> Rows:
@@ -40,23 +57,42 @@ def _loaded(source: str | Path, **settings: Any) -> Scenario:
 
 
 def _against_sumo(scenario: Scenario, load_time: float, config: Path, theirs: Scenario, repeats: int) -> Rows:
+    """At equal time steps, updates are compared. Against SUMO's usual step, simulated seconds are."""
     say(f"  {scenario.name}")
-    policy, batches = policies.make(scenario.default_policy), (max(10, batch_size()), 1)
+    coarse = partial(load_scenario, model={"time_step": USUAL_STEP})
+    seeds = max(10, batch_size())
+    ours = {
+        f"tsc-env, {seeds} seeds": partial(_ours, scenario, seeds),
+        "tsc-env, single run": partial(_ours, scenario, 1),
+        "tsc-env, JAX tick": partial(_ours, scenario, 1, "xla"),
+        f"tsc-env at 1 s, {seeds} seeds": partial(_ours, coarse(scenario), seeds),
+    }
+    first_times = [measure().seconds for measure in ours.values()]
+    peers = partial(_sumo, config, theirs), partial(_sumo, config, coarse(theirs))
+    fine, usual, *timings = map(Timing._make, alternated(repeats, *peers, *ours.values()))
 
-    def ours(runs: int) -> tuple[float, float]:
-        records, seconds = timed(simulate, scenario, policy, range(1, runs + 1))
-        return sum(record["vehicle_updates"] for record in records) / seconds, seconds
+    def figures(label: str, timing: Timing) -> list[str]:
+        peer = usual if "at 1 s" in label else fine
+        ratios = timing.updates / (peer.updates or nan), timing.driving / (usual.driving or nan)
+        return [label, f"{timing.updates / 1e6:.2f}", *(number(ratio, ".1f") for ratio in ratios)]
 
-    def sumo() -> tuple[float, float]:
-        run = run_sumo(config, theirs, seed=1, measure_trips=False)
-        return run.updates_per_second, run.load_time
-
-    first_times = [ours(runs)[1] for runs in batches]
-    (their_rate, their_load), *medians = alternated(repeats, sumo, *(partial(ours, runs) for runs in batches))
-    rows = [[config.stem, "SUMO", f"{their_rate / 1e6:.2f}", "1", f"{their_load:.1f}", ""]]
-    for runs, first, (rate, seconds) in zip(batches, first_times, medians, strict=True):
-        label = f"tsc-env, {runs} seeds" if runs > 1 else "tsc-env, single run"
-        ratio = f"{rate / their_rate:.1f}" if their_rate > 0 else ""
-        times = f"{load_time:.1f}", f"{max(first - seconds, 0):.1f}"
-        rows.append([scenario.name, label, f"{rate / 1e6:.2f}", ratio, *times])
+    rows = [
+        [config.stem, *figures(label, timing), f"{timing.seconds:.1f}", ""]
+        for label, timing in (("SUMO", fine), ("SUMO at 1 s", usual))
+    ]
+    for label, first, timing in zip(ours, first_times, timings, strict=True):
+        times = f"{load_time:.1f}", f"{max(first - timing.seconds, 0):.1f}"
+        rows.append([scenario.name, *figures(label, timing), *times])
     return rows
+
+
+def _ours(scenario: Scenario, runs: int, kernel: str | None = None) -> Timing:
+    policy = policies.make(scenario.default_policy)
+    records, seconds = timed(simulate, scenario, policy, range(1, runs + 1), kernel=kernel)
+    rate = sum(record["vehicle_updates"] for record in records) / seconds
+    return Timing(rate, rate * scenario.model.time_step, seconds)
+
+
+def _sumo(config: Path, scenario: Scenario) -> Timing:
+    run = run_sumo(config, scenario, seed=1, measure_trips=False)
+    return Timing(run.updates_per_second, run.updates_per_second * scenario.model.time_step, run.load_time)

@@ -11,7 +11,7 @@ CORES = frozenset(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") e
 
 
 @contextmanager
-def _on(cores: frozenset[int]) -> Iterator[None]:
+def on_cores(cores: frozenset[int]) -> Iterator[None]:
     """Threads and processes started within inherit the cores, on systems that can pin."""
     if not cores:
         yield
@@ -38,11 +38,11 @@ def present_core() -> int:
 def one_core(turn: int | None = None) -> AbstractContextManager[None]:
     """Enter it before JAX computes anything. `turn` counts round the cores; the default is to stay put."""
     turn = present_core() if turn is None else turn
-    return _on(frozenset([sorted(CORES)[turn % len(CORES)]]) if CORES else CORES)
+    return on_cores(frozenset([sorted(CORES)[turn % len(CORES)]]) if CORES else CORES)
 
 
 def all_cores() -> AbstractContextManager[None]:
-    return _on(CORES)
+    return on_cores(CORES)
 
 
 def usable_cores() -> int:

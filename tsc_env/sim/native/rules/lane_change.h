@@ -134,7 +134,7 @@ inline void consider_changes(const World& world, const State& state, Workspace& 
 STAGE void consider_entry(const World& world, const State& state, Workspace& work, int slot) {
     const View& view = world.views[state.place.view[slot]];
     const float position = state.place.position[slot];
-    const auto beyond = [&]() -> Found { return find_leader(world, work, view, position, slot, {}); };
+    const auto beyond = [&]() -> Found { return leader_of(world, work, view, position, slot, {}); };
     const Neighbours beside =
         find_neighbours(world, work, view, position, state.drivers.length[slot], 0, beyond);
     if (!entry::may_enter(state, slot, beside)) return;
