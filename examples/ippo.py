@@ -112,7 +112,6 @@ def controller(layers):
 
 
 if __name__ == "__main__":
-    tsc_env.configure_jax()
     methods = {"fixed-time": "fixed-time", "ippo": controller(main()[0])}
     runs = tsc_env.evaluate("grid", methods, seeds=range(1, 6), arrival_rate=0.5, warmup=120, window=600)
     print(runs.groupby("policy")["time_spent_s"].mean())
