@@ -135,6 +135,7 @@ def _roll(
 
         if len(runs.state.tick) > 1:
             return jax.vmap(whole)(runs)
+        # Without vmap, a single run keeps its branches and its simpler indices.
         return jax.tree.map(lambda values: values[None], whole(run_of(runs, 0)))
 
     devices = jax.local_devices()[: math.gcd(count, min(jax.local_device_count(), count))]

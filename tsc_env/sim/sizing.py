@@ -36,10 +36,9 @@ class Sizer:
 
     def grown(self, capacity: int) -> int:
         """For a run that has filled so many slots."""
-        least = more_rows(capacity)  # which raises if there can be no more
-        return self._smallest(capacity + 1) or self.use(
-            least if self.fits_closely else round_up(GROWTH * capacity)
-        )
+        more = more_rows(capacity)  # which raises if there can be no more
+        more = more if self.fits_closely else round_up(GROWTH * capacity)
+        return self._smallest(capacity + 1) or self.use(more)
 
     def refit(self, packed: Packed, ticks: int) -> int:
         """For a run or a batch that has just taken so many ticks: its present size, or a smaller one."""

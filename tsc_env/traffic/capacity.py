@@ -1,6 +1,6 @@
 """How many rows the traffic's arrays have: a first guess, and the rule by which they grow.
 
-An empty row costs nearly as much as a full one, but each size needs its own compilation, which costs as much
+An empty row can cost as much as a full one, but each size needs its own compilation, which costs as much
 as millions of them. So there are few sizes, and the rows grow in large steps. No size changes a result.
 """
 
