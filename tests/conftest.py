@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pytest
 from browser import chromium
-from driving import parked, quick_compiling  # noqa: F401
 from hypothesis import HealthCheck, settings
 from real_data import missing_data
 

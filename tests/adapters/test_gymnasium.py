@@ -1,7 +1,7 @@
 import gymnasium
 import numpy as np
 import pytest
-from driving import CAPACITY, busy_demo, clock_and_crowd, driven
+from driving import CAPACITY, brief, busy_demo, clock_and_crowd, driven
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
 
@@ -52,8 +52,8 @@ def test_mistakes():
 
 
 @pytest.fixture
-def vector(parked):
-    settings = {"scenario": parked("intersection"), "observation": clock_and_crowd, "capacity": 32}
+def vector():
+    settings = {"scenario": brief("intersection"), "observation": clock_and_crowd, "capacity": 32}
     return lambda name=ONE, **more: gymnasium.make_vec(name, 3, **settings | more)
 
 

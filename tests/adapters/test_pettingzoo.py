@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pettingzoo
 import pytest
-from driving import busy_demo, every_tick
+from driving import brief, busy_demo, every_tick
 from pettingzoo import test as checks
 from pettingzoo.test.state_test import state_test
 
@@ -46,8 +46,8 @@ def test_pettingzoos_own_checks_on_junctions_of_several_sizes():
 
 
 @pytest.mark.filterwarnings("ignore::tsc_env.errors.NotModelledWarning")
-def test_pettingzoos_own_checks_on_cologne(data, parked):
-    scenario = parked(next(data.rglob("cologne8.sumocfg")))
+def test_pettingzoos_own_checks_on_cologne(data):
+    scenario = brief(next(data.rglob("cologne8.sumocfg")))
     conform(
         lambda: pettingzoo.make("parallel", "tsc_env/Signals-v0", scenario=scenario, observation="sumo-rl"),
         lambda: pettingzoo.make("aec", "tsc_env/Signals-v0", scenario=scenario, observation="sumo-rl"),

@@ -31,7 +31,7 @@ DOCSTRINGS = list(docstrings())
 
 
 @pytest.mark.parametrize("docstring", DOCSTRINGS, ids=lambda found: f"{found[0]}:{found[1]}")
-def test_the_examples_run(docstring, quick_compiling):
+def test_the_examples_run(docstring):
     report = failures(*docstring)
     assert not report, report
 

@@ -62,7 +62,7 @@ def users_files(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def short_runs(monkeypatch, quick_compiling):
+def short_runs(monkeypatch):
     """Built-in scenarios last 40 s."""
 
     def shortened(source, settings_of=scenario.settings_of):

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from driving import brief
 
 import tsc_env
 
@@ -39,19 +40,19 @@ def greens(env, choose):
     ]
 
 
-def crossing(parked, **model):
+def crossing(**model):
     model |= {"detector_interval": 3}
-    return parked("intersection", warmup=0, window=100, signals={"yellow": 3, "all_red": 2}, model=model)
+    return brief("intersection", warmup=0, window=100, signals={"yellow": 3, "all_red": 2}, model=model)
 
 
-def test_switch_keeps_the_phase_or_moves_to_the_next(parked):
-    env = tsc_env.parallel_env(crossing(parked), action="switch")
+def test_switch_keeps_the_phase_or_moves_to_the_next():
+    env = tsc_env.parallel_env(crossing(), action="switch")
     assert env.action_space("signal_0").n == 2
     assert greens(env, lambda step: int(step in (4, 12))) == [[(0, 20), (1, 35)]]
 
 
-def test_a_duration_is_chosen_once_for_each_green(parked):
-    env = tsc_env.parallel_env(crossing(parked), action="duration", durations=[12, 31.5, 8])
+def test_a_duration_is_chosen_once_for_each_green():
+    env = tsc_env.parallel_env(crossing(), action="duration", durations=[12, 31.5, 8])
     # The second green is asked for at the step of 15 s, and the third at that of 50 s.
     assert greens(env, lambda step: {0: 0, 3: 1, 10: 0}.get(step, 2))[0][:4] == [
         (0, 12),
@@ -63,8 +64,8 @@ def test_a_duration_is_chosen_once_for_each_green(parked):
     assert env.step({"signal_0": 1})[4]["signal_0"]["action_mask"].tolist() == [0, 1, 0]
 
 
-def test_a_maximum_green_binds_a_constant_action(parked):
-    env = tsc_env.parallel_env(crossing(parked, max_green=22))
+def test_a_maximum_green_binds_a_constant_action():
+    env = tsc_env.parallel_env(crossing(max_green=22))
     assert greens(env, lambda step: 0)[0][:3] == [(0, 22), (1, 7), (0, 22)]
 
 
@@ -91,8 +92,8 @@ def test_bad_arguments(settings, cause):
 
 
 @pytest.mark.parametrize("name", ["scenario-plan", "webster"])
-def test_a_policy_runs_the_other_signals_as_it_would_alone(parked, name):
-    scenario = parked("grid", warmup=0, window=120)
+def test_a_policy_runs_the_other_signals_as_it_would_alone(name):
+    scenario = brief("grid", warmup=0, window=120)
     alone = tsc_env.parallel_env(scenario, decision_interval=0.1)
     controller, (observations, _) = tsc_env.policies.make(name).bind(alone), alone.reset(seed=1)
     while alone.agents:
@@ -108,15 +109,15 @@ def test_a_policy_runs_the_other_signals_as_it_would_alone(parked, name):
     assert env.episode.state.signals.green_time.tolist() == expected.tolist()
 
 
-def test_masks_for_maskable_ppo_follow_the_action_space(parked):
-    env = gymnasium.make("tsc_env/Network-v0", scenario=parked("grid"))
+def test_masks_for_maskable_ppo_follow_the_action_space():
+    env = gymnasium.make("tsc_env/Network-v0", scenario=brief("grid"))
     env.reset(seed=1)
     assert env.get_wrapper_attr("action_masks")().tolist() == [True] * env.action_space.nvec.sum()
 
 
-def test_each_episode_draws_its_rate_and_hands_over_its_record(parked):
+def test_each_episode_draws_its_rate_and_hands_over_its_record():
     env = tsc_env.make(
-        parked("intersection", warmup=0, window=400),
+        brief("intersection", warmup=0, window=400),
         arrival_rate=(0.1, 0.9),
         capacity=512,
         decision_interval=200,
@@ -142,8 +143,8 @@ def test_each_episode_draws_its_rate_and_hands_over_its_record(parked):
         assert records[name][0, 1] == pytest.approx(record[name], rel=1e-6)
 
 
-def test_a_reset_can_set_the_demand(parked):
-    envs = gymnasium.make_vec("tsc_env/Network-v0", 2, scenario=parked("intersection"), arrival_rate=(0, 2))
+def test_a_reset_can_set_the_demand():
+    envs = gymnasium.make_vec("tsc_env/Network-v0", 2, scenario=brief("intersection"), arrival_rate=(0, 2))
     envs.reset(seed=1, options={"arrival_rate": [0, 1.5]})
     for _ in range(4):
         records = envs.step(np.zeros((2, 1), int))[4].get("record")
@@ -151,7 +152,7 @@ def test_a_reset_can_set_the_demand(parked):
     with pytest.raises(tsc_env.InputError, match="from 0 to 2"):
         envs.reset(options={"arrival_rate": 3})
 
-    env = tsc_env.parallel_env(parked("intersection"))
+    env = tsc_env.parallel_env(brief("intersection"))
     env.reset(seed=1, options={"arrival_rate": 0.05})
     assert env.summary()["arrival_rate"] == 0.05
     env.reset(seed=1, options={"demand": {"rates": [[0, 0.125]]}})

@@ -34,7 +34,7 @@ def with_braking(monkeypatch):
     monkeypatch.setitem(measures.MEASURES, *eval("{" + entry + "}", vars(measures)).popitem())
 
 
-def test_the_engines_own_measures_are_those_of_the_trips(scenario, quick_compiling):
+def test_the_engines_own_measures_are_those_of_the_trips(scenario):
     env = tsc_env.parallel_env(scenario, decision_interval=20, measures=["mean_distance_m"], capacity=32)
     env.reset(seed=1)
     for phase in (0, 1, 1):
@@ -47,7 +47,7 @@ def test_the_engines_own_measures_are_those_of_the_trips(scenario, quick_compili
 
 @pytest.mark.filterwarnings("ignore::tsc_env.NotModelledWarning")
 @pytest.mark.parametrize("engine", ["jax", "sumo"])
-def test_a_new_measure_counts_on_either_engine(engine, with_braking, quick_compiling):
+def test_a_new_measure_counts_on_either_engine(engine, with_braking):
     """At steps of 1 s, an acceleration is the difference of two speeds that an observation can see."""
     if engine == "sumo":
         pytest.importorskip("libsumo")

@@ -3,6 +3,7 @@
 import gymnasium
 import numpy as np
 import pytest
+from driving import brief
 from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import parallel_api_test
 
@@ -23,8 +24,8 @@ def third_step(env):
 
 
 @pytest.mark.filterwarnings("ignore:.*Box observation space")
-def test_dict_observations_pass_the_checkers(parked):
-    scenario = parked("grid")
+def test_dict_observations_pass_the_checkers():
+    scenario = brief("grid")
     env = tsc_env.parallel_env(scenario, observation=parts)
     parallel_api_test(env, num_cycles=10)
     observation = third_step(env)[0]["signal_0"]
@@ -36,27 +37,27 @@ def test_dict_observations_pass_the_checkers(parked):
     )
 
 
-def test_plain_python_gives_what_jax_does(parked):
+def test_plain_python_gives_what_jax_does():
     def looped(before, after):
         assert isinstance(after.standing, np.ndarray) and isinstance(
             after.incoming.within(50).queued, np.ndarray
         )
         return [-int(count) for count in after.standing]
 
-    compiled = third_step(tsc_env.parallel_env(parked("grid"), observation=parts))
+    compiled = third_step(tsc_env.parallel_env(brief("grid"), observation=parts))
     plain = third_step(
         tsc_env.parallel_env(
-            parked("grid"), observation=tsc_env.in_python(parts), reward=tsc_env.in_python(looped)
+            brief("grid"), observation=tsc_env.in_python(parts), reward=tsc_env.in_python(looped)
         )
     )
     np.testing.assert_equal(plain[:2], compiled[:2])
     assert min(plain[1].values()) < 0
     with pytest.raises(tsc_env.InputError, match="cannot be compiled"):
-        tsc_env.make(parked("grid"), reward=tsc_env.in_python(looped))
+        tsc_env.make(brief("grid"), reward=tsc_env.in_python(looped))
 
 
-def test_several_rewards_are_a_vector_or_a_weighted_sum(parked):
-    scenario = parked("intersection", arrival_rate=2)
+def test_several_rewards_are_a_vector_or_a_weighted_sum():
+    scenario = brief("intersection", arrival_rate=2)
     vector = third_step(tsc_env.parallel_env(scenario, reward=["queue", "average-speed"]))[1]["signal_0"]
     summed = third_step(tsc_env.parallel_env(scenario, reward={"queue": 0.5, "average-speed": -3}))[1][
         "signal_0"
@@ -65,8 +66,8 @@ def test_several_rewards_are_a_vector_or_a_weighted_sum(parked):
     assert summed == 0.5 * vector[0] - 3
 
 
-def test_infos_hold_figures_at_each_step_and_records_at_the_end(parked):
-    env = tsc_env.parallel_env(parked("grid", warmup=0, window=20), infos=True)
+def test_infos_hold_figures_at_each_step_and_records_at_the_end():
+    env = tsc_env.parallel_env(brief("grid", warmup=0, window=20), infos=True)
     _, rewards, _, _, infos = third_step(env)
     assert (infos["signal_0"]["step"], infos["signal_0"]["system_total_backlogged"]) == (
         15,

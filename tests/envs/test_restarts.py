@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from driving import clock_and_crowd
+from driving import brief, clock_and_crowd
 
 import tsc_env
 from tsc_env import policies
@@ -24,11 +24,11 @@ def crowds_at_starts(wrapped):
     return jax.vmap(lambda state: wrapped.env.snapshot(state).traffic.present)(wrapped.starts).sum(1)
 
 
-def test_each_run_of_a_batch_restarts_at_its_own_end_as_the_adapters_do(parked):
-    env = tsc_env.auto_reset(tsc_env.make(parked("intersection"), **SETTINGS))
+def test_each_run_of_a_batch_restarts_at_its_own_end_as_the_adapters_do():
+    env = tsc_env.auto_reset(tsc_env.make(brief("intersection"), **SETTINGS))
     state, _ = reset(env, 4, 5)
     state = state._replace(engine=state.engine._replace(tick=jnp.int32([0, 50])))
-    adapter = tsc_env.parallel_env(parked("intersection"), **SETTINGS)
+    adapter = tsc_env.parallel_env(brief("intersection"), **SETTINGS)
     adapter.reset(seed=4)
     ends = []
     for _ in range(9):
@@ -44,8 +44,8 @@ def test_each_run_of_a_batch_restarts_at_its_own_end_as_the_adapters_do(parked):
     assert env.env.summaries(state)[0] == adapter.summary()
 
 
-def test_warm_starts_skip_the_warm_up_and_meet_new_traffic(parked):
-    scenario = parked("intersection", warmup=40)
+def test_warm_starts_skip_the_warm_up_and_meet_new_traffic():
+    scenario = brief("intersection", warmup=40)
     env = tsc_env.auto_reset(tsc_env.make(scenario, **SETTINGS), warm_starts=3)
     state, timestep = reset(env, *range(24))
     crowds = set(crowds_at_starts(env).tolist())
@@ -70,16 +70,16 @@ class Hold(policies.Policy):
         return state, jnp.zeros(1, jnp.int32)
 
 
-def test_a_bound_policy_measures_the_whole_window_after_a_warm_start(parked):
-    env = tsc_env.parallel_env(parked("intersection"), decision_interval=0.1, warm_starts=1)
+def test_a_bound_policy_measures_the_whole_window_after_a_warm_start():
+    env = tsc_env.parallel_env(brief("intersection"), decision_interval=0.1, warm_starts=1)
     controller = policies.make("actuated").bind(env)
     controller(env.reset(seed=1)[0])
     timers = env.episode.controller._state
     assert (timers.until_window, timers.window) == (-1, 100)
 
 
-def test_a_warm_up_takes_a_policy_and_grows(parked):
-    env = tsc_env.make(parked("intersection", warmup=40, arrival_rate=0.5), capacity=16)
+def test_a_warm_up_takes_a_policy_and_grows():
+    env = tsc_env.make(brief("intersection", warmup=40, arrival_rate=0.5), capacity=16)
     env = tsc_env.auto_reset(env, warm_starts=3, policy=Hold())
     assert not env.starts.signals.phase.any()
     assert 16 < crowds_at_starts(env).max() <= env.env.capacity
@@ -87,23 +87,23 @@ def test_a_warm_up_takes_a_policy_and_grows(parked):
         tsc_env.auto_reset(env.env, warm_starts=-1)
 
 
-def test_overflow_ends_a_functional_run_and_its_summary_raises(parked):
-    env = tsc_env.make(parked("intersection", arrival_rate=20), **SETTINGS)
+def test_overflow_ends_a_functional_run_and_its_summary_raises():
+    env = tsc_env.make(brief("intersection", arrival_rate=20), **SETTINGS)
     state, timestep = step(env, reset(env, 1)[0], np.zeros((1, 1), np.int32))
     assert timestep.overflowed and timestep.truncated
     with pytest.raises(tsc_env.CapacityError, match="32 vehicle slots"):
         env.summaries(state)
 
 
-def test_a_batch_that_overflows_is_grown_and_loses_nobody(parked, monkeypatch):
+def test_a_batch_that_overflows_is_grown_and_loses_nobody(monkeypatch):
     monkeypatch.setattr(rollout, "expected_capacity", lambda scenario: 16)
-    records = rollout.simulate(parked("intersection", warmup=0, window=20, arrival_rate=1), Hold(), [1, 2])
+    records = rollout.simulate(brief("intersection", warmup=0, window=20, arrival_rate=1), Hold(), [1, 2])
     assert [r["offered"] for r in records] == [r["final_population"] for r in records]
     assert max(r["offered"] for r in records) > 16
 
 
-def test_under_jit_any_action_that_is_no_phase_holds(parked):
-    env = tsc_env.make(parked("intersection"), **SETTINGS)
+def test_under_jit_any_action_that_is_no_phase_holds():
+    env = tsc_env.make(brief("intersection"), **SETTINGS)
     state, _ = reset(env, 1, 1, 1, 1)
     for _ in range(2):
         state, timestep = step(env, state, np.int32([[-1], [env.num_actions], [2**31 - 1], [1]]))

@@ -6,7 +6,7 @@ from functools import cache
 import jax
 import numpy as np
 import pytest
-from driving import CAPACITY, busy_demo, drive, driven, every_tick
+from driving import CAPACITY, brief, busy_demo, drive, driven, every_tick
 
 import tsc_env
 from tsc_env import policies, sim
@@ -84,7 +84,7 @@ def test_trips_are_conserved_and_the_same_under_any_controller():
     assert len({r["offered"] for r in records}) == 1
 
 
-def test_both_engines_agree_when_the_slots_grow_and_shrink_again(monkeypatch, quick_compiling):
+def test_both_engines_agree_when_the_slots_grow_and_shrink_again(monkeypatch):
     monkeypatch.setattr(rollout, "expected_capacity", lambda scenario: 32)
     monkeypatch.setattr(engine, "expected_capacity", lambda scenario: 32 / 1.5)
     monkeypatch.setattr(loop, "_SIZERS", defaultdict(sim.Sizer))
@@ -100,8 +100,8 @@ def test_both_engines_agree_when_the_slots_grow_and_shrink_again(monkeypatch, qu
     assert max(sizes) > sizes[-1]
 
 
-def test_a_single_run_stops_for_more_slots_and_repeats_no_step(monkeypatch, parked):
-    scenario = parked("intersection", arrival_rate=2, warmup=0, window=20)
+def test_a_single_run_stops_for_more_slots_and_repeats_no_step(monkeypatch):
+    scenario = brief("intersection", arrival_rate=2, warmup=0, window=20)
     calls, roll = [], compiled_runs._ROLL
 
     def noting(*arguments):

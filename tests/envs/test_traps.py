@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from driving import brief
 from gymnasium.wrappers import TransformObservation
 
 import tsc_env
@@ -25,16 +26,16 @@ def seeds_of(env, episodes=3):
     return [(env.reset(), env.unwrapped.summary()["seed"])[1] for _ in range(episodes)]
 
 
-def test_copies_of_an_unseeded_environment_have_their_own_traffic(parked):
-    env = tsc_env.parallel_env(parked("intersection"))
+def test_copies_of_an_unseeded_environment_have_their_own_traffic():
+    env = tsc_env.parallel_env(brief("intersection"))
     for _ in range(2):  # before its first reset, and after
         seeds = [seed for _ in range(3) for seed in seeds_of(pickle.loads(pickle.dumps(env)))]
         assert len(set(seeds)) == len(seeds)
         env.reset()
 
 
-def test_a_copy_of_a_seeded_environment_says_that_its_traffic_is_not_its_own(parked):
-    env = tsc_env.parallel_env(parked("intersection"))
+def test_a_copy_of_a_seeded_environment_says_that_its_traffic_is_not_its_own():
+    env = tsc_env.parallel_env(brief("intersection"))
     env.reset(seed=1)
     with pytest.warns(UserWarning, match="all such copies have the same traffic"):
         pickle.loads(pickle.dumps(env)).reset()
@@ -44,9 +45,9 @@ def test_a_copy_of_a_seeded_environment_says_that_its_traffic_is_not_its_own(par
             each.reset()
 
 
-def test_a_misspelt_reset_option_and_a_reward_of_one_argument_are_named(parked):
+def test_a_misspelt_reset_option_and_a_reward_of_one_argument_are_named():
     with pytest.warns(UserWarning, match="reset ignores 'arival_rate'"):
-        tsc_env.parallel_env(parked("intersection")).reset(options={"arival_rate": 1})
+        tsc_env.parallel_env(brief("intersection")).reset(options={"arival_rate": 1})
     with pytest.raises(tsc_env.InputError, match="takes two snapshots"):
         tsc_env.make("intersection", reward=lambda signal: 0)
 
@@ -54,8 +55,8 @@ def test_a_misspelt_reset_option_and_a_reward_of_one_argument_are_named(parked):
 @pytest.mark.parametrize(
     "make", [tsc_env.parallel_env, lambda s: gymnasium.make("tsc_env/Network-v0", scenario=s)]
 )
-def test_np_random_sets_the_traffic(parked, make):
-    env, drawn = make(parked("intersection")), []
+def test_np_random_sets_the_traffic(make):
+    env, drawn = make(brief("intersection")), []
     for seed in (5, 5, 6):
         env.np_random = np.random.default_rng(seed)
         drawn.append(seeds_of(env))
@@ -68,16 +69,16 @@ def first_reward(env):
     return env.step({"signal_0": 0})[1]["signal_0"]
 
 
-def test_a_changed_global_reaches_a_new_environment_and_a_new_episode(parked, monkeypatch):
-    first = tsc_env.parallel_env(parked("intersection"), reward=weighted)
+def test_a_changed_global_reaches_a_new_environment_and_a_new_episode(monkeypatch):
+    first = tsc_env.parallel_env(brief("intersection"), reward=weighted)
     assert first_reward(first) == 1
     monkeypatch.setitem(globals(), "WEIGHT", 2.0)
-    assert first_reward(tsc_env.parallel_env(parked("intersection"), reward=weighted)) == 2
+    assert first_reward(tsc_env.parallel_env(brief("intersection"), reward=weighted)) == 2
     assert first_reward(first) == 2
 
 
-def test_a_global_that_changes_before_a_functional_step_is_compiled_is_refused(parked, monkeypatch):
-    env = tsc_env.make(parked("intersection"), reward=weighted)
+def test_a_global_that_changes_before_a_functional_step_is_compiled_is_refused(monkeypatch):
+    env = tsc_env.make(brief("intersection"), reward=weighted)
     monkeypatch.setitem(globals(), "WEIGHT", 3.0)
     with pytest.raises(tsc_env.InputError, match="weighted reads a value that has changed"):
         jax.eval_shape(env.step, env.reset(0)[0], jnp.zeros(1, jnp.int32))
@@ -90,8 +91,8 @@ class ByWeight(policies.Policy):
         return state, jnp.full(len(observation), int(WEIGHT) - 1)
 
 
-def test_a_changed_global_reaches_a_policy(parked, monkeypatch):
-    scenario, greens = parked("intersection", warmup=0), []
+def test_a_changed_global_reaches_a_policy(monkeypatch):
+    scenario, greens = brief("intersection", warmup=0), []
     for weight in (1.0, 2.0):
         monkeypatch.setitem(globals(), "WEIGHT", weight)
         greens += list(tsc_env.evaluate(scenario, ByWeight(), [1], progress=False).greens)
@@ -102,27 +103,27 @@ def noisy(snapshot):
     return snapshot.queued + np.random.normal(size=snapshot.queued.shape)
 
 
-def test_numpy_noise_is_refused_unless_the_function_is_in_python(parked):
+def test_numpy_noise_is_refused_unless_the_function_is_in_python():
     with pytest.raises(tsc_env.InputError, match=r"noisy computes something else each time.*snapshot\.key"):
-        tsc_env.parallel_env(parked("intersection"), observation=noisy)
-    env = tsc_env.parallel_env(parked("intersection"), observation=tsc_env.in_python(noisy))
+        tsc_env.parallel_env(brief("intersection"), observation=noisy)
+    env = tsc_env.parallel_env(brief("intersection"), observation=tsc_env.in_python(noisy))
     env.reset(seed=1)
     assert len({env.step({"signal_0": 0})[0]["signal_0"][0] for _ in range(3)}) == 3
 
 
 @pytest.mark.parametrize("name", ["max-pressure", "ppo"])
-def test_a_policy_does_not_see_past_a_wrapper(parked, name):
+def test_a_policy_does_not_see_past_a_wrapper(name):
     policy = policies.make(name)
-    env = gymnasium.make("tsc_env/Intersection-v0", scenario=parked("intersection"), decision_interval=1)
+    env = gymnasium.make("tsc_env/Intersection-v0", scenario=brief("intersection"), decision_interval=1)
     policy.bind(env)(env.reset(seed=1)[0])
     dead = TransformObservation(env, np.zeros_like, None)
     with pytest.raises(tsc_env.InputError, match=r"wrapper.*observation=policy\.observation"):
         policy.bind(dead)(dead.reset(seed=1)[0])
 
 
-def test_a_policy_acts_on_its_argument_where_that_is_its_own_observation(parked):
+def test_a_policy_acts_on_its_argument_where_that_is_its_own_observation():
     policy = policies.make("max-pressure")
-    env = tsc_env.parallel_env(parked("intersection"), decision_interval=1, observation=policy.observation)
+    env = tsc_env.parallel_env(brief("intersection"), decision_interval=1, observation=policy.observation)
     controller = policy.bind(env)
     row = env.reset(seed=1)[0]["signal_0"]
     assert controller({"signal_0": row}) == {"signal_0": 0}
@@ -131,6 +132,6 @@ def test_a_policy_acts_on_its_argument_where_that_is_its_own_observation(parked)
 
 
 @pytest.mark.parametrize(("name", "seconds"), [("max-pressure", "1"), ("actuated", "0.1")])
-def test_bind_says_when_it_changes_an_interval(parked, name, seconds):
+def test_bind_says_when_it_changes_an_interval(name, seconds):
     with pytest.warns(UserWarning, match=f"every {seconds} s, but here it will every 5 s"):
-        policies.make(name).bind(tsc_env.parallel_env(parked("intersection")))
+        policies.make(name).bind(tsc_env.parallel_env(brief("intersection")))

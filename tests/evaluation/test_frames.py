@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from driving import brief
 from scipy import stats
 
 import tsc_env
 from tsc_env import policies
 
 
-def test_names_policies_and_callables_run_on_the_same_seeds(parked, capsys):
+def test_names_policies_and_callables_run_on_the_same_seeds(capsys):
     def last_allowed(observations, masks):
         return {agent: int(np.flatnonzero(mask)[-1]) for agent, mask in masks.items()}
 
@@ -17,7 +18,7 @@ def test_names_policies_and_callables_run_on_the_same_seeds(parked, capsys):
         return dict.fromkeys(observations, 0)
 
     methods = {"mine": [last_allowed, first], "fixed": "fixed-time", "plan": policies.make("scenario-plan")}
-    scenario = parked("intersection", warmup=0)
+    scenario = brief("intersection", warmup=0)
     runs = tsc_env.evaluate(scenario, methods, seeds=range(2), trips=True, movements=True)
     assert list(zip(runs.policy, runs.training, strict=True))[::2] == [
         ("mine", 0),
@@ -53,11 +54,11 @@ def test_bad_arguments(arguments, cause):
         tsc_env.evaluate("intersection", **arguments)
 
 
-def test_a_sheet_and_a_callable_run_in_the_python_loop(parked, tmp_path):
+def test_a_sheet_and_a_callable_run_in_the_python_loop(tmp_path):
     (sheet := tmp_path / "plan.csv").write_text("signal,phase,green\nsignal_0,0,8")
     methods = {"sheet": sheet, "mine": lambda observations: dict.fromkeys(observations, 0)}
     settings = {"controlled": ["signal_0"], "engine": "pettingzoo", "progress": False}
-    runs = tsc_env.evaluate(parked("intersection", warmup=0), methods, [1], **settings)
+    runs = tsc_env.evaluate(brief("intersection", warmup=0), methods, [1], **settings)
     assert runs.greens.tolist() == [1, 0] and runs.mean_green_s[0] == 8
 
 

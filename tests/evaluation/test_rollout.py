@@ -13,7 +13,6 @@ from tsc_env import policies
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::tsc_env.NotModelledWarning"),
-    pytest.mark.usefixtures("quick_compiling"),
 ]
 SHORT = {"warmup": 30, "window": 240, "model": {"time_step": 1.0}}
 WANTED = {"trips": True, "movements": True, "progress": False}

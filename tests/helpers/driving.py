@@ -1,21 +1,15 @@
-"""What the tests of environments and policies share, so that they compile the simulator only a few times."""
+"""What the tests of environments and policies share."""
 
-from collections import defaultdict
 from dataclasses import replace
 from functools import cache
 
 import jax
 import numpy as np
-import pytest
 
 import tsc_env
-from tsc_env import policies, runtime, sim
-from tsc_env.compute.cached_jit import CachedJit
-from tsc_env.envs import compiled_runs, engine, functional, loop, runs
+from tsc_env import policies
 from tsc_env.signals.model import Aspect
 from tsc_env.signals.tables import Plans
-from tsc_env.sim.accounting import charge_time
-from tsc_env.sim.rules.arrivals import offer_trips
 
 CAPACITY = 192
 
@@ -82,43 +76,11 @@ def play(policy, rows, env=None, seed=0):
 _scan = jax.jit(jax.lax.scan, static_argnums=0)
 
 
-@pytest.fixture
-def parked(monkeypatch):
-    """Loads scenarios in which trips arrive and signals switch, but nobody drives. That compiles quickly."""
-
-    def tick(world, state, switching):
-        assert world.model.detector_interval == 3
-        return charge_time(world, offer_trips(world, state))
-
-    monkeypatch.setattr("tsc_env.sim.engine.tick", tick)
-    # The detector interval shapes the compiled program, so no real simulation can be given one of these.
-    return lambda name, **settings: tsc_env.load_scenario(
-        name, **{"warmup": 10, "window": 10, "model": {"detector_interval": 3}} | settings
-    )
-
-
-@pytest.fixture
-def quick_compiling(monkeypatch):
-    """For short runs that need programs of their own. They compile in about half the time, and run slowly.
-
-    Such code rounds differently, so it is kept apart from what other tests use.
-    """
-    for module in (engine, compiled_runs, runs):
-        for program in vars(module).values():
-            if isinstance(program, CachedJit):
-                monkeypatch.setattr(program, "_compiled", _QUICK_PROGRAMS[program])
-    monkeypatch.setattr(loop, "_SIZERS", _QUICK_SIZERS)
-    jax.config.update("jax_disable_most_optimizations", True)
-    # JAX's cache in memory ignores that setting, but it keeps apart code that has other options.
-    monkeypatch.setattr(runtime, "compiler_options", lambda: {"xla_backend_optimization_level": 0})
-    yield
-    jax.config.update("jax_disable_most_optimizations", False)
-    functional._empty_roads.clear_cache()
-
-
-_QUICK_PROGRAMS, _QUICK_SIZERS = defaultdict(dict), defaultdict(sim.Sizer)
+def brief(name, **settings):
+    """A scenario of a few steps."""
+    return tsc_env.load_scenario(name, **{"warmup": 10, "window": 10} | settings)
 
 
 def clock_and_crowd(snapshot):
-    """An observation that tells parked episodes apart."""
+    """An observation that tells episodes apart."""
     return jax.numpy.stack(jax.numpy.broadcast_arrays(snapshot.time, snapshot.standing, snapshot.phase), 1)

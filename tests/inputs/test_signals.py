@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from cityflow_files import flow, roadnet
+from driving import brief
 from releases import ROOT
 
 import tsc_env
@@ -66,9 +67,9 @@ def test_a_minimum_green_that_the_user_sets_binds_every_phase(program):
     assert times(load_scenario(raised, model={"min_green": 5})) == times(plain)
 
 
-def test_only_the_scenarios_own_plan_plays_a_placeholder_yellow(program, parked):
+def test_only_the_scenarios_own_plan_plays_a_placeholder_yellow(program):
     config = program(("GGGrr", 10), ("yyyrr", 100), ("rrrGG", 10), ("rrryy", 100))
-    env = tsc_env.parallel_env(parked(config, warmup=0, window=300), decision_interval=1)
+    env = tsc_env.parallel_env(brief(config, warmup=0, window=300), decision_interval=1)
 
     def seconds_of_clearance(controller, handed_over_at=np.inf):
         observations, count = env.reset(seed=1)[0], 0

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import gymnasium
 import pytest
-from driving import CAPACITY, busy_demo, clock_and_crowd, driven, every_tick
+from driving import CAPACITY, brief, busy_demo, clock_and_crowd, driven, every_tick
 
 import tsc_env
 from tsc_env import policies
@@ -139,8 +139,8 @@ class Diary(policies.Policy):
         return {"diary": state}
 
 
-def test_bind_gives_a_policy_its_own_observation_and_interval_and_restarts_it(parked):
-    env = gymnasium.make("tsc_env/Intersection-v0", scenario=parked("intersection", window=20))
+def test_bind_gives_a_policy_its_own_observation_and_interval_and_restarts_it():
+    env = gymnasium.make("tsc_env/Intersection-v0", scenario=brief("intersection", window=20))
     controller = Diary().bind(env)
     for seed in (1, 2):
         observation, truncated = env.reset(seed=seed)[0], False

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from driving import brief
 from scenes import Scenes
 
 import tsc_env
@@ -13,13 +14,13 @@ from tsc_env import policies
 
 
 @pytest.fixture
-def env(parked):
+def env():
     """Greens of 10 s. The program's own yellow is 1 s, and the safe one 4 s."""
     s = Scenes()
     path = s.road(100), s.road(90)
     s.join(*path, signal=s.signal("signal", yellow=4, all_red=0, offset=0))
     s.trip("only", path)
-    scenario = s.scenario(model=parked("intersection").model)
+    scenario = s.scenario(model=brief("intersection").model)
     (signal,) = scenario.network.signals
     phases = tuple(replace(phase, own_clearance=(1.0, 0.0)) for phase in signal.phases)
     network = replace(scenario.network, signals=(replace(signal, phases=phases),))

@@ -27,7 +27,7 @@ def drive(world, state, changes):
 
 
 @pytest.fixture
-def trips(quick_compiling):
+def trips():
     """By road and car: the s at which it passes the line, and the last at which it stands, if it does."""
     s = Scenes()
     signal = s.signal("signal")

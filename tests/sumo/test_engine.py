@@ -102,7 +102,7 @@ def everything(snapshot):
     )
 
 
-def test_the_same_vehicles_give_the_same_observations(config, quick_compiling):
+def test_the_same_vehicles_give_the_same_observations(config):
     """Our simulator's traffic is described as SUMO would describe it, and comes back through the engine."""
     env = tsc_env.make(
         config,

@@ -6,6 +6,7 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
+from driving import brief
 
 import tsc_env
 from tsc_env import policies
@@ -105,8 +106,8 @@ def test_a_folder_that_cannot_be_resumed_is_refused_and_left_alone(scenario, tra
     assert (out / "policy.json").read_text() == (trained / "policy.json").read_text()
 
 
-def test_a_rollout_that_overflows_is_made_again_as_if_there_had_been_room(parked):
-    scenario = parked("intersection", warmup=0, window=600)
+def test_a_rollout_that_overflows_is_made_again_as_if_there_had_been_room():
+    scenario = brief("intersection", warmup=0, window=600)
     small = replace(experience.training_env(scenario, SETTINGS), capacity=16)
     busy = experience.training_env(tsc_env.load_scenario(scenario, arrival_rate=0.3), SETTINGS)
     key, actor = jax.random.key(0), new_learner(jax.random.key(0), SETTINGS.width).actor
@@ -147,10 +148,8 @@ def test_the_command_explains_a_bad_option_and_writes_nothing(
     assert not (tmp_path / "out").exists()
 
 
-def test_a_users_own_features_and_reward_are_learned_from_and_named_again_to_load(
-    parked, tmp_path, monkeypatch, quick_compiling
-):
-    scenario = parked("intersection", arrival_rate=0.3, warmup=0, window=20)
+def test_a_users_own_features_and_reward_are_learned_from_and_named_again_to_load(tmp_path, monkeypatch):
+    scenario = brief("intersection", arrival_rate=0.3, warmup=0, window=20)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "my_design.py").write_text(
         "def features(now):\n    return -now.queued[..., None]\n"

@@ -11,7 +11,7 @@ from tsc_env.benchmarks.checks import baseline, time_step
 from tsc_env.sim import tick
 
 
-def test_a_run_that_reads_its_neighbours_arrays_fails_the_baseline(monkeypatch, quick_compiling):
+def test_a_run_that_reads_its_neighbours_arrays_fails_the_baseline(monkeypatch):
     """The fault is in a rule for batches, so runs that are taken in turn never meet it."""
     leak = custom_vmap(lambda values: values)
     leak.def_vmap(lambda runs, batched, values: (jnp.roll(values, 1, axis=0), True))

@@ -19,7 +19,7 @@ def test_the_rules_are_a_scenario(data):
     assert (scenario.model.remove_after, scenario.model.sensor_range, scenario.window) == (np.inf, 200, 3600)
 
 
-def test_the_fixed_plan_scores_what_was_measured_with_plain_sumo(data, tmp_path, capfd, quick_compiling):
+def test_the_fixed_plan_scores_what_was_measured_with_plain_sumo(data, tmp_path, capfd):
     pytest.importorskip("libsumo")
     arguments = [
         "--policy",

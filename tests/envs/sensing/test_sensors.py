@@ -51,7 +51,7 @@ def run(noise=0.0, dropout=0.0, reach=np.inf):
     return env, *jax.device_get(_run(env, policies.make("max-pressure").start(env, None)))
 
 
-def test_a_delay_shows_the_traffic_of_before(quick_compiling):
+def test_a_delay_shows_the_traffic_of_before():
     _, seen, true, *_ = run()
     assert true.sum() > 0 and not seen[:2].any()
     np.testing.assert_array_equal(seen[2:], true[:-2])

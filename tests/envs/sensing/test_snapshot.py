@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import jax
 import numpy as np
 import pytest
-from driving import busy_demo, clock_and_crowd, every_tick
+from driving import brief, busy_demo, clock_and_crowd, every_tick
 
 import tsc_env
 from tsc_env import InputError, policies
@@ -152,9 +152,9 @@ def test_unused_parts_are_not_traced():
     assert not jax.make_jaxpr(lambda state: env.snapshot(state).phase)(state).eqns
 
 
-def test_users_own_functions(parked):
+def test_users_own_functions():
     env = tsc_env.parallel_env(
-        parked("intersection"), observation=clock_and_crowd, reward=lambda a, b: a.standing - b.standing
+        brief("intersection"), observation=clock_and_crowd, reward=lambda a, b: a.standing - b.standing
     )
     env.reset(seed=1)
     steps = [env.step({"signal_0": 0}) for _ in range(4)]
