@@ -5,6 +5,7 @@ import pytest
 
 from tsc_env.benchmarks.checks import instrumentation, overlaps
 from tsc_env.cli import main
+from tsc_env.sim.packing import pack
 
 SHORT = ["--scenario", "intersection", "--warmup", "60", "--window", "60"]
 
@@ -19,8 +20,9 @@ def tamper(monkeypatch, module, change):
 
     def tampered(env, *arguments, **keywords):
         for state in real(env, *arguments, **keywords):
-            place = state.engine.place._replace(position=change(env, state.engine.place.position))
-            yield state._replace(engine=state.engine._replace(place=place))
+            engine = state.engine.state
+            place = engine.place._replace(position=change(env, engine.place.position))
+            yield state._replace(engine=pack(engine._replace(place=place)))
 
     monkeypatch.setattr(module, "sampled_states", tampered)
 

@@ -41,7 +41,6 @@ def greens(env, choose):
 
 
 def crossing(**model):
-    model |= {"detector_interval": 3}
     return brief("intersection", warmup=0, window=100, signals={"yellow": 3, "all_red": 2}, model=model)
 
 

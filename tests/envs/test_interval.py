@@ -11,8 +11,7 @@ import tsc_env
 @pytest.mark.parametrize("made, stepped", [({}, {"sensor_noise": 0.5}), ({"sensor_delay": 3}, {})])
 def test_a_state_cannot_pass_to_other_sensors_whose_faults_it_would_miss(made, stepped):
     first, second = (
-        tsc_env.make(brief("intersection", model={"detector_interval": 3} | model), capacity=32)
-        for model in (made, stepped)
+        tsc_env.make(brief("intersection", model=model), capacity=32) for model in (made, stepped)
     )
     with pytest.raises(ValueError, match="sensors differ"):
         jax.eval_shape(second.step, jax.eval_shape(first.reset, 0)[0], np.zeros(1, np.int32))

@@ -11,6 +11,7 @@ from scenes import LIMIT, Scenes
 import tsc_env
 from tsc_env.envs import measures
 from tsc_env.sim import tick
+from tsc_env.sim.kernels.scratch import with_scratch
 
 WARMUP, WINDOW = 20, 160  # s
 
@@ -86,11 +87,13 @@ def test_a_measure_that_is_not_in_use_is_never_computed_or_stored(scenario, monk
     monkeypatch.setitem(measures.MEASURES, "unused", measures.Measure(pytest.fail, always=False))
     env = tsc_env.make(scenario, capacity=32)
     after = jax.eval_shape(lambda: env.step(env.reset(0)[0], np.zeros(1, np.int32))[0])
-    assert not after.readings.measures and "distance" not in after.engine.motion.sums
+    assert not after.readings.measures and not after.engine.has("motion.sums.distance")
+    assert after.engine.has("motion.sums.delay")
 
-    traced = jax.jit(tick.tick).trace(env.world, after.engine, after.switching)
+    state = jax.eval_shape(lambda packed: with_scratch(env.world, packed.state), after.engine)
+    traced = jax.jit(tick.tick).trace(env.world, state, after.switching)
     scopes = {str(equation.source_info.name_stack).split("/")[0] for equation in traced.jaxpr.eqns}
-    assert {"find_leaders", "weigh_gates", "choose_lanes", "drive", "tally_crossings"} <= scopes
+    assert {"find_leaders", "weigh_gates", "choose_lanes", "drive", "read_detectors"} <= scopes
 
 
 def test_an_unknown_measure_is_refused(scenario):

@@ -1,6 +1,6 @@
-"""Auto-reset, warm starts and overflow, on traffic that only arrives."""
+"""Auto-reset, warm starts and overflow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jax
 import jax.numpy as jnp
@@ -27,7 +27,7 @@ def crowds_at_starts(wrapped):
 def test_each_run_of_a_batch_restarts_at_its_own_end_as_the_adapters_do():
     env = tsc_env.auto_reset(tsc_env.make(brief("intersection"), **SETTINGS))
     state, _ = reset(env, 4, 5)
-    state = state._replace(engine=state.engine._replace(tick=jnp.int32([0, 50])))
+    state = state._replace(engine=replace(state.engine, tick=jnp.int32([0, 50])))
     adapter = tsc_env.parallel_env(brief("intersection"), **SETTINGS)
     adapter.reset(seed=4)
     ends = []

@@ -1,6 +1,5 @@
 """One run, by every route."""
 
-from collections import defaultdict
 from functools import cache
 
 import jax
@@ -13,6 +12,7 @@ from tsc_env import policies, sim
 from tsc_env.adapters import stepped_runs
 from tsc_env.envs import compiled_runs, engine, loop
 from tsc_env.evaluation import rollout
+from tsc_env.sim.native.library import XLA
 
 POLICY = "actuated-truncating"
 
@@ -84,10 +84,15 @@ def test_trips_are_conserved_and_the_same_under_any_controller():
     assert len({r["offered"] for r in records}) == 1
 
 
-def test_both_engines_agree_when_the_slots_grow_and_shrink_again(monkeypatch):
+@pytest.fixture
+def close_fit(monkeypatch):
+    """Slots are chosen afresh and as for the JAX tick. The native one starts with plenty, and keeps them."""
+    monkeypatch.setattr(loop, "_sizer", cache(lambda *_: sim.Sizer(XLA)))
+
+
+def test_both_engines_agree_when_the_slots_grow_and_shrink_again(monkeypatch, close_fit):
     monkeypatch.setattr(rollout, "expected_capacity", lambda scenario: 32)
     monkeypatch.setattr(engine, "expected_capacity", lambda scenario: 32 / 1.5)
-    monkeypatch.setattr(loop, "_SIZERS", defaultdict(sim.Sizer))
     scenario = tsc_env.load_scenario(
         "intersection", demand={"rates": [[0, 1.2], [40, 0]]}, warmup=0, window=400
     )
@@ -100,19 +105,17 @@ def test_both_engines_agree_when_the_slots_grow_and_shrink_again(monkeypatch):
     assert max(sizes) > sizes[-1]
 
 
-def test_a_single_run_stops_for_more_slots_and_repeats_no_step(monkeypatch):
+def test_a_single_run_that_fills_its_slots_is_made_again_as_if_there_had_been_room(monkeypatch, close_fit):
     scenario = brief("intersection", arrival_rate=2, warmup=0, window=20)
-    calls, roll = [], compiled_runs._ROLL
+    policy, capacities, roll = policies.make("fixed-time"), [], compiled_runs._ROLL
 
     def noting(*arguments):
-        after, _, taken = result = roll(*arguments)
-        calls.append((after.state.capacity, int(taken[0])))
+        after, _ = result = roll(*arguments)
+        capacities.append(after.state.capacity)
         return result
 
-    monkeypatch.setattr(rollout, "expected_capacity", lambda scenario: 32)
-    monkeypatch.setattr(loop, "_SIZERS", defaultdict(sim.Sizer))
     monkeypatch.setattr(compiled_runs, "_ROLL", noting)
-    (record,) = rollout.simulate(scenario, policies.make("fixed-time"), [1])
-    capacities, steps = zip(*calls, strict=True)
-    assert capacities[0] == 32 < record["final_population"] and sum(steps) == 200
-    assert len(record["population"]) == 60
+    (record,) = rollout.simulate(scenario, policy, [1], capacity=32)
+    assert capacities == [32, 128] and record["final_population"] > 32
+    assert rollout.simulate(scenario, policy, [1], capacity=128) == [record]
+    assert capacities == [32, 128, 128] and len(record["population"]) == 4  # every 5 s

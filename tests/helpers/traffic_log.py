@@ -14,7 +14,7 @@ from tsc_env.compute.counters import whole
 from tsc_env.envs.state import run_of
 from tsc_env.network.tracks import build_tracks
 from tsc_env.signals.model import Aspect
-from tsc_env.sim import traffic_of
+from tsc_env.sim.counts import as_traffic
 from tsc_env.sim.kernels.lights import Light, lights_at, packed_lights
 from tsc_env.sim.state import Ledger, State
 
@@ -57,14 +57,10 @@ def _record(env, state, key, ticks, fickleness):
         random = jax.random.randint(pick, action.shape, -1, env.num_actions + 1)
         action = jax.numpy.where(jax.random.uniform(change, action.shape) < fickleness, random, action)
         state, _ = env.step(state, action)
-        world, engine = env.world, state.engine
+        world, engine = env.world, state.engine.state
         shown = packed_lights(world.clock, state.switching, state.tick - 1)
         lights, _ = lights_at(shown, 2 * world.tracks.group + ~world.roads.is_stop_line)
-        entry = Log(
-            engine._replace(view_cache=None, cells=None),
-            world.track(engine.place.view),
-            lights.astype("int8"),
-        )
+        entry = Log(engine, world.track(engine.place.view), lights.astype("int8"))
         return (state, action), entry
 
     (state, _), log = jax.lax.scan(step, (state, state.signals.phase), jax.random.split(key, ticks))
@@ -144,13 +140,13 @@ def on_route(env, log):
         assert np.array([segment for segment, _ in groupby(segments)], np.int32).tobytes() in known
 
 
+_traffic = jax.jit(jax.vmap(as_traffic, (None, 0)))
+
+
 def no_overlap(env, log, every=5):
+    traffic = jax.device_get(_traffic(env.world, log.state))
     for tick in range(0, len(log.track), every):
-        deep = [
-            o
-            for o in overlapping(bodies(env.world, traffic_of(env.world, run_of(log.state, tick))))
-            if o.depth > 0.01
-        ]
+        deep = [o for o in overlapping(bodies(env.world, run_of(traffic, tick))) if o.depth > 0.01]
         assert not deep, (tick, deep)
 
 

@@ -47,7 +47,7 @@ def _play(env, act, memory, vacant):
         memory, wanted = act(memory, env.observe(state).at[0, -8:].set(vacant))
         state, request = env.request(state, wanted)
         state = state._replace(signals=switch(env.world, state.signals, request, state.tick, 1)[1])
-        snapshot, later = env.snapshot(state), state.engine._replace(tick=state.tick + 1)
+        snapshot, later = env.snapshot(state), replace(state.engine, tick=state.tick + 1)
         return (state._replace(engine=later), memory), jnp.where(snapshot.clearing, -1, snapshot.phase)[0]
 
     return jax.lax.scan(second, (env.reset(0)[0], memory), length=200)[1]

@@ -10,13 +10,15 @@ from driving import CAPACITY, busy_demo, drive, every_tick
 from scenes import Scenes
 
 import tsc_env
-from tsc_env import policies, sim
+from tsc_env import policies
 from tsc_env.envs.interval import take_readings
 from tsc_env.evaluation import rollout
 from tsc_env.network.model import Access, Turn
 from tsc_env.policies.common.flows import turn_ratios
 from tsc_env.policies.varaiya import green_lanes, pressures
+from tsc_env.sim.counts import as_traffic
 from tsc_env.sim.rules.arrivals import offer_trips
+from tsc_env.traffic.counting import counted
 
 
 @cache
@@ -65,8 +67,9 @@ def arterial():
     @jax.jit
     def placed(env):
         state = env.reset(0)[0]
-        traffic = sim.traffic_of(env.world, offer_trips(env.world, state.engine))
+        traffic = as_traffic(env.world, offer_trips(env.world, state.engine.state))
         traffic = traffic._replace(on_road=traffic.present & (traffic.trip < len(s.trips) - 1))
+        traffic = traffic._replace(counts=counted(env.world, traffic, traffic.counts))
         _, readings = take_readings(env.world, state.key, state.signals.phase, traffic, state.readings)
         return state._replace(engine=traffic, readings=readings)
 

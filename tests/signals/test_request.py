@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from driving import brief
 from scenes import Scenes
 
 import tsc_env
@@ -20,7 +19,7 @@ def env():
     path = s.road(100), s.road(90)
     s.join(*path, signal=s.signal("signal", yellow=4, all_red=0, offset=0))
     s.trip("only", path)
-    scenario = s.scenario(model=brief("intersection").model)
+    scenario = s.scenario()
     (signal,) = scenario.network.signals
     phases = tuple(replace(phase, own_clearance=(1.0, 0.0)) for phase in signal.phases)
     network = replace(scenario.network, signals=(replace(signal, phases=phases),))

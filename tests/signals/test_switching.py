@@ -20,7 +20,7 @@ APPROACH = 400  # m
 @jax.jit
 def drive(world, state, changes):
     def tick(state, _):
-        state, _ = sim.advance(world, state, changes, 1, lambda traffic, _: (traffic.notes, ()), ())
+        state = sim.advance(world, state, changes, 1)
         return state, sim.traffic_of(world, state)
 
     return jax.lax.scan(tick, state, length=500)[1]

@@ -23,7 +23,7 @@ def test_invariants_hold_and_the_network_drains(network, rate, seed, fickleness)
         state, log = traffic_log.record(env, state, seed + stretch, TICKS, fickleness)
         if stretch < 2:
             traffic_log.check_all(env, log)
-        if not state.engine.present.any():
+        if not state.engine.state.present.any():
             break
     record = env.summary(state)
     assert record["offered"] == pytest.approx(rate * TICKS / 10, abs=4 * (rate * TICKS / 10) ** 0.5)
@@ -43,5 +43,5 @@ def test_soak_on_tel_aviv(data):
         traffic_log.check_all(env, log)
         hard_stops += traffic_log.hard_stops(env, log).sum()
         updates += traffic_log.driving(log).sum()
-    assert np.sum(state.engine.present) > 400
+    assert np.sum(state.engine.state.present) > 400
     assert hard_stops < 1e-5 * updates, "the last resort against overlaps is doing the driving"

@@ -131,7 +131,7 @@ def test_the_same_vehicles_give_the_same_observations(config):
     compared = 0
     for second in range(200):
         ours, timestep = step(ours, np.full(env.num_agents, second // 40 % 2, np.int32))
-        traffic, odometers = env.sight(ours).traffic, np.asarray(ours.engine.motion.sums["distance"])
+        traffic, odometers = env.sight(ours).traffic, ours.engine["motion.sums.distance"]
         columns, frame = [], {"names": [], "waiting": [], "new": {}}
         for row in np.flatnonzero(traffic.on_road):
             name, own = str(traffic.trip[row]), traffic.track[row]

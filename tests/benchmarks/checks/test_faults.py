@@ -6,21 +6,20 @@ import jax.numpy as jnp
 import pytest
 from jax.custom_batching import custom_vmap
 
-from tsc_env import load_scenario
+from tsc_env import load_scenario, sim
 from tsc_env.benchmarks.checks import baseline, time_step
-from tsc_env.sim import tick
 
 
 def test_a_run_that_reads_its_neighbours_arrays_fails_the_baseline(monkeypatch):
-    """The fault is in a rule for batches, so runs that are taken in turn never meet it."""
+    """The fault is in a rule for batches, so a run alone never meets it."""
     leak = custom_vmap(lambda values: values)
     leak.def_vmap(lambda runs, batched, values: (jnp.roll(values, 1, axis=0), True))
 
-    def find_leaders(*arguments, real=tick.find_leaders):
-        leader = real(*arguments)
-        return leader._replace(speed=leak(leader.speed))
+    def advance(*arguments, real=sim.advance):
+        packed = real(*arguments)
+        return packed.with_field("motion.speed", leak(packed["motion.speed"]))
 
-    monkeypatch.setattr(tick, "find_leaders", find_leaders)
+    monkeypatch.setattr(sim, "advance", advance)
     monkeypatch.setattr(baseline, "SLOTS", 48)
     # The look-ahead shapes the compiled program, so no other test can be given the faulty one.
     scenario = load_scenario("intersection", warmup=0, window=120, model={"look_ahead": 199})

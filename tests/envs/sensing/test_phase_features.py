@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 
 import tsc_env
-from tsc_env.envs.sensing.detectors import reading
 from tsc_env.envs.sensing.phase_features import ARRIVAL_TIMES, FEATURES, by_phase, phases_and_site
 from tsc_env.network.model import Turn
 from tsc_env.signals.model import Aspect
+from tsc_env.sim.packing import pack
+from tsc_env.traffic import counting
 from tsc_env.training.reward import LOST_TRIP, STANDING, delay, with_neighbours
 
 ARRIVING = [f"arriving_{time}s" for time in ARRIVAL_TIMES]
@@ -37,12 +38,14 @@ def placed(env, views, distances, speeds, stood=0):
     The simulator works out their other columns, and the state holds the resulting Traffic in its place.
     """
     state = jax.tree.map(np.array, env.reset(0)[0])
-    (drivers, place, motion), used = state.engine.slots, slice(len(views))
+    engine = jax.tree.map(np.array, state.engine.state)
+    (drivers, place, motion), used = engine.slots, slice(len(views))
     place.waypoint[used], place.view[used] = 1, views
     place.position[used] = np.asarray(env.world.roads.views.stop_line_at)[views] - distances
     motion.on_road[used], motion.speed[used], motion.stopped_for[used] = True, speeds, stood
     drivers.max_speed[used] = 50
-    return state._replace(engine=jax.tree.map(np.array, env.snapshot(state).traffic))
+    traffic = env.snapshot(state._replace(engine=pack(engine))).traffic
+    return state._replace(engine=jax.tree.map(np.array, traffic))
 
 
 def bound_for(env, *calls):
@@ -51,6 +54,12 @@ def bound_for(env, *calls):
     served = tracks.calls[tracks.group[views.stop_line]]
     fits = (served == np.isin(range(3), calls)).all(1) & (tracks.zone[views.stop_line] == signal)
     return np.flatnonzero(fits & views.on_approach & (views.stop_line_at > 150))[0]
+
+
+@jax.jit
+def detected(env, state):
+    counts = counting.counted(env.world, state.engine, state.engine.counts)
+    return env.snapshot(state._replace(engine=state.engine._replace(counts=counts))).detectors
 
 
 def named(row, names=TRAFFIC):
@@ -95,8 +104,7 @@ def test_the_vehicles_counted_are_those_that_the_detectors_call_approaching(env)
             views.stop_line_at[chosen] - random.random(16) * env.world.tracks.length[views.track[chosen]]
         )
         state = placed(env, chosen, distances, random.choice([0, 3, 14], 16))
-        discharged = state.readings.detectors.discharged
-        approaching = jax.jit(reading)(env.world, state.engine, state.signals.phase, discharged).approaching.T
+        approaching = detected(env, state).approaching.T
         assert approaching.sum() > 8
         np.testing.assert_allclose(observe(env, state)[..., counted].sum(-1), approaching, atol=0.1)
 

@@ -1,6 +1,7 @@
 """Random programs, and the lights that SUMO and `scenario-plan` show for them."""
 
 import xml.etree.ElementTree as ET
+from dataclasses import replace
 from functools import partial
 
 import jax
@@ -60,7 +61,7 @@ def shown(env, act, memory):
         _, signals = switch(site, state.signals, request, state.tick, 1)
         switching = switching_times(site.plans, site.groups, signals)
         aspects = shown_in(site.clock, switching, state.tick)[site.tracks.group[site.tracks.first]]
-        engine = state.engine._replace(tick=state.tick + 1)
+        engine = replace(state.engine, tick=state.tick + 1)
         return (state._replace(engine=engine, signals=signals, switching=switching), memory), aspects
 
     return jax.lax.scan(second, (env.reset(0)[0], memory), length=SECONDS)[1]

@@ -9,14 +9,14 @@ from scenes import Scenes
 import tsc_env
 from tsc_env.sim.kernels.leaders import find_leaders
 from tsc_env.sim.kernels.occupancy import locate
-from tsc_env.sim.kernels.view_cache import look_ahead
+from tsc_env.sim.kernels.scratch import with_scratch
 from tsc_env.sim.tables.views import view_of
 
 
 @jax.jit
 def leaders(world, state):
-    state = look_ahead(world, state)
-    view = view_of(state.view_cache.columns)
+    state = with_scratch(world, state)
+    view = view_of(state.scratch.columns)
     return find_leaders(world, state, view, locate(world, state, view))
 
 
@@ -35,7 +35,7 @@ def test_fronts_that_share_a_cell_are_all_still_seen(fronts, expected):
     for index in range(4):
         s.trip(str(index), path)
     env = tsc_env.make(s.scenario(), capacity=32)
-    state, used = env.reset(0)[0].engine, np.arange(32) < 4
+    state, used = env.reset(0)[0].engine.state, np.arange(32) < 4
     waypoint = int(np.flatnonzero(env.world.track(env.world.roads.views.of_waypoint) == 0)[0])
     state = state._replace(
         drivers=state.drivers._replace(length=jnp.full(32, 4.5), trip=jnp.arange(32)),

@@ -20,7 +20,7 @@ def draw(env, key):
         )
         return state._replace(arrivals=offered.arrivals), (offered.tick, offered.present.sum(), *first)
 
-    return jax.lax.scan(step, env.reset(key)[0].engine, length=12_000)[1]
+    return jax.lax.scan(step, env.reset(key)[0].engine.state, length=12_000)[1]
 
 
 @pytest.fixture(scope="module")
