@@ -106,7 +106,7 @@ def test_an_xla_that_fails_on_whole_loops_gets_the_other_form_with_a_message(
             raise jax.errors.JaxRuntimeError("INTERNAL: Invalid LLVM IR")
         return real(lowered)
 
-    monkeypatch.setattr(runtime, "_whole_loops_failed", False)
+    monkeypatch.setattr(runtime, "_failed", False)
     monkeypatch.setattr(jax, "clear_caches", lambda: None)  # other tests would have to compile again
     monkeypatch.setattr(programs, "_compile", compile_or_fail)
     assert CachedJit(lambda values: jnp.cumsum(values))(np.arange(4)).tolist() == [0, 1, 3, 6]

@@ -44,10 +44,11 @@ def test_plain_python_gives_what_jax_does():
         )
         return [-int(count) for count in after.standing]
 
-    compiled = third_step(tsc_env.parallel_env(brief("grid"), observation=parts))
+    scenario = brief("grid", arrival_rate=20)
+    compiled = third_step(tsc_env.parallel_env(scenario, observation=parts))
     plain = third_step(
         tsc_env.parallel_env(
-            brief("grid"), observation=tsc_env.in_python(parts), reward=tsc_env.in_python(looped)
+            scenario, observation=tsc_env.in_python(parts), reward=tsc_env.in_python(looped)
         )
     )
     np.testing.assert_equal(plain[:2], compiled[:2])
@@ -62,17 +63,17 @@ def test_several_rewards_are_a_vector_or_a_weighted_sum():
     summed = third_step(tsc_env.parallel_env(scenario, reward={"queue": 0.5, "average-speed": -3}))[1][
         "signal_0"
     ]
-    assert vector[0] < 0 and vector[1] == 1  # all wait to enter, so the lanes are empty
-    assert summed == 0.5 * vector[0] - 3
+    assert vector[0] < 0 < vector[1] < 1
+    assert summed == pytest.approx(0.5 * vector[0] - 3 * vector[1])
 
 
 def test_infos_hold_figures_at_each_step_and_records_at_the_end():
-    env = tsc_env.parallel_env(brief("grid", warmup=0, window=20), infos=True)
+    env = tsc_env.parallel_env(brief("grid", warmup=0, window=20, arrival_rate=20), infos=True)
     _, rewards, _, _, infos = third_step(env)
-    assert (infos["signal_0"]["step"], infos["signal_0"]["system_total_backlogged"]) == (
-        15,
-        -sum(rewards.values()),
+    step, waiting, stopped = (
+        infos["signal_0"][name] for name in ("step", "system_total_backlogged", "system_total_stopped")
     )
+    assert step == 15 and waiting > 0 and waiting + stopped == -sum(rewards.values())
     before, infos = infos["signal_0"], env.step(dict.fromkeys(env.agents, 0))[4]
     assert np.isnan(before["record_time_spent_s"]) and before.keys() == infos["signal_0"].keys()
     record, spent = env.summary(), sum(info["junction_vehicle_seconds"] for info in infos.values())

@@ -27,7 +27,8 @@ def crowds_at_starts(wrapped):
 def test_each_run_of_a_batch_restarts_at_its_own_end_as_the_adapters_do():
     env = tsc_env.auto_reset(tsc_env.make(brief("intersection"), **SETTINGS))
     state, _ = reset(env, 4, 5)
-    state = state._replace(engine=replace(state.engine, tick=jnp.int32([0, 50])))
+    ahead, _ = step(env, state, np.ones((2, 1), np.int32))
+    state = jax.tree.map(lambda first, second: np.stack([first[0], second[1]]), state, ahead)
     adapter = tsc_env.parallel_env(brief("intersection"), **SETTINGS)
     adapter.reset(seed=4)
     ends = []

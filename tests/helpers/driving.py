@@ -83,4 +83,5 @@ def brief(name, **settings):
 
 def clock_and_crowd(snapshot):
     """An observation that tells episodes apart."""
-    return jax.numpy.stack(jax.numpy.broadcast_arrays(snapshot.time, snapshot.standing, snapshot.phase), 1)
+    crowd = snapshot.traffic.present.sum()
+    return jax.numpy.stack(jax.numpy.broadcast_arrays(snapshot.time, crowd, snapshot.phase), 1)

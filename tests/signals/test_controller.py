@@ -17,7 +17,7 @@ from tsc_env.signals.changes import changes_of
 from tsc_env.signals.controller import first_signals, switching_times
 from tsc_env.signals.groups import build_groups
 from tsc_env.signals.model import Aspect, Phase, Signal
-from tsc_env.signals.request import Request
+from tsc_env.signals.request import Call
 from tsc_env.signals.switching import in_force, shown_in
 from tsc_env.signals.tables import build_plans
 from tsc_env.traffic.site import Site
@@ -74,10 +74,11 @@ def played(step, own):
         window_end=int(WINDOW[1] / step),
         lanes=0,
         readings=0,
+        stretch=1,
     )
     assert (site.plans.own is not None) == own
     random, shape = np.random.default_rng(SPANS[step]), (DECISIONS, len(signals))
-    requests = Request(random.integers(-1, 4, shape, np.int32), random.random(shape) < AS_PLANNED)
+    requests = Call(random.integers(-1, 4, shape, np.int32), random.random(shape) < AS_PLANNED)
     requests.phase[:2, 0] = 1, 0  # at 0.1 s, withdrawn just as the first minimum green ends
     by_span, by_tick = jax.device_get(play(site, requests, SPANS[step]))
     return SimpleNamespace(step=step, phases=phases, wanted=requests.phase, by_span=by_span, by_tick=by_tick)

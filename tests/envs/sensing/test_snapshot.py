@@ -154,12 +154,17 @@ def test_unused_parts_are_not_traced():
 
 def test_users_own_functions():
     env = tsc_env.parallel_env(
-        brief("intersection"), observation=clock_and_crowd, reward=lambda a, b: a.standing - b.standing
+        brief("intersection", arrival_rate=2),
+        observation=clock_and_crowd,
+        reward=lambda a, b: a.standing - b.standing,
+        infos=True,
     )
     env.reset(seed=1)
     steps = [env.step({"signal_0": 0}) for _ in range(4)]
+    info = steps[-1][4]["signal_0"]
+    standing = info["system_total_backlogged"] + info["system_total_stopped"]
     assert steps[-1][0]["signal_0"].tolist() == [20, env.summary()["final_population"], 0]
-    assert sum(step[1]["signal_0"] for step in steps) == -env.summary()["final_population"] < 0
+    assert sum(step[1]["signal_0"] for step in steps) == -standing < 0
     assert env.observation_space("signal_0").low.min() == -np.inf
 
 

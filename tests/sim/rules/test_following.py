@@ -9,12 +9,13 @@ from traffic_log import TICKS, environment, reset
 from tsc_env.envs.state import run_of
 from tsc_env.sim.kernels.leaders import find_leaders
 from tsc_env.sim.kernels.occupancy import locate
+from tsc_env.sim.kernels.scratch import with_scratch
 from tsc_env.sim.rules.following import followers
 
 
 @jax.jit
 def kernel(world, state):
-    state = state._replace(cells=jax.numpy.zeros(world.sizes.cells, "int16"))
+    state = with_scratch(world, state)
     view = world.view(state.place.view)
     leader = find_leaders(world, state, view, locate(world, state, view))
     return leader, followers(world, state, view).behind(leader.gap, leader.speed)
