@@ -25,7 +25,7 @@ from tsc_env.envs.sensing.observations import Observer
 from tsc_env.envs.sensing.rewards import Reward, shape_of
 from tsc_env.envs.sensing.sensors import notes_needed
 from tsc_env.envs.sensing.snapshot import SignalPlans, Snapshot, signal_plans
-from tsc_env.envs.state import RunState, first_state, run_of, sight_in
+from tsc_env.envs.state import RunState, first_state, run_of, sight_in, zones_in
 from tsc_env.errors import CapacityError, InputError
 from tsc_env.scenario import Scenario
 from tsc_env.signals.request import Call, Request, phases_of
@@ -197,7 +197,7 @@ class Environment:
 
     def junction_summary(self, state: RunState) -> list[Record]:
         """A record of the time spent in each signal's zone. It needs `per_junction=True`."""
-        return junction_records(self.scenario, state.engine.state.zones)
+        return junction_records(self.scenario, zones_in(state))
 
     def resize(self, state: RunState, capacity: int) -> RunState:
         """The same run, or batch, with another number of vehicle slots. Not for use under jit."""

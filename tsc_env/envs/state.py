@@ -15,7 +15,7 @@ from tsc_env.envs.sensing.detectors import Detectors
 from tsc_env.envs.sensing.sensors import no_reports
 from tsc_env.signals.controller import Signals, first_signals, switching_times
 from tsc_env.signals.switching import Switching, shown_in
-from tsc_env.traffic.rows import Counts, Sight, Traffic
+from tsc_env.traffic.rows import Counts, Sight, Traffic, ZoneTotals
 from tsc_env.traffic.site import Site
 
 
@@ -61,6 +61,11 @@ def traffic_in(site: Site, state: RunState) -> Traffic:
 
 def counts_in(state: RunState) -> Counts:
     return state.engine.counts if isinstance(state.engine, Traffic) else sim.counts_of(state.engine)
+
+
+def zones_in(state: RunState) -> ZoneTotals | None:
+    """On the host."""
+    return jax.device_get((state.engine if isinstance(state.engine, Traffic) else state.engine.state).zones)
 
 
 @jax.jit
