@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from math import gcd
 
 import jax
 
@@ -29,6 +31,9 @@ def sampled_states(
     env: Environment, policy: Policy, seeds: Sequence[int], every: float
 ) -> Iterator[RunState]:
     """The batch's state about every so many seconds of the window, and at its end."""
+    if env.pace:  # its long steps would pass over the samples
+        ticks = gcd(env.ticks_per_step, max(1, round(every / env.scenario.model.time_step)))
+        env = replace(env, ticks_per_step=ticks, pace=env.pace if ticks > 1 else None)
     first = int(env.world.window_start) // env.ticks_per_step
     stride = max(1, round(every / env.decision_interval))
     runs, last = CompiledRuns(env, policy, seeds), env.num_steps
