@@ -54,7 +54,7 @@ class Engine(ABC):
         self.env, self.stepper = env, without_capacity(env)
 
     @property
-    def _state(self) -> RunState:
+    def state(self) -> RunState:
         assert self.after is not None
         return self.after
 
@@ -121,7 +121,7 @@ class Simulator(Engine):
         return super().reset(seeds, rates)
 
     def step(self, action: Any, by_own_programs: bool) -> StepResult:
-        state = self._state
+        state = self.state
         if self._steps and self._steps % self._fit_every == 0:
             state = resized(
                 self.env, state, self._sizer.refit(state.engine, self._fit_every * self.env.ticks_per_step)
@@ -140,13 +140,13 @@ class Simulator(Engine):
         return result
 
     def record(self) -> Record:
-        return self.env.summary(self._state)
+        return self.env.summary(self.state)
 
     def trips(self) -> list[Record]:
-        return self.env.trips(self._state)
+        return self.env.trips(self.state)
 
     def seen_in_last_step(self, ticks: list[int]) -> Iterable[Sight]:
-        before, after = self.before or self._state, self._state
+        before, after = self.before or self.state, self.state
         return seen_within_step(self.env, before, self._action, after, ticks)
 
 

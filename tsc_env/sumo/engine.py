@@ -112,11 +112,11 @@ class SumoEngine(Engine):
             halted_ticks=roster.halted_ticks,
             vehicle_updates=updates,
         )
-        record = run_record(scenario, self._state, totals)
+        record = run_record(scenario, self.state, totals)
         return record | {"teleported": teleports, "engine": self._version}
 
     def trips(self) -> list[Record]:
-        return trip_records(self._state, [row for row, _ in self._trips()])
+        return trip_records(self.state, [row for row, _ in self._trips()])
 
     def seen_in_last_step(self, ticks: list[int]) -> Iterable[Sight]:
         for count, what in zip(
