@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import signal
@@ -63,6 +64,11 @@ def pytest_configure(config):
     if "PYTEST_XDIST_WORKER" not in os.environ:  # workers inherit it: one cache for the run, never the user's
         cache = os.environ["TSC_ENV_CACHE"] = tempfile.mkdtemp(prefix="tsc-env-tests-")
         config.add_cleanup(lambda: shutil.rmtree(cache, ignore_errors=True))
+    # Splitting a program over threads only adds work while every core has a worker.
+    if "codegen_split_count" not in (flags := os.environ.get("XLA_FLAGS", "")):
+        os.environ["XLA_FLAGS"] = f"{flags} --xla_cpu_parallel_codegen_split_count=1".strip()
+    # Tracing makes millions of objects that live on, and each full collection would visit them all.
+    gc.set_threshold(100_000, 20, 20)
     # Compiling is most of the tests' time. test_devices.py compares this with JAX as it comes.
     tsc_env.configure_jax()
 
