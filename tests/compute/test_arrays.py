@@ -1,6 +1,7 @@
 """The batching rules must give what a loop over the runs gives."""
 
 import itertools
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -38,14 +39,14 @@ def test_batches_equal_loops(case, axes):
         array if axis == 0 else array[0] for array, axis in zip((TABLES, INDICES), axes, strict=True)
     ]
     expected = [plain(TABLES[run * (axes[0] == 0)], INDICES[run * (axes[1] == 0)]) for run in range(3)]
-    np.testing.assert_array_equal(jax.vmap(ours, axes)(*map(jnp.asarray, arguments)), expected)
-    twice = jax.vmap(jax.vmap(ours, axes))(*(jnp.stack([array] * 2) for array in arguments))
+    np.testing.assert_array_equal(jax.jit(jax.vmap(ours, axes))(*map(jnp.asarray, arguments)), expected)
+    twice = jax.jit(jax.vmap(jax.vmap(ours, axes)))(*(jnp.stack([array] * 2) for array in arguments))
     np.testing.assert_array_equal(twice, [expected] * 2)
 
 
 @pytest.mark.parametrize("size", [1, 16, 17, 96, 1000, 20_001])
 def test_total(size):
-    assert total(jnp.arange(size)) == size * (size - 1) // 2
+    assert jax.jit(total)(np.arange(size)) == size * (size - 1) // 2
 
 
 def test_a_shared_loop_runs_until_the_last_run_is_done():
@@ -67,7 +68,7 @@ def test_both_forms_of_scatter_pass_over_indices_outside_the_table(either_form, 
     table, index, value = (RANDOM.integers(-3, 12, shape, np.int32) for shape in ((9, 2), size, (size, 2)))
     expected, inside = table.copy(), (index >= 0) & (index < 9)
     plain.at(expected, index[inside], value[inside])
-    np.testing.assert_array_equal(scatter(operation, jnp.asarray(table), jnp.asarray(index), value), expected)
+    np.testing.assert_array_equal(jax.jit(partial(scatter, operation))(table, index, value), expected)
 
 
 @pytest.mark.parametrize("batched", [False, True])
@@ -81,7 +82,7 @@ def test_both_forms_do_the_work_in_every_chosen_slot(either_form, batched):
             chosen, lambda table, index, old: old + take(table, index), table, index, before
         )
 
-    after = jax.vmap(update)(TABLES)[1] if batched else update(TABLES[1])
+    after = np.asarray(jax.jit(jax.vmap(update))(TABLES)[1] if batched else jax.jit(update)(TABLES[1]))
     worked = before + TABLES[1][index]
     np.testing.assert_array_equal(after[:, chosen], worked[:, chosen])
     assert ((after == worked) | (after == before)).all()

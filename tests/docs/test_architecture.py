@@ -129,7 +129,7 @@ def test_nothing_outside_the_simulator_reads_its_slots_views_or_tables():
     own = {name for kind in (State, sim.Packed, sim.World) for name in vars(kind) | kind.__annotations__}
     shared = {*dir(Traffic), *dir(Site), *Site.__annotations__, "rates", "kernel"}
     hidden = {name for name in own - shared if not name.startswith("_")}
-    assert {"drivers", "place", "motion", "slots", "scratch", "words", "view", "roads", "cells"} <= hidden
+    assert {"drivers", "place", "motion", "slots", "scratch", "words", "view", "roads"} <= hidden
     # Other things have such names too, so only what is read of an engine's state or a world counts.
     holders = r" .*\b(engine|state|states|world|site|before|after)\.\w+$"
     assert not [use for use in uses(hidden, outside("sim")) if re.search(holders, use)]

@@ -47,9 +47,7 @@ def test_plain_python_gives_what_jax_does():
     scenario = brief("grid", arrival_rate=20)
     compiled = third_step(tsc_env.parallel_env(scenario, observation=parts))
     plain = third_step(
-        tsc_env.parallel_env(
-            scenario, observation=tsc_env.in_python(parts), reward=tsc_env.in_python(looped)
-        )
+        tsc_env.parallel_env(scenario, observation=tsc_env.in_python(parts), reward=tsc_env.in_python(looped))
     )
     np.testing.assert_equal(plain[:2], compiled[:2])
     assert min(plain[1].values()) < 0

@@ -1,6 +1,6 @@
 """Auto-reset, warm starts and overflow."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp

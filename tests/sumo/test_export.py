@@ -218,7 +218,7 @@ def test_trips_and_drivers_are_those_that_the_simulator_offers(intersection, tmp
     @partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
     def all_offered(world, key):
         empty = empty_roads(world, key, 64, zones=False, distance=False, trips=0, notes=0)
-        return offer_trips(world, empty._replace(tick=jnp.int32(599)))
+        return offer_trips(world, empty.state._replace(tick=jnp.int32(599)))
 
     state = jax.device_get(all_offered(world, jax.random.key(7)))
     config = export_sumo(intersection, tmp_path, 7)
