@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from driving import brief
+from driving import brief, first_state
 
 import tsc_env
 
@@ -136,7 +136,7 @@ def test_each_episode_draws_its_rate_and_hands_over_its_record():
     assert len(set(rates)) == 16 and 0.1 <= rates.min() < 0.35 < 0.65 < rates.max() <= 0.9
     assert (abs(offered - 400 * rates) < 4 * np.sqrt(400 * rates)).all()
 
-    state, step = env.reset(0)[0], jax.jit(env.step)
+    state, step = first_state(env), jax.jit(env.step)
     record = env.summary(step(step(state, np.int32([0]))[0], np.int32([0]))[0])
     for name in ("arrival_rate", "time_spent_s", "resco_delay_s", "p95_time_spent_s"):
         assert records[name][0, 1] == pytest.approx(record[name], rel=1e-6)

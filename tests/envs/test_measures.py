@@ -5,6 +5,7 @@ import re
 import jax
 import numpy as np
 import pytest
+from driving import first_state
 from releases import ROOT
 from scenes import LIMIT, Scenes
 
@@ -76,7 +77,7 @@ def test_a_new_measure_counts_on_either_engine(engine, with_braking):
 def test_a_rate_that_cannot_be_summed_is_an_error(scenario, monkeypatch, factor):
     monkeypatch.setitem(measures.MEASURES, "odd", measures.Measure(lambda traffic: traffic.speed * factor))
     env = tsc_env.make(scenario, capacity=32)
-    state, _ = env.reset(0)
+    state = first_state(env)
     driving = env.snapshot(state).traffic._replace(tick=1, on_road=np.ones(32, bool), speed=np.ones(32))
     sums = measures.sampled(env.world, driving, state.readings.measures)
     with pytest.raises(ValueError, match="the measure odd had a rate"):

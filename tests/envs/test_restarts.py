@@ -13,11 +13,12 @@ from tsc_env import policies
 from tsc_env.evaluation import rollout
 
 SETTINGS = {"observation": clock_and_crowd, "capacity": 32}
+_reset = jax.jit(lambda env, seeds: jax.vmap(env.reset)(seeds))
 step = jax.jit(lambda env, state, action: jax.vmap(env.step)(state, action))
 
 
 def reset(env, *seeds):
-    return jax.jit(lambda env, seeds: jax.vmap(env.reset)(seeds))(env, np.uint32(seeds))
+    return _reset(env, np.uint32(seeds))
 
 
 def crowds_at_starts(wrapped):

@@ -21,7 +21,7 @@ POLICY = "actuated-truncating"
 def alone_under_jit():
     env, policy = every_tick(tsc_env.make, reward="time-spent"), policies.make(POLICY)
     step, act = jax.jit(env.step), jax.jit(policy.act)
-    state, timestep = env.reset(jax.random.key(1))
+    state, timestep = jax.jit(env.reset)(jax.random.key(1))
     memory, rewards, states = policy.start(env, jax.random.key(1)), [], []
     while not timestep.truncated:
         memory, action = act(memory, timestep.observation)

@@ -81,6 +81,12 @@ def brief(name, **settings):
     return tsc_env.load_scenario(name, **{"warmup": 10, "window": 10} | settings)
 
 
+@jax.jit
+def first_state(env, seed=0):
+    """Outside `jit`, a reset compiles each operation of the observation apart, which takes seconds."""
+    return env.reset(seed)[0]
+
+
 def clock_and_crowd(snapshot):
     """An observation that tells episodes apart."""
     crowd = snapshot.traffic.present.sum()

@@ -74,6 +74,7 @@ def record(env, state, seed, ticks, fickleness):
     return state, jax.device_get(log)
 
 
+@cache
 def tracks_of(scenario):
     return build_tracks(scenario.network, min(kind.length for kind in scenario.demand.vehicle_types))
 

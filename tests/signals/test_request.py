@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from driving import first_state
 from scenes import Scenes
 
 import tsc_env
@@ -28,7 +29,7 @@ def env():
 
 def test_a_request_chooses_the_clearance(env):
     """The green ends at its minimum of 7 s, and the next has had the rest of the 20 s less the yellow."""
-    step, (state, _), other = jax.jit(env.step), env.reset(0), jnp.array([1])
+    step, state, other = jax.jit(env.step), first_state(env), jnp.array([1])
     actions = other, policies.Request(other, jnp.array([False])), policies.Request(other, jnp.array([True]))
     greens = [float(env.snapshot(step(state, action)[0]).green_time[0]) for action in actions]
     assert greens == pytest.approx([9, 9, 12])

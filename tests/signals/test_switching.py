@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 import pytest
+from driving import first_state
 from scenes import LIMIT, Scenes
 
 import tsc_env
@@ -44,7 +45,7 @@ def trips():
         Switching(yellow_at, red_at, red_at, np.int32([[G, Y, R, R]] * 2).T),
         Switching(green_at, green_at, green_at, np.int32([[R, R, R, G]] * 2).T),
     ]
-    traffic = jax.device_get(drive(env.world, env.reset(0)[0].engine, changes))
+    traffic = jax.device_get(drive(env.world, first_state(env).engine, changes))
     found = {}
     for number, name in enumerate(s.trips):
         own = traffic.on_road & (traffic.trip == number)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from driving import busy_demo
+from driving import busy_demo, first_state
 
 import tsc_env
 from tsc_env.sim.trip_sums import Driven
@@ -70,7 +70,7 @@ def test_the_rows_add_up_to_the_record(warmup, moment):
 def test_rows_need_asking_for():
     env = tsc_env.make(busy_demo())
     with pytest.raises(tsc_env.InputError, match="trips=True"):
-        env.trips(env.reset(0)[0])
+        env.trips(first_state(env))
 
 
 @pytest.mark.parametrize("step", [0.1, 1.0])

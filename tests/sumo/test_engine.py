@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from driving import first_state
 
 import tsc_env
 from tsc_env import policies
@@ -119,7 +120,7 @@ def test_the_same_vehicles_give_the_same_observations(config):
         for n, c in enumerate(network.connections)
     }
     roster = Roster(env, Locator(env.scenario, names, internal), 0.0, is_lost=lambda name, vehicle: False)
-    tracks, ours = build_tracks(network, 5.0), env.reset(1)[0]
+    tracks, ours = build_tracks(network, 5.0), first_state(env, 1)
     theirs = ours._replace(engine=no_traffic(env.world, with_zones=False))
 
     @jax.jit

@@ -106,8 +106,7 @@ def test_a_folder_that_cannot_be_resumed_is_refused_and_left_alone(scenario, tra
     assert (out / "policy.json").read_text() == (trained / "policy.json").read_text()
 
 
-def test_a_rollout_that_overflows_is_made_again_as_if_there_had_been_room():
-    scenario = brief("intersection", warmup=0, window=600)
+def test_a_rollout_that_overflows_is_made_again_as_if_there_had_been_room(scenario):
     small = replace(experience.training_env(scenario, SETTINGS), capacity=16)
     busy = experience.training_env(tsc_env.load_scenario(scenario, arrival_rate=0.3), SETTINGS)
     key, actor = jax.random.key(0), new_learner(jax.random.key(0), SETTINGS.width).actor

@@ -4,6 +4,7 @@ from dataclasses import replace
 import matplotlib
 import numpy as np
 import pytest
+from driving import first_state
 from PIL import Image, ImageColor, ImageSequence
 
 import tsc_env
@@ -50,7 +51,7 @@ def test_any_name_is_drawn_and_the_map_is_credited(scenario, moments, street):
 
 def test_render_modes(scenario):
     env = tsc_env.make(scenario)
-    state, _ = env.reset(1)
+    state = first_state(env, 1)
     frame = Renderer(scenario, "rgb_array").render(env, state)
     assert frame.dtype == np.uint8 and frame.shape[1:] == (800, 3) and len(frame) % 2 == 0
     assert len(np.unique(frame.reshape(-1, 3), axis=0)) > 20

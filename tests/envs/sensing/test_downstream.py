@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from driving import first_state
 from scenes import ACROSS, Scenes
 
 import tsc_env
@@ -18,7 +19,7 @@ def test_room_reaches_through_a_short_lane_to_the_first_standing_rear(road, spee
     s.join(*path[1:], junction=1)
     s.trip("any", path)
     env = tsc_env.make(s.scenario(), capacity=32)
-    traffic = env.sight(env.reset(0)[0]).traffic._replace(
+    traffic = env.sight(first_state(env)).traffic._replace(
         on_road=np.arange(32) == 0,
         lane=np.full(32, path[road]),
         position=np.full(32, 6.0),

@@ -3,6 +3,7 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
+from driving import first_state
 
 import tsc_env
 from tsc_env.envs.sensing.phase_features import ARRIVAL_TIMES, FEATURES, by_phase, phases_and_site
@@ -37,7 +38,7 @@ def placed(env, views, distances, speeds, stood=0):
 
     The simulator works out their other columns, and the state holds the resulting Traffic in its place.
     """
-    state = jax.tree.map(np.array, env.reset(0)[0])
+    state = jax.tree.map(np.array, first_state(env))
     engine = jax.tree.map(np.array, state.engine.state)
     (drivers, place, motion), used = engine.slots, slice(len(views))
     place.waypoint[used], place.view[used] = 1, views

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from driving import first_state
 
 import tsc_env
 from tsc_env import policies
@@ -78,7 +79,7 @@ def test_dead_sensors_blind_a_built_in_policy():
 
 def test_counts_within_a_distance_are_those_of_the_vehicles():
     env, *_, (vehicles, (nearer, further), by_movement, near, draws) = run()
-    lanes = env.snapshot(env.reset(0)[0]).incoming
+    lanes = env.snapshot(first_state(env)).incoming
     on_lane = vehicles.lane[:, :, None] == np.asarray(lanes.index[0])
     away = np.asarray(lanes.length[0]) - vehicles.position[:, :, None]
     np.testing.assert_array_equal(nearer[:, 0], (on_lane & (away <= 40)).sum(1))
@@ -94,7 +95,7 @@ def test_counts_within_a_distance_are_those_of_the_vehicles():
 
 def test_movements_and_neighbours_match_the_map():
     env = tsc_env.make("grid", capacity=32)
-    snapshot, network, ids = env.snapshot(env.reset(0)[0]), env.scenario.network, env.ids
+    snapshot, network, ids = env.snapshot(first_state(env)), env.scenario.network, env.ids
     movements, segments = snapshot.movements, {segment.id: segment for segment in network.segments}
     for column, ends in enumerate(ids.movements["signal_0"]):
         start, end = (

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from driving import first_state
 from scenes import Scenes
 
 import tsc_env
@@ -35,7 +36,7 @@ def test_fronts_that_share_a_cell_are_all_still_seen(fronts, expected):
     for index in range(4):
         s.trip(str(index), path)
     env = tsc_env.make(s.scenario(), capacity=32)
-    state, used = env.reset(0)[0].engine.state, np.arange(32) < 4
+    state, used = first_state(env).engine.state, np.arange(32) < 4
     waypoint = int(np.flatnonzero(env.world.track(env.world.roads.views.of_waypoint) == 0)[0])
     state = state._replace(
         drivers=state.drivers._replace(length=jnp.full(32, 4.5), trip=jnp.arange(32)),
