@@ -197,7 +197,7 @@ class Environment:
 
     def junction_summary(self, state: RunState) -> list[Record]:
         """A record of the time spent in each signal's zone. It needs `per_junction=True`."""
-        return junction_records(self.scenario, zones_in(state))
+        return junction_records(self.scenario, jax.device_get(zones_in(state)))
 
     def resize(self, state: RunState, capacity: int) -> RunState:
         """The same run, or batch, with another number of vehicle slots. Not for use under jit."""

@@ -64,8 +64,7 @@ def counts_in(state: RunState) -> Counts:
 
 
 def zones_in(state: RunState) -> ZoneTotals | None:
-    """On the host."""
-    return jax.device_get((state.engine if isinstance(state.engine, Traffic) else state.engine.state).zones)
+    return state.engine.zones if isinstance(state.engine, Traffic) else sim.zones_of(state.engine)
 
 
 @jax.jit

@@ -10,6 +10,7 @@ from tsc_env.sim.engine import (
     traffic_of,
     with_arrivals,
     with_notes,
+    zones_of,
 )
 from tsc_env.sim.native.library import Kernel, choose_kernel
 from tsc_env.sim.offers import Offer, offers_of

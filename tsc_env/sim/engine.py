@@ -19,7 +19,7 @@ from tsc_env.sim.packing import Packed, pack
 from tsc_env.sim.state import State
 from tsc_env.sim.tick import tick
 from tsc_env.sim.world import World
-from tsc_env.traffic.rows import Counts, Traffic
+from tsc_env.traffic.rows import Counts, Traffic, ZoneTotals
 
 
 def advance(world: World, packed: Packed, changes: Sequence[Switching], ticks: Array | int) -> Packed:
@@ -50,6 +50,11 @@ def traffic_of(world: World, packed: Packed) -> Traffic:
 def counts_of(packed: Packed) -> Counts:
     """`Traffic.counts` alone, which is quicker to trace."""
     return Counts._make(packed[f"counts.{name}"] for name in Counts._fields)
+
+
+def zones_of(packed: Packed) -> ZoneTotals | None:
+    """`Traffic.zones` alone, which compiles nothing."""
+    return packed.state.zones
 
 
 def with_notes(packed: Packed, notes: Array | None) -> Packed:
