@@ -126,14 +126,16 @@ def test_the_simulator_is_used_only_through_its_front():
 
 
 def test_nothing_outside_the_simulator_reads_its_slots_views_or_tables():
-    own = {name for kind in (State, sim.Packed, sim.World) for name in vars(kind) | kind.__annotations__}
+    own = {name for kind in (State, sim.World) for name in vars(kind) | kind.__annotations__}
     shared = {*dir(Traffic), *dir(Site), *Site.__annotations__, "rates", "kernel"}
     hidden = {name for name in own - shared if not name.startswith("_")}
-    assert {"drivers", "place", "motion", "slots", "scratch", "words", "view", "roads"} <= hidden
+    assert {"drivers", "place", "motion", "slots", "scratch", "view", "roads"} <= hidden
     # Other things have such names too, so only what is read of an engine's state or a world counts.
     holders = r" .*\b(engine|state|states|world|site|before|after)\.\w+$"
     assert not [use for use in uses(hidden, outside("sim")) if re.search(holders, use)]
-    assert not uses({"motion", "waypoint", "views", "scratch", "words", "of_waypoint"}, outside("sim"))
+    assert not uses({"motion", "waypoint", "views", "scratch", "of_waypoint"}, outside("sim"))
+    unpacking = re.compile(r"\bengine(\[|\.(state|fields|with_field|words(?!\.shape))\b)")
+    assert not [path for path in outside("sim") if unpacking.search(path.read_text("utf-8"))]
 
 
 def test_the_simulator_knows_of_signals_only_their_switching_times():
