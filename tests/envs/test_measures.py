@@ -5,12 +5,14 @@ import re
 import jax
 import numpy as np
 import pytest
+from driving import first_state
 from releases import ROOT
 from scenes import LIMIT, Scenes
 
 import tsc_env
 from tsc_env.envs import measures
 from tsc_env.sim import tick
+from tsc_env.sim.kernels.scratch import with_scratch
 
 WARMUP, WINDOW = 20, 160  # s
 
@@ -34,7 +36,7 @@ def with_braking(monkeypatch):
     monkeypatch.setitem(measures.MEASURES, *eval("{" + entry + "}", vars(measures)).popitem())
 
 
-def test_the_engines_own_measures_are_those_of_the_trips(scenario, quick_compiling):
+def test_the_engines_own_measures_are_those_of_the_trips(scenario):
     env = tsc_env.parallel_env(scenario, decision_interval=20, measures=["mean_distance_m"], capacity=32)
     env.reset(seed=1)
     for phase in (0, 1, 1):
@@ -47,7 +49,7 @@ def test_the_engines_own_measures_are_those_of_the_trips(scenario, quick_compili
 
 @pytest.mark.filterwarnings("ignore::tsc_env.NotModelledWarning")
 @pytest.mark.parametrize("engine", ["jax", "sumo"])
-def test_a_new_measure_counts_on_either_engine(engine, with_braking, quick_compiling):
+def test_a_new_measure_counts_on_either_engine(engine, with_braking):
     """At steps of 1 s, an acceleration is the difference of two speeds that an observation can see."""
     if engine == "sumo":
         pytest.importorskip("libsumo")
@@ -75,7 +77,7 @@ def test_a_new_measure_counts_on_either_engine(engine, with_braking, quick_compi
 def test_a_rate_that_cannot_be_summed_is_an_error(scenario, monkeypatch, factor):
     monkeypatch.setitem(measures.MEASURES, "odd", measures.Measure(lambda traffic: traffic.speed * factor))
     env = tsc_env.make(scenario, capacity=32)
-    state, _ = env.reset(0)
+    state = first_state(env)
     driving = env.snapshot(state).traffic._replace(tick=1, on_road=np.ones(32, bool), speed=np.ones(32))
     sums = measures.sampled(env.world, driving, state.readings.measures)
     with pytest.raises(ValueError, match="the measure odd had a rate"):
@@ -86,11 +88,13 @@ def test_a_measure_that_is_not_in_use_is_never_computed_or_stored(scenario, monk
     monkeypatch.setitem(measures.MEASURES, "unused", measures.Measure(pytest.fail, always=False))
     env = tsc_env.make(scenario, capacity=32)
     after = jax.eval_shape(lambda: env.step(env.reset(0)[0], np.zeros(1, np.int32))[0])
-    assert not after.readings.measures and "distance" not in after.engine.motion.sums
+    assert not after.readings.measures and not after.engine.has("motion.sums.distance")
+    assert after.engine.has("motion.sums.delay")
 
-    traced = jax.jit(tick.tick).trace(env.world, after.engine, after.switching)
+    state = jax.eval_shape(lambda packed: with_scratch(env.world, packed.state), after.engine)
+    traced = jax.jit(tick.tick).trace(env.world, state, after.switching)
     scopes = {str(equation.source_info.name_stack).split("/")[0] for equation in traced.jaxpr.eqns}
-    assert {"find_leaders", "weigh_gates", "choose_lanes", "drive", "tally_crossings"} <= scopes
+    assert {"find_leaders", "weigh_gates", "choose_lanes", "drive", "read_detectors"} <= scopes
 
 
 def test_an_unknown_measure_is_refused(scenario):

@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 import pytest
+from driving import first_state
 from scenes import LIMIT, Scenes
 
 import tsc_env
@@ -20,14 +21,14 @@ APPROACH = 400  # m
 @jax.jit
 def drive(world, state, changes):
     def tick(state, _):
-        state, _ = sim.advance(world, state, changes, 1, lambda traffic, _: (traffic.notes, ()), ())
+        state = sim.advance(world, state, changes, 1)
         return state, sim.traffic_of(world, state)
 
     return jax.lax.scan(tick, state, length=500)[1]
 
 
 @pytest.fixture
-def trips(quick_compiling):
+def trips():
     """By road and car: the s at which it passes the line, and the last at which it stands, if it does."""
     s = Scenes()
     signal = s.signal("signal")
@@ -44,7 +45,7 @@ def trips(quick_compiling):
         Switching(yellow_at, red_at, red_at, np.int32([[G, Y, R, R]] * 2).T),
         Switching(green_at, green_at, green_at, np.int32([[R, R, R, G]] * 2).T),
     ]
-    traffic = jax.device_get(drive(env.world, env.reset(0)[0].engine, changes))
+    traffic = jax.device_get(drive(env.world, first_state(env).engine, changes))
     found = {}
     for number, name in enumerate(s.trips):
         own = traffic.on_road & (traffic.trip == number)

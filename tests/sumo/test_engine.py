@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from driving import first_state
 
 import tsc_env
 from tsc_env import policies
@@ -102,7 +103,7 @@ def everything(snapshot):
     )
 
 
-def test_the_same_vehicles_give_the_same_observations(config, quick_compiling):
+def test_the_same_vehicles_give_the_same_observations(config):
     """Our simulator's traffic is described as SUMO would describe it, and comes back through the engine."""
     env = tsc_env.make(
         config,
@@ -119,7 +120,7 @@ def test_the_same_vehicles_give_the_same_observations(config, quick_compiling):
         for n, c in enumerate(network.connections)
     }
     roster = Roster(env, Locator(env.scenario, names, internal), 0.0, is_lost=lambda name, vehicle: False)
-    tracks, ours = build_tracks(network, 5.0), env.reset(1)[0]
+    tracks, ours = build_tracks(network, 5.0), first_state(env, 1)
     theirs = ours._replace(engine=no_traffic(env.world, with_zones=False))
 
     @jax.jit
@@ -131,7 +132,7 @@ def test_the_same_vehicles_give_the_same_observations(config, quick_compiling):
     compared = 0
     for second in range(200):
         ours, timestep = step(ours, np.full(env.num_agents, second // 40 % 2, np.int32))
-        traffic, odometers = env.sight(ours).traffic, np.asarray(ours.engine.motion.sums["distance"])
+        traffic, odometers = env.sight(ours).traffic, ours.engine["motion.sums.distance"]
         columns, frame = [], {"names": [], "waiting": [], "new": {}}
         for row in np.flatnonzero(traffic.on_road):
             name, own = str(traffic.trip[row]), traffic.track[row]
