@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from math import gcd
 
 import jax
 import numpy as np
@@ -19,19 +20,23 @@ from tsc_env.policies.fixed_time import ScenarioPlan
 from tsc_env.runtime import configure_jax
 from tsc_env.scenario import Scenario
 from tsc_env.signals.tables import Plans, build_plans
+from tsc_env.traffic.site import longest_stretch
 
 
 @dataclass(frozen=True, eq=False)
 class Trials(Job):
     """A run of each plan, on the job's one seed. They differ from the scenario's in their times alone."""
 
-    plans: Sequence[Plans] = ()
+    plans: Sequence[Plans[NDArray]] = ()
 
     def run(self, progress: Callable[[float], None]) -> list[RunRow]:
         configure_jax()
         base, records = rollout.environment(self.scenario, self.policy), []
         for plans in self.plans:
-            env = replace(base, world=replace(base.world, plans=jax.device_put(plans)))
+            # A plan with shorter phases may need shorter steps.
+            ticks = gcd(base.ticks_per_step, longest_stretch(plans, self.scenario.model))
+            world = replace(base.world, plans=jax.device_put(plans), stretch=ticks)
+            env = replace(base, world=world, ticks_per_step=ticks, pace=base.pace if ticks > 1 else None)
             runs = CompiledRuns(env, self.policy, self.seeds)
             runs.advance_to(env.num_steps)
             records += env.summaries(runs.states)

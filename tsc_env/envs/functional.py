@@ -15,6 +15,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from tsc_env import sim
+from tsc_env.compute.pinning import is_ours, unpinned
 from tsc_env.compute.random_keys import Use, key_for
 from tsc_env.envs.actions import HOLD, Actions, as_call
 from tsc_env.envs.interval import advance
@@ -30,6 +31,7 @@ from tsc_env.errors import CapacityError, InputError
 from tsc_env.scenario import Scenario
 from tsc_env.signals.request import Call, Request, phases_of
 from tsc_env.traffic.rows import Sight
+from tsc_env.traffic.site import Site
 from tsc_env.traffic.totals import DISTANCE
 
 DEFAULT_DECISION_INTERVAL = 5.0  # s
@@ -168,7 +170,9 @@ class Environment:
 
     def observe(self, state: RunState) -> Any:
         """The state's observation: float32 [agents, ...], or a dict of such arrays."""
-        observation = self.observer(self.sensed(state))
+        # Ours is compiled whole even outside `jit`. A user's own would then be kept for ever.
+        observed = _compiled_observation if is_ours(unpinned(self.observer)) else _observation
+        observation = observed(self.observer, self.world, self.layout, state._replace(others=None))
         if isinstance(observation, dict):
             parts = {key: jnp.asarray(part, jnp.float32) for key, part in observation.items()}
             return self.checked_observation(parts)
@@ -323,6 +327,13 @@ def _empty_roads(
     distance, notes = DISTANCE in measures, notes_needed(world)
     engine = sim.empty_roads(world, key, capacity, zones=zones, distance=distance, trips=trips, notes=notes)
     return first_state(world, engine, key, measures)
+
+
+def _observation(observer: Observer, site: Site, layout: Layout, state: RunState) -> Any:
+    return observer(Snapshot(site, layout, state, sensed=True))
+
+
+_compiled_observation = jax.jit(_observation, static_argnums=0)
 
 
 def check_seed(seed: Any) -> np.uint32:

@@ -95,3 +95,16 @@ def test_a_killed_search_resumes_to_the_same_sheet_which_plays_as_it_was_scored(
     assert rollout.simulate(arterial, plan, [folder.FIRST_SEED])[0]["time_spent_s"] == min(scan)
     with pytest.raises(InputError, match="already made"):
         plan.start(tsc_env.make(arterial), None)
+
+
+def test_a_plan_with_far_shorter_phases_is_scored_as_it_plays():
+    """The scenario's own plan allows steps of 5 s, in which this one changes twice."""
+    scenario = tsc_env.load_scenario("intersection", warmup=0, window=200)
+    (signal,) = scenario.network.signals
+    phases = tuple(replace(phase, green=1.5, yellow=0.5, all_red=0.0) for phase in signal.phases)
+    brisk = replace(scenario.network, signals=(replace(signal, phases=phases, timed=True),))
+    (record,) = rollout.simulate(
+        replace(scenario, network=brisk), policies.make("scenario-plan"), [1], engine="pettingzoo"
+    )
+    assert record["mean_green_s"] == pytest.approx(1.5)
+    assert trials.scores(scenario, [brisk], 1, InlinePool()).tolist() == [record["time_spent_s"]]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -27,6 +28,7 @@ def no_reading(site: Site) -> Detectors:
     return Detectors(**dict.fromkeys(Detectors._fields, jnp.zeros_like(site.plans.green)))
 
 
+@jax.jit  # for snapshots outside `jit`, which would compile it piece by piece
 def by_phase(site: Site, counts: Counts, phase: Array) -> Detectors:
     """From the counts of the signal groups, which were taken while each signal was in this phase."""
     members, calls = site.tracks.members, site.tracks.member_calls
