@@ -54,6 +54,8 @@ inline void check_state(const World& world, const State& state, Workspace& work,
     require(arrivals.tick >= state.tick && arrivals.drawn >= -1 && arrivals.fraction >= 0 &&
                 arrivals.fraction < 1,
             "the next trip is due at no possible time");
+    require(!world.schedule.is_timetable() || arrivals.drawn <= world.schedule.tick.size,
+            "the next trip is not in the timetable");
 }
 
 inline void check_vehicle(const World& world, const State& state, int slot) {
