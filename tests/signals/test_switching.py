@@ -20,14 +20,14 @@ APPROACH = 400  # m
 @jax.jit
 def drive(world, state, changes):
     def tick(state, _):
-        state, _ = sim.advance(world, state, changes, 1, lambda traffic, _: (traffic.notes, ()), ())
+        state = sim.advance(world, state, changes, 1)
         return state, sim.traffic_of(world, state)
 
     return jax.lax.scan(tick, state, length=500)[1]
 
 
 @pytest.fixture
-def trips(quick_compiling):
+def trips():
     """By road and car: the s at which it passes the line, and the last at which it stands, if it does."""
     s = Scenes()
     signal = s.signal("signal")
