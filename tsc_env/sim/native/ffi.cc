@@ -5,6 +5,10 @@
 #include <memory>
 #include <mutex>
 
+#ifdef __x86_64__
+#include <cpuid.h>
+#endif
+
 #include "compute/threads.h"
 #include "tick.h"
 
@@ -158,12 +162,16 @@ TSC_EXPORT int tsc_api_minor() { return XLA_FFI_API_MINOR; }
 // The widest of the libraries that this processor can run. Ask the narrowest.
 TSC_EXPORT int tsc_widest() {
 #ifdef __x86_64__
-    __builtin_cpu_init();
-    const bool avx2 =
-        __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
-    const bool avx512 = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl") &&
-                        __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw");
-    if (avx2) return avx512 ? 16 : 8;
+    // `__builtin_cpu_supports` would not link on Windows.
+    const auto has = [](unsigned bits, unsigned wanted) { return (bits & wanted) == wanted; };
+    unsigned a = 0, b = 0, c = 0, d = 0, saved = 0;
+    if (__get_cpuid(1, &a, &b, &c, &d) == 0 || !has(c, bit_OSXSAVE | bit_AVX | bit_POPCNT)) return 4;
+    __asm__ volatile("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));  // the registers that the system keeps
+    constexpr unsigned YMM = 0x06, ZMM = 0xE6;
+    if (__get_cpuid_count(7, 0, &a, &b, &c, &d) != 0 && has(b, bit_AVX2 | bit_BMI | bit_BMI2) &&
+        has(saved, YMM)) {
+        return has(b, bit_AVX512F | bit_AVX512VL | bit_AVX512DQ | bit_AVX512BW) && has(saved, ZMM) ? 16 : 8;
+    }
 #endif
     return 4;
 }
