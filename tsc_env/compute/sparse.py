@@ -59,7 +59,7 @@ def run_by_run(work: Callable[..., T]) -> Callable[..., T]:
 
     @alone.def_vmap
     def in_batch(runs: int, batched: Any, *arguments: Any) -> tuple[T, Any]:
-        after = _mapped(sequential_vmap(work), runs, batched)(*_varying_alike(arguments))
+        after = _mapped(sequential_vmap(work), runs, batched)(*varying_alike(arguments))
         return after, jax.tree.map(lambda _: True, after)
 
     return alone
@@ -71,10 +71,10 @@ def _mapped(work: Callable[..., T], runs: int, batched: Any) -> Callable[..., T]
 
 
 def fastest(one_by_one: Callable[..., T], all_at_once: Callable[..., T], *arguments: Any) -> T:
-    return one_by_one(*_varying_alike(arguments)) if compiles_whole_loops() else all_at_once(*arguments)
+    return one_by_one(*varying_alike(arguments)) if compiles_whole_loops() else all_at_once(*arguments)
 
 
-def _varying_alike(arguments: T) -> T:
+def varying_alike(arguments: T) -> T:
     """Under `shard_map`, what a loop carries must differ between devices from the start if it ever does."""
 
     def varying(array: Array) -> frozenset:

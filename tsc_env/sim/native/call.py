@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 from jax.custom_batching import custom_vmap
 
+from tsc_env.compute.sparse import varying_alike
 from tsc_env.signals.switching import Switching
 from tsc_env.sim.native.library import inputs_of
 from tsc_env.sim.packing import Packed, extents
@@ -36,8 +37,8 @@ def advance_natively(
 
     @custom_vmap
     def call(words: Array, *arrays: Array) -> Array:
-        like = jax.ShapeDtypeStruct(words.shape, words.dtype)
-        in_place = jax.ffi.ffi_call(world.kernel.target, like, input_output_aliases={0: 0})
+        # The result is typed as the words are, which under `shard_map` says where it differs.
+        in_place = jax.ffi.ffi_call(world.kernel.target, words, input_output_aliases={0: 0})
         return in_place(words, *arrays, constants=constants, fields=fields)
 
     @call.def_vmap
@@ -46,7 +47,7 @@ def advance_natively(
         words, *arrays = (each if own else each[None] for each, own in zip(arguments, batched, strict=True))
         return call(jnp.broadcast_to(words, (runs, *words.shape[1:])), *arrays), True
 
-    return replace(packed, tick=packed.tick + ticks, words=call(packed.words, *arrays))
+    return replace(packed, tick=packed.tick + ticks, words=call(*varying_alike((packed.words, *arrays))))
 
 
 def _named(value: Any, name: str) -> Any:
