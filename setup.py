@@ -1,8 +1,10 @@
 """Builds the native tick. Without a compiler the package still installs, and runs on the JAX tick."""
 
 import copy
+import os
 import platform
 import runpy
+import shlex
 import sys
 import sysconfig
 from importlib.util import find_spec
@@ -14,11 +16,13 @@ from setuptools.command.build_ext import build_ext
 NATIVE = Path("tsc_env/sim/native")
 SOURCES = runpy.run_path(str(NATIVE / "sources.py"))
 
-# No multiply may be fused with an add, or the results would differ from the JAX tick's.
 FLAGS = [
     "-std=c++20",
     "-O2",
     "-g0",
+    *shlex.split(os.environ.get("CXXFLAGS", "")),
+    # No arithmetic may be rearranged or fused, or the results would differ from the JAX tick's.
+    "-fno-fast-math",
     "-ffp-contract=off",
     "-fno-math-errno",
     "-fwrapv",
@@ -54,6 +58,8 @@ class BuildLibraries(build_ext):
         # They are built at the same time, from one source, so each needs a folder for its object file.
         own = copy.copy(self)
         own.build_temp = str(Path(self.build_temp, extension.name))
+        # An earlier build may look up to date by its time, and must not stand in for one that fails.
+        Path(self.get_ext_fullpath(extension.name)).unlink(missing_ok=True)
         build_ext.build_extension(own, extension)
 
 
