@@ -14,9 +14,10 @@ run: .venv/installed
 
 # Tests that need SUMO, Chromium or the real maps in TSC_ENV_DATA skip without them.
 test: .venv/installed-dev
-	$(TEST)
+	$(TEST) -m 'not slow'
 
-# Installs SUMO. Fails without Chromium on the PATH, or a file of tests/helpers/real_data.py in TSC_ENV_DATA.
+# The slow tests too. Installs SUMO.
+# Fails without Chromium on the PATH, or a file of tests/helpers/real_data.py in TSC_ENV_DATA.
 # Any skip fails too, unless its reason begins with "Optional: " or "Not applicable: ".
 test-all: .venv/installed-sumo
 	$(TEST) --require-tools
@@ -33,7 +34,7 @@ lint: .venv/installed-dev
 	$(BIN)/clang-tidy --quiet tsc_env/sim/native/ffi.cc -- -std=c++20 -DTSC_SOURCES=0 -Itsc_env/sim/native \
 		-isystem $$($(BIN)/python -c 'import jax.ffi; print(jax.ffi.include_dir())')
 	rm -rf build
-	CC=false $(BIN)/python -m pip install -q --no-deps --no-compile --target build/package .
+	CC=false CXX=false $(BIN)/python -m pip install -q --no-deps --no-compile --target build/package .
 	cd build/package && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p tsc_env
 
 # Writes the manual's results from the records in studies/.
@@ -43,14 +44,14 @@ tables: .venv/installed
 $(BIN)/pip:
 	$(or $(PYTHON),$(error Python 3.11 or later was not found. Name one with PYTHON=)) -m venv .venv
 
-.venv/installed: pyproject.toml $(NATIVE) | $(BIN)/pip
+.venv/installed: pyproject.toml setup.py $(NATIVE) | $(BIN)/pip
 	$(BIN)/python -m pip install -q -e .
 	touch $@
 
-.venv/installed-dev: pyproject.toml $(NATIVE) | $(BIN)/pip
+.venv/installed-dev: pyproject.toml setup.py $(NATIVE) | $(BIN)/pip
 	$(BIN)/python -m pip install -q -e '.[dev]'
 	touch $@ .venv/installed
 
-.venv/installed-sumo: pyproject.toml $(NATIVE) | $(BIN)/pip
+.venv/installed-sumo: pyproject.toml setup.py $(NATIVE) | $(BIN)/pip
 	$(BIN)/python -m pip install -q -e '.[dev,sumo]'
 	touch $@ .venv/installed-dev .venv/installed
