@@ -27,7 +27,8 @@ def test_a_users_own_flags_stand(monkeypatch):
 
 
 def in_a_new_process(script):
-    command = [sys.executable, "-c", f"import jax, os, tsc_env, tsc_env.runtime\n{script}"]
+    start = "import jax, os; untouched = dict(jax.config.values); import tsc_env, tsc_env.runtime"
+    command = [sys.executable, "-c", f"{start}\n{script}"]
     output = subprocess.run(command, env=os.environ | {"XLA_FLAGS": ""}, capture_output=True, text=True)
     assert output.returncode == 0, output.stderr
     return output
@@ -36,20 +37,28 @@ def in_a_new_process(script):
 @pytest.mark.skipif(
     jax.__version_info__ >= (0, 12), reason="Not applicable: XLA compiles loops whole unasked"
 )
-def test_flags_that_come_too_late_are_not_believed_and_the_user_is_told():
+def test_flags_that_come_too_late_are_not_believed():
     output = in_a_new_process("""
 jax.jit(lambda x: x + 1)(1)
-tsc_env.parallel_env("intersection")
+tsc_env.configure_jax()
 print(tsc_env.runtime.compiles_whole_loops())
 """)
-    assert output.stdout == "False\n" and "Call tsc_env.configure_jax() before" in output.stderr
+    assert output.stdout == "False\n"
 
 
-def test_an_adapter_tunes_jax_unless_told_not_to():
-    script = """
-assert not os.environ["XLA_FLAGS"], "importing changes nothing"
-env = tsc_env.parallel_env("intersection", tune_jax={})
-print(bool(os.environ["XLA_FLAGS"]), tsc_env.runtime.compiles_whole_loops())
-"""
-    assert in_a_new_process(script.format(True)).stdout == "True True\n"
-    assert in_a_new_process(script.format(False)).stdout == "False False\n"
+def test_nothing_but_configure_jax_changes_the_process():
+    output = in_a_new_process("""
+import gymnasium
+short = {"warmup": 0, "window": 20}
+for tune in (True, False):
+    env = tsc_env.parallel_env("intersection", tune_jax=tune, **short)
+    env.reset(seed=1)
+    env.step({"signal_0": 0})
+tsc_env.env("intersection", **short).reset(seed=1)
+gymnasium.make("tsc_env/Intersection-v0", tune_jax=True, **short).reset(seed=1)
+tsc_env.evaluate("intersection", "fixed-time", [1], progress=False, tune_jax=True, **short)
+print(repr(os.environ["XLA_FLAGS"]), jax.config.values == untouched)
+tsc_env.configure_jax()
+print(bool(os.environ["XLA_FLAGS"]), jax.config.values == untouched)
+""")
+    assert output.stdout == "'' True\nTrue False\n"
