@@ -24,7 +24,9 @@ def free_acceleration(
     speed: Array, desired_speed: Array, acceleration: Array, braking: Array, exponent: int
 ) -> Array:
     """m/s2 on an empty road: the first term. A driver who is above the limit slows no harder than at ease."""
-    return jnp.maximum(acceleration * (1 - rounded((speed / desired_speed) ** exponent)), -braking)
+    # A compiler may make a * (1 - x) into one fused a - a * x.
+    share = rounded(1 - rounded((speed / desired_speed) ** exponent))
+    return jnp.maximum(acceleration * share, -braking)
 
 
 def closing_factor(acceleration: Array, braking: Array) -> Array:
