@@ -46,17 +46,19 @@ print(tsc_env.runtime.compiles_whole_loops())
     assert output.stdout == "False\n"
 
 
-def test_nothing_but_configure_jax_changes_the_process():
+def test_only_configure_jax_sets_flags_and_tune_jax_only_the_dispatch():
     output = in_a_new_process("""
 import gymnasium
 short = {"warmup": 0, "window": 20}
-for tune in (True, False):
+for tune in (False, True):
+    assert jax.config.values == untouched
     env = tsc_env.parallel_env("intersection", tune_jax=tune, **short)
     env.reset(seed=1)
     env.step({"signal_0": 0})
 tsc_env.env("intersection", **short).reset(seed=1)
 gymnasium.make("tsc_env/Intersection-v0", tune_jax=True, **short).reset(seed=1)
 tsc_env.evaluate("intersection", "fixed-time", [1], progress=False, tune_jax=True, **short)
+untouched["jax_cpu_enable_async_dispatch"] = False
 print(repr(os.environ["XLA_FLAGS"]), jax.config.values == untouched)
 tsc_env.configure_jax()
 print(bool(os.environ["XLA_FLAGS"]), jax.config.values == untouched)

@@ -21,6 +21,7 @@ from tsc_env.compute.fusion import once
 from tsc_env.compute.rounding import rounded
 
 SUMS = {"add", "sub", "add_any", "reduce_sum", "cumsum", "scatter-add"}
+PLUS_ONE = "1 + "  # marks the line of such a sum: a * (1 + x) may become one fused a + a * x
 # A compiler may look through these.
 SEEN_THROUGH = {
     *("neg", "select_n", "convert_element_type", "copy", "layout_constraint", "optimization_barrier"),
@@ -76,7 +77,13 @@ class Walk:
         if name in SEEN_THROUGH:
             return [(numbers[0] if len(inputs) == 1 else None, bare_in(inputs))] * len(step.outvars)
         if name in SUMS:
-            self.faults |= {f"{line}: a product reaches a sum without `rounded`" for line in bare_in(inputs)}
+            lines = (line for line in bare_in(inputs) if not line.startswith(PLUS_ONE))
+            self.faults |= {f"{line}: a product reaches a sum without `rounded`" for line in lines}
+        if name in ("add", "sub") and any(n is not None and (abs(n) == 1).all() for n in numbers):
+            return [(None, frozenset([PLUS_ONE + self.line]))]
+        if name == "mul":
+            lines = (line.removeprefix(PLUS_ONE) for line in bare_in(inputs) if line.startswith(PLUS_ONE))
+            self.faults |= {f"{line}: a sum with 1 reaches a product without `rounded`" for line in lines}
         if name == "div" and numbers[1] is not None and not is_power_of_two(numbers[1]):
             self.faults.add(f"{self.line}: a division by a constant")
         if name in ("mul", "div") and any(map(is_power_of_two, numbers[name == "div" :])):
@@ -110,6 +117,7 @@ def walked(function, *arguments):
     "settings",
     [
         {"scenario": Path(__file__).parents[1] / "golden/inputs/sumo/actuated.sumocfg"},
+        {"scenario": "intersection", "model": {"time_step": 1.0}},
         {
             "scenario": "grid",
             "network": {"options": {"rows": 2, "columns": 2}},
@@ -121,7 +129,7 @@ def walked(function, *arguments):
             "trips": True,
         },
     ],
-    ids=["a timetable", "sub-steps, route choice and every measure"],
+    ids=["a timetable", "steps of 1 s", "sub-steps, route choice and every measure"],
 )
 @pytest.mark.filterwarnings("ignore::tsc_env.NotModelledWarning")
 def test_the_tick_has_one_way_to_round(settings):
@@ -143,6 +151,7 @@ def test_the_tick_has_one_way_to_round(settings):
         (lambda x: x + jnp.where(x > 0, -once(x * x)[::-1], 0) * 2, "reaches a sum"),
         (lambda x: lax.fori_loop(0, 3, lambda _, y: y + x * y, x), "reaches a sum"),
         (lambda x: lax.cond(x[0] > 0, lambda: x * x, lambda: x) + 1, "reaches a sum"),
+        (lambda x: x * (1 - x), "reaches a product"),
         (lambda x: x / 3, "division by a constant"),
         (lambda x: x / np.float32([2, 3]), "division by a constant"),
         (lambda x: rounded(x * x) + 0.25 * x + x / 8 + 3 / x, None),

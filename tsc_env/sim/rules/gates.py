@@ -72,7 +72,7 @@ def firm_stop(world: World, state: State) -> Array:
     """[slots] m needed to stop firmly, starting from the next tick."""
     speed, drivers = state.motion.speed, state.drivers
     braking = jnp.minimum(FIRM * drivers.braking, drivers.emergency_braking)
-    return rounded(speed * (speed / (2 * braking) + world.model.time_step))
+    return rounded(speed * rounded(speed / (2 * braking) + world.model.time_step))
 
 
 def of_gate(values: Array, gate: Array, otherwise: float) -> Array:
