@@ -50,10 +50,10 @@ class CachedJit:
         """A function of the other arguments, if they are like these. Holding on to it saves the look-up."""
         constants = arguments[: self._static]
         key = constants, signature(arguments[self._static :])
-        # The most recently used comes last.
-        program = self._compiled[key] = self._compiled.pop(key, None) or self._obtain(arguments, key)
+        program = self._compiled.pop(key) if key in self._compiled else self._obtain(arguments, key)
+        self._compiled[key] = program  # the most recently used comes last
         if len(self._compiled) > KEPT:
-            self._compiled.pop(next(iter(self._compiled)), None)
+            del self._compiled[next(iter(self._compiled))]
         return program
 
     def _jitted(self, **options: Any) -> Any:
