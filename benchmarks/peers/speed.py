@@ -13,13 +13,13 @@ from tempfile import TemporaryDirectory
 import jax
 from tyro.conf import Positional
 
+from tsc_env import sim
 from tsc_env.benchmarks.peers import batches, chart, processes, scaling, stepping, throughput
 from tsc_env.benchmarks.peers.command import run_command, say
 from tsc_env.benchmarks.peers.timing import Rows
 from tsc_env.benchmarks.report.markdown import markdown_table
 from tsc_env.errors import InputError
 from tsc_env.runtime import configure_jax
-from tsc_env.sim import choose_kernel
 from tsc_env.support.checked import Range, choose
 from tsc_env.support.cores import CORES, one_core
 
@@ -98,7 +98,7 @@ def main(
 def _machine() -> str:
     info = Path("/proc/cpuinfo")
     model = info.exists() and re.search(r"model name\s*: (.*)", info.read_text())
-    kernel = choose_kernel()
+    kernel = sim.choose_kernel()
     facts = [
         model[1] if model else platform.machine(),
         f"pinned to one of {len(CORES)} cores" if CORES else "not pinned",

@@ -30,7 +30,7 @@ HEADER = [
 USUAL_STEP = 1.0  # s: SUMO's default
 
 
-class Timing(NamedTuple):
+class Rates(NamedTuple):
     updates: float  # a second
     driving: float  # vehicle-seconds that are simulated in a second
     seconds: float  # that our runs took, or that SUMO took to load
@@ -69,9 +69,9 @@ def _against_sumo(scenario: Scenario, load_time: float, config: Path, theirs: Sc
     }
     first_times = [measure().seconds for measure in ours.values()]
     peers = partial(_sumo, config, theirs), partial(_sumo, config, coarse(theirs))
-    fine, usual, *timings = map(Timing._make, alternated(repeats, *peers, *ours.values()))
+    fine, usual, *timings = map(Rates._make, alternated(repeats, *peers, *ours.values()))
 
-    def figures(label: str, timing: Timing) -> list[str]:
+    def figures(label: str, timing: Rates) -> list[str]:
         peer = usual if "at 1 s" in label else fine
         ratios = timing.updates / (peer.updates or nan), timing.driving / (usual.driving or nan)
         return [label, f"{timing.updates / 1e6:.2f}", *(number(ratio, ".1f") for ratio in ratios)]
@@ -86,13 +86,13 @@ def _against_sumo(scenario: Scenario, load_time: float, config: Path, theirs: Sc
     return rows
 
 
-def _ours(scenario: Scenario, runs: int, kernel: str | None = None) -> Timing:
+def _ours(scenario: Scenario, runs: int, kernel: str | None = None) -> Rates:
     policy = policies.make(scenario.default_policy)
     records, seconds = timed(simulate, scenario, policy, range(1, runs + 1), kernel=kernel)
     rate = sum(record["vehicle_updates"] for record in records) / seconds
-    return Timing(rate, rate * scenario.model.time_step, seconds)
+    return Rates(rate, rate * scenario.model.time_step, seconds)
 
 
-def _sumo(config: Path, scenario: Scenario) -> Timing:
+def _sumo(config: Path, scenario: Scenario) -> Rates:
     run = run_sumo(config, scenario, seed=1, measure_trips=False)
-    return Timing(run.updates_per_second, run.updates_per_second * scenario.model.time_step, run.load_time)
+    return Rates(run.updates_per_second, run.updates_per_second * scenario.model.time_step, run.load_time)

@@ -52,7 +52,7 @@ class Engine(ABC):
 
     def use(self, env: Environment) -> None:
         self.env, self.stepper = env, without_capacity(env)
-        self._programs: dict[tuple, Callable] = {}  # held, since looking one up takes longer than a step
+        self.programs: dict[tuple, Callable] = {}  # held, since looking one up takes longer than a step
 
     @property
     def state(self) -> RunState:
@@ -104,7 +104,7 @@ class Simulator(Engine):
         self.starts = warm_up(self.env, warm_starts)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_programs": {}}
+        return vars(self) | {"programs": {}}
 
     def use(self, env: Environment) -> None:
         super().use(env)
@@ -113,9 +113,9 @@ class Simulator(Engine):
 
     def empty(self, seeds: NDArray, rates: NDArray | None) -> tuple[RunState, StepResult]:
         key, arguments = ("reset", rates is None), (self.env, self.starts, seeds, rates)
-        if key not in self._programs:
-            self._programs[key] = _RESET.compiled_for(self.infos, *arguments)
-        state, result = self._programs[key](*arguments)
+        if key not in self.programs:
+            self.programs[key] = _RESET.compiled_for(self.infos, *arguments)
+        state, result = self.programs[key](*arguments)
         return state, unpacked(result)
 
     def reset(self, seeds: NDArray, rates: NDArray | None) -> StepResult:
@@ -132,9 +132,9 @@ class Simulator(Engine):
 
         def attempt(state: RunState) -> tuple[tuple[RunState, RunState, StepResult], bool]:
             key = state.engine.words.shape, jax.tree.structure(action)
-            if key not in self._programs:
-                self._programs[key] = _STEP.compiled_for(self.infos, self.stepper, state, action)
-            after, packed = self._programs[key](self.stepper, state, action)
+            if key not in self.programs:
+                self.programs[key] = _STEP.compiled_for(self.infos, self.stepper, state, action)
+            after, packed = self.programs[key](self.stepper, state, action)
             result = unpacked(packed)
             return (state, after, result), result.overflowed.any()
 

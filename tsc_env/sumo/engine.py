@@ -53,7 +53,7 @@ class SumoEngine(Engine):
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy has a SUMO of its own, from its next reset."""
-        return vars(self) | {"_sumo": None, "after": None, "_programs": {}}
+        return vars(self) | {"_sumo": None, "after": None, "programs": {}}
 
     def empty(self, seeds: NDArray, rates: NDArray | None) -> tuple[RunState, StepResult]:
         traffic = no_traffic(self.env.world, self.env.per_junction)
@@ -175,9 +175,9 @@ class SumoEngine(Engine):
             jax.tree.structure([each for each in arguments if not isinstance(each, Bundle)]),
             *sizes,
         )
-        if key not in self._programs:
-            self._programs[key] = program.compiled_for(*constants, self.stepper, *arguments)
-        return self._programs[key](self.stepper, *arguments)
+        if key not in self.programs:
+            self.programs[key] = program.compiled_for(*constants, self.stepper, *arguments)
+        return self.programs[key](self.stepper, *arguments)
 
     def _trips(self) -> list[tripinfo.Told]:
         """Those that have been present within the window."""
