@@ -18,7 +18,7 @@ SOURCES = runpy.run_path(str(NATIVE / "sources.py"))
 
 FLAGS = [
     "-std=c++20",
-    "-O2",
+    "-O3",
     "-g0",
     *shlex.split(os.environ.get("CXXFLAGS", "")),
     # No arithmetic may be rearranged or fused, or the results would differ from the JAX tick's.

@@ -46,8 +46,16 @@ inline Ints to_int(Floats values) { return __builtin_convertvector(values, Ints)
 inline float square_root(float value) { return std::sqrt(value); }
 
 inline Floats square_root(Floats values) {
+#ifdef __AVX512F__
+    return _mm512_maskz_sqrt_ps(0xFFFF, values);
+#elif defined(__AVX2__)
+    return _mm256_sqrt_ps(values);
+#elif defined(__SSE2__)
+    return _mm_sqrt_ps(values);
+#else
     for (int k = 0; k < WIDTH; k++) values[k] = std::sqrt(values[k]);  // compilers make one instruction of it
     return values;
+#endif
 }
 
 // The indices must lie within the table.

@@ -22,13 +22,13 @@ namespace tsc {
 // `latest` is [entries, slots], latest first.
 template <class T>
 void push(const Table<T>& latest, int slot, T value) {
-    for (int entry = latest.rows() - 1; entry > 0; entry--) latest(entry, slot) = latest(entry - 1, slot);
-    latest(0, slot) = value;
+    for (int entry = slot; entry < latest.size; entry += latest.columns) std::swap(latest.data[entry], value);
 }
 
 // A route's tables are too large for the processor's cache, and each of three look-ups needs the one before.
 // So a vehicle that is `ticks` from its track's end has the next of them fetched, while other work goes on.
 inline void prefetch_route(const World& world, const State& state, int slot, float ticks) {
+    asm volatile("");  // or GCC finds that the function does nothing, and drops it
     const int& waypoint = world.next_waypoint[state.place.waypoint[slot]];
     if (ticks > 2) return __builtin_prefetch(&waypoint);
     const int& view = world.views.of_waypoint[waypoint];

@@ -52,18 +52,19 @@ inline void make_claims(const World& world, Workspace& work, Block block, const 
     const Flags held_up = gates.no_room[block] | (work.motion.giving_way[block] != 0);
     for (int gate = 0; gate < GATES; gate++) {
         const Floats distance = ahead.distance[gate];
+        const auto& track = work.view.gate[gate];
+        const Flags exists = track[block] != world.nowhere, committed = gate < ahead.deciding;
+        Flags coming = (gate < ahead.stopping_at) & lane_leads_to(work, block, distance) &
+                       (distance < gates.room[block] + CLAIM_REACH) & ~held_up;
+        if (!any(exists & (coming | committed))) continue;
         const Floats arrival = arrival_time(distance, work.motion.speed[block],
                                             work.drivers.acceleration[block], work.view.desired_speed[block]);
-        const Flags committed = gate < ahead.deciding;
-        const Flags coming = (gate < ahead.stopping_at) & lane_leads_to(work, block, distance) &
-                             (distance < gates.room[block] + CLAIM_REACH) &
-                             (arrival < world.model.gap_horizon) & ~held_up;
+        coming &= arrival < world.model.gap_horizon;
         Ints claim = where(gates.impatient[block] & (gate == ahead.deciding), foes::IMPATIENT,
                            foes::arriving_in(arrival));
         claim = where(ahead.light[gate] == Light::CLEARING, foes::CLEARING, claim);
         claim = where(committed, foes::COMMITTED, claim);
-        const auto& track = work.view.gate[gate];
-        block.each((track[block] != world.nowhere) & (coming | committed),
+        block.each(exists & (coming | committed),
                    [&](int row) { foes::make_claim(work.occupancy, track[row], claim[row - block.first]); });
     }
 }
