@@ -70,7 +70,7 @@ struct Vehicles {
     // Each driver's View, with the speed limits turned into the speeds that the driver wants
     struct {
         Column<int> track, first_cell, toward, next_lane;
-        Column<float> length, desired_speed, reach, kerb_until, centre_until;
+        Column<float> length, desired_speed, reach, kerb_until, centre_until, shared;
         Column<float> next_lane_at, slow_at, slow_to, look_at, look_speed;
         Column<int> gate[GATES], head[GATES];
         Column<float> gate_at[GATES], short_clear_at[GATES], long_clear_at[GATES];
@@ -120,8 +120,9 @@ struct Occupancy {
     std::vector<uint64_t> bits;
     std::vector<keys::Key> tail, tail_soon, overhang, next_to_merge;
     std::vector<uint8_t> tail_bytes, claims;  // [tracks + a row of foes]
-    List covered;  // tracks with a body on them, if they are in a junction or just left
-    List claimed;  // tracks
+    List covered;                             // tracks in junctions that have a body on them
+    List left;                                // lanes that a vehicle has just left
+    List claimed;                             // tracks
 };
 
 struct Lights {

@@ -106,7 +106,8 @@ STAGE void find_leaders(const World& world, Workspace& work) {
             return gap <= look_ahead ? follow(work, row, {next, gap}, true)
                                      : find_leader(world, work, row, next);
         }
-        if (occupancy.overhang[work.view.track[row]] != keys::EMPTY ||
+        const Key overhang = occupancy.overhang[work.view.track[row]];
+        if ((overhang != keys::EMPTY && keys::metres(overhang) < work.view.shared[row]) ||
             past_last_gate(work.view.next_lane_at[row], length)) {
             return find_leader(world, work, row, next);
         }

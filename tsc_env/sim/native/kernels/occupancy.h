@@ -31,6 +31,7 @@ inline void make_room_for(const World& world, const State& state, Occupancy& occ
     at_least(occupancy.tail_bytes, with_foes, NO_TAIL);
     at_least(occupancy.claims, with_foes, NO_CLAIM);
     occupancy.covered.make_room(2 * (size_t{1} + state.place.trail_length + 1) * state.capacity);
+    occupancy.left.make_room((size_t{1} + state.place.trail_length) * state.capacity);
     occupancy.claimed.make_room(size_t{GATES} * state.capacity);
 }
 
@@ -124,12 +125,13 @@ STAGE void locate(const World& world, const State& state, Workspace& work) {
         block.each(view.track[block] >= world.lanes,
                    [&](int row) { occupancy.covered.add(view.track[row]); });
         block.each(rear < MOST_SHARED, [&](int row) {
+            const int own = keys::vehicle(work.located.rear[row]);
             const auto mark = [&](int track, float from_start, float from_end) {
-                if (from_end >= 0 && track >= world.lanes) return;
-                if (from_end < 0)
-                    lower(occupancy.tail[track], keys::pack(from_start, vehicle[row - block.first]));
-                lower(occupancy.overhang[track], keys::pack(from_end, vehicle[row - block.first]));
-                occupancy.covered.add(track);
+                const bool is_lane = track < world.lanes;
+                if (from_end >= 0 && !is_lane) return;
+                if (from_end < 0) lower(occupancy.tail[track], keys::pack(from_start, own));
+                lower(occupancy.overhang[track], keys::pack(from_end, own));
+                (is_lane ? occupancy.left : occupancy.covered).add(track);
             };
             along_trail(world, state, work.slot[row], rear[row - block.first], MOST_SHARED, mark);
         });
@@ -168,6 +170,8 @@ STAGE void vacate(Workspace& work) {
     uint8_t *bytes = occupancy.tail_bytes.data(), *claims = occupancy.claims.data();
     for (const int track : occupancy.covered) bytes[track] = NO_TAIL;
     for (const int track : occupancy.claimed) claims[track] = NO_CLAIM;
+    for (const int lane : occupancy.left) occupancy.tail[lane] = occupancy.overhang[lane] = keys::EMPTY;
+    occupancy.left.clear();
     occupancy.covered.clear();
     occupancy.claimed.clear();
 }

@@ -60,6 +60,7 @@ inline void look_ahead(const World& world, const State& state, Workspace& work, 
     own.reach[row] = view.reach;
     own.kerb_until[row] = view.kerb_until;
     own.centre_until[row] = view.centre_until;
+    own.shared[row] = view.shared;
     own.next_lane_at[row] = view.next_lane_at;
     own.slow_at[row] = view.slow_at;
     own.slow_to[row] = minimum(factor * view.slow_to, most);
