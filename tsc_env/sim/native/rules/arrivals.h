@@ -12,7 +12,6 @@
 namespace tsc {
 
 constexpr int FIRST_IN_QUEUE = -2;  // in place of the trip ahead
-constexpr int HABITS = 5;           // of a driver
 constexpr float ANY = std::numeric_limits<float>::infinity();
 
 // A trip as the demand states it
